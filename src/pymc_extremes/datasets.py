@@ -115,7 +115,7 @@ def load(name: str) -> pd.DataFrame:
     if name not in _RECORDS:
         raise unknown("data set", name, _RECORDS)
     record = _RECORDS[name]
-    table = pd.read_csv(_folder() / f"{name}.csv", float_precision="round_trip")
+    table = pd.read_csv(_folder() / f"{name}.csv")
     if "date" in table:
         table["date"] = pd.to_datetime(table["date"], format="%Y-%m-%d")
     table.attrs.update(record._asdict(), units=dict(record.units))
