@@ -1,0 +1,7 @@
+"""The families and the tail prior as PyMC distributions."""
+
+from pymc_extremes.distributions.laws import BGEV, EGEV, GEV, GGEV, GPD, TGEV
+from pymc_extremes.distributions.pctail import PCTail
+from pymc_extremes.distributions.rlargest import RLargest
+
+__all__ = ["BGEV", "EGEV", "GEV", "GGEV", "GPD", "TGEV", "PCTail", "RLargest"]

@@ -1,0 +1,135 @@
+"""The public classes, each a family and its documentation."""
+
+from pymc_extremes import families
+from pymc_extremes.distributions.base import FamilyDistribution, MaximaDistribution
+
+
+class GEV(MaximaDistribution):
+    r"""Generalised extreme-value distribution.
+
+    .. math:: F(y) = e^{-t}, \qquad t = \left(1 + \xi \frac{y - \mu}{\sigma}\right)^{-1/\xi}
+
+    The support is where the bracket is positive. Values and derivatives are exact at and near
+    :math:`\xi = 0`, the Gumbel distribution.
+
+    Parameters
+    ----------
+    mu : tensor_like, default 0
+        Location.
+    sigma : tensor_like, default 1
+        Scale, positive.
+    xi : tensor_like, default 0
+        Shape, any real number. Positive is a heavy tail; SciPy's ``c`` is ``-xi``.
+    q, spread : tensor_like, optional
+        In place of `mu` and `sigma`: the `p_q`-quantile, and the distance from the
+        ``p_spread / 2``-quantile to the ``1 - p_spread / 2``-quantile.
+    p_q, p_spread : float, default 0.5 and 0.25
+    """
+
+    family = families.gev
+
+
+class BGEV(MaximaDistribution):
+    r"""Blended GEV: the GEV's upper tail joined to a Gumbel's lower tail.
+
+    .. math:: H(y) = F(y)^{p(y)} \, G(y)^{1 - p(y)}
+
+    The Gumbel :math:`G` meets the GEV :math:`F` at its `p_a`- and `p_b`-quantiles, between which
+    :math:`p` rises from 0 to 1 as a Beta(`blend`, `blend`) distribution function. The support is
+    the whole line.
+
+    Parameters
+    ----------
+    mu, sigma : tensor_like
+        Location and scale of the GEV part.
+    xi : tensor_like, default 0
+        Shape, not negative.
+    p_a, p_b : tensor_like, default 0.05 and 0.2
+    blend : tensor_like, default 5
+    q, spread, p_q, p_spread : optional
+        In place of `mu` and `sigma`, as for `GEV`. They describe the GEV part, as in R-INLA, and
+        so are the bGEV's own only for probabilities of `p_b` or more.
+    """
+
+    family = families.bgev
+
+
+class GGEV(MaximaDistribution):
+    r"""Dual-gamma GEV: the GEV's :math:`t` is Gamma(:math:`\delta`) in place of exponential.
+
+    .. math:: F(y) = \Gamma(\delta, t) / \Gamma(\delta)
+
+    The support is the GEV's. The tail index is :math:`\xi / \delta`.
+
+    Parameters
+    ----------
+    mu, sigma, xi : tensor_like
+        As for `GEV`.
+    delta : tensor_like, default 1
+        Positive; 1 gives the GEV.
+    q, spread, p_q, p_spread : optional
+        In place of `mu` and `sigma`, as for `GEV`.
+    """
+
+    family = families.ggev
+
+
+class EGEV(MaximaDistribution):
+    r"""Exponentiated GEV.
+
+    .. math:: F(y) = e^{-\alpha t}
+
+    This is a GEV with another location and scale, so data cannot tell :math:`\alpha` from them.
+    The support is the GEV's.
+
+    Parameters
+    ----------
+    mu, sigma, xi : tensor_like
+        As for `GEV`.
+    alpha : tensor_like, default 1
+        Positive; 1 gives the GEV.
+    q, spread, p_q, p_spread : optional
+        In place of `mu` and `sigma`, as for `GEV`.
+    """
+
+    family = families.egev
+
+
+class TGEV(MaximaDistribution):
+    r"""Transmuted GEV.
+
+    .. math:: F(y) = (1 + \lambda) e^{-t} - \lambda e^{-2t}
+
+    The support is the GEV's.
+
+    Parameters
+    ----------
+    mu, sigma, xi : tensor_like
+        As for `GEV`.
+    lam : tensor_like, default 0
+        From -1 to 1; 0 gives the GEV.
+    q, spread, p_q, p_spread : optional
+        In place of `mu` and `sigma`, as for `GEV`.
+    """
+
+    family = families.tgev
+
+
+class GPD(FamilyDistribution):
+    r"""Generalised Pareto distribution.
+
+    .. math:: F(y) = 1 - \left(1 + \xi \frac{y - \mu}{\sigma}\right)^{-1/\xi}
+
+    The support is :math:`y \ge \mu`, where the bracket is positive.
+
+    Parameters
+    ----------
+    mu : tensor_like, default 0
+        The threshold.
+    sigma : tensor_like, default 1
+        Scale, positive.
+    xi : tensor_like, default 0
+        Shape, any real number. Positive is a heavy tail.
+    """
+
+    family = families.gpd

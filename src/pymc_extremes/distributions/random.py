@@ -1,0 +1,65 @@
+"""The random variable that all our distributions are instances of."""
+
+from typing import Any
+
+import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.pytensorf import normalize_rng_param
+from pytensor.tensor.random.utils import normalize_size_param
+
+from pymc_extremes.ops.math import Array
+
+
+class SymbolicSource:
+    """PyTensor's random numbers, in the form that `Family.draw_z` asks for."""
+
+    def __init__(self, rng: Any, size: Any) -> None:
+        self.rng, self.size = rng, size
+
+    def uniform(self) -> Array:
+        self.rng, draws = pt.random.uniform(rng=self.rng, size=self.size, return_next_rng=True)
+        return pt.maximum(draws, 2.0**-53)
+
+    def gamma(self, shape: Array) -> Array:
+        self.rng, draws = pt.random.gamma(
+            shape, scale=1.0, rng=self.rng, size=self.size, return_next_rng=True
+        )
+        return draws
+
+
+class ScalarParameterRV(SymbolicRandomVariable):
+    """A random variable whose draws are a graph, so that every backend can run them."""
+
+    @classmethod
+    def draw(cls, source: SymbolicSource, *parameters: Array) -> Array:
+        raise NotImplementedError
+
+    @classmethod
+    def rv_op(cls, *parameters: Array, size: Any = None, rng: Any = None) -> Array:
+        tensors = [pt.as_tensor(parameter) for parameter in parameters]
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        if rv_size_is_none(size):
+            size = implicit_size_from_params(*tensors, ndims_params=cls.ndims_params)
+        # Fresh inputs, because one variable may be given for two parameters.
+        inner = [tensor.type() for tensor in tensors]
+        source = SymbolicSource(rng, size)
+        draws = cls.draw(source, *inner)
+        return cls(inputs=[rng, size, *inner], outputs=[source.rng, draws])(rng, size, *tensors)
+
+
+def signature(parameters: int, support: str = "") -> str:
+    """The extended signature of a random variable with scalar parameters."""
+    return f"[rng],[size],{','.join(['()'] * parameters)}->[rng],({support})"
+
+
+def as_parameter(value: Array) -> Array:
+    """A parameter as a double-precision tensor."""
+    return pt.as_tensor_variable(value).astype("float64")
+
+
+def filled(size: Any, value: Array, *parameters: Array) -> Array:
+    """Broadcast a support point to its variable's shape."""
+    if rv_size_is_none(size):
+        return pt.broadcast_arrays(value, *parameters)[0]
+    return pt.full(size, value)

@@ -1,0 +1,201 @@
+"""What the families share: one change of variable, and the edges of the support.
+
+With z = (y - mu)/sigma, the variable w = log1p(xi·z)/xi has a law that is free of xi. A family is
+that law of w; everything on the scale of y follows here.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pymc_extremes.ops import math as m
+from pymc_extremes.ops.math import Array
+
+P_Q, P_SPREAD = 0.5, 0.25
+POSITIVE_GRID = tuple(round(0.01 + 0.05 * step, 2) for step in range(40))
+
+# Below this, exp(-w) or its gradient overflows, and the density is 0 many times over.
+W_FLOOR = -650.0
+
+
+def to_w(z: Array, xi: Array) -> Array:
+    """Return log1p(xi·z)/xi."""
+    return z * m.log1prel(xi * z)
+
+
+def to_z(w: Array, xi: Array) -> Array:
+    """Return expm1(xi·w)/xi, the inverse of `to_w`."""
+    return w * m.exprel(xi * w)
+
+
+@dataclass(frozen=True)
+class Extra:
+    """A family's fourth parameter."""
+
+    name: str
+    neutral: float  # the value that gives the GEV
+    bounds: tuple[float, float]
+    grid: tuple[float, ...]  # the values that a profile tries by default
+    identifiable: bool = True
+
+
+class Family(ABC):
+    """A law's mathematics, for tensors and arrays alike.
+
+    Methods take ``mu, sigma, xi`` and then the values of `shapes`.
+    """
+
+    name: ClassVar[str]
+    label: ClassVar[str]
+    extra: ClassVar[Extra | None] = None
+    settings: ClassVar[dict[str, float]] = {}  # constants of the law, with their defaults
+    requirements: ClassVar[str] = "sigma > 0"
+    has_wall: ClassVar[bool] = True  # whether the support ends where 1 + xi·z = 0
+    prefers_quantiles: ClassVar[bool] = False
+    tail_prior: ClassVar[tuple[float, float, float]] = (3.0, -1.0, 1.0)  # PCTail's arguments
+    tail_name: ClassVar[str] = "xi"  # what the tail index is called in a summary
+
+    @property
+    def shapes(self) -> tuple[str, ...]:
+        """Names of the parameters after ``mu, sigma, xi``."""
+        return (*([self.extra.name] if self.extra else []), *self.settings)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """Names of all the parameters, in order."""
+        return ("mu", "sigma", "xi", *self.shapes)
+
+    @abstractmethod
+    def logpdf_w(self, w: Array, *shapes: Array) -> Array:
+        """Log-density of w."""
+
+    @abstractmethod
+    def logcdf_w(self, w: Array, *shapes: Array) -> Array:
+        """Log distribution function of w."""
+
+    @abstractmethod
+    def logsf_w(self, w: Array, *shapes: Array) -> Array:
+        """Log survival function of w."""
+
+    @abstractmethod
+    def quantile_w(self, p: Array, q: Array, *shapes: Array) -> Array:
+        """The w with probability p below it and q above; the smaller of the two is the exact one."""
+
+    @abstractmethod
+    def mgf_w(self, s: Array, *shapes: Array) -> Array:
+        """E[exp(s·w)], below its pole."""
+
+    def xi_per_tail_index(self, *shapes: Array) -> Array:
+        """The tail index, on which a tail prior acts, is xi over this."""
+        return 1.0
+
+    def mgf_pole(self, *shapes: float) -> float:
+        """Where `mgf_w` becomes infinite."""
+        return self.xi_per_tail_index(*shapes)
+
+    def conditions(self, sigma: Array, xi: Array, *shapes: Array) -> list[Array]:
+        """What valid parameters satisfy; `requirements` says it in words."""
+        return [sigma > 0]
+
+    def lowest_z(self, xi: Array) -> Array:
+        """The lower end point at mu = 0, sigma = 1."""
+        return m.where(xi > 0, -1 / m.guard(xi > 0, xi, 1.0), -np.inf)
+
+    def reduce(self, y: Array, mu: Array, sigma: Array, *rest: Array) -> tuple[Array, Array]:
+        """Return w, and where it is meaningful."""
+        xi = rest[0]
+        inside = (xi * ((y - mu) / sigma) > -1) & (abs(y) < np.inf)
+        w = to_w((m.guard(inside, y, mu) - mu) / sigma, xi)
+        inside = inside & (w > W_FLOOR)
+        return m.guard(inside, w, 1.0), inside
+
+    def logpdf(self, y: Array, mu: Array, sigma: Array, xi: Array, *shapes: Array) -> Array:
+        """Log-density."""
+        w, inside = self.reduce(y, mu, sigma, xi, *shapes)
+        return m.where(inside, self.logpdf_w(w, *shapes) - xi * w - m.log(sigma), -np.inf)
+
+    def logcdf(self, y: Array, mu: Array, sigma: Array, xi: Array, *shapes: Array) -> Array:
+        """Log distribution function."""
+        w, inside = self.reduce(y, mu, sigma, xi, *shapes)
+        return m.where(inside, self.logcdf_w(w, *shapes), _beyond(y, mu, -np.inf, 0.0))
+
+    def logsf(self, y: Array, mu: Array, sigma: Array, xi: Array, *shapes: Array) -> Array:
+        """Log survival function."""
+        w, inside = self.reduce(y, mu, sigma, xi, *shapes)
+        return m.where(inside, self.logsf_w(w, *shapes), _beyond(y, mu, 0.0, -np.inf))
+
+    def logprob_between(self, lower: Array, upper: Array, *parameters: Array) -> Array:
+        """log(F(upper) - F(lower)), from the tail in which the difference does not cancel."""
+        below = self.logcdf(lower, *parameters)
+        high = below > -0.7
+        whole = m.where(high, self.logsf(lower, *parameters), self.logcdf(upper, *parameters))
+        excess = m.where(high, self.logsf(upper, *parameters), below)
+        possible, bounded = whole > excess, (whole > excess) & (excess > -np.inf)
+        share = m.where(bounded, m.log1mexp(m.guard(bounded, excess - whole, -1.0)), 0.0)
+        return m.where(possible, whole + share, -np.inf)
+
+    def quantile_z(self, p: Array, q: Array, xi: Array, *shapes: Array) -> Array:
+        """Quantile at mu = 0, sigma = 1, for 0 < p < 1."""
+        return to_z(self.quantile_w(p, q, *shapes), xi)
+
+    def quantile(
+        self, p: Array, q: Array, mu: Array, sigma: Array, xi: Array, *shapes: Array
+    ) -> Array:
+        """The value with probability p below it and q = 1 - p above."""
+        interior = (p > 0) & (q > 0)
+        z = self.quantile_z(m.guard(interior, p, 0.5), m.guard(interior, q, 0.5), xi, *shapes)
+        highest = m.where(xi < 0, -1 / m.guard(xi < 0, xi, 1.0), np.inf)
+        return mu + sigma * m.where(interior, z, m.where(p > 0, highest, self.lowest_z(xi)))
+
+    def draw_z(self, source: Any, xi: Array, *shapes: Array) -> Array:
+        """Draws at mu = 0, sigma = 1, from a source with ``uniform()`` and ``gamma(shape)``."""
+        q = source.uniform()
+        return self.quantile_z(1 - q, q, xi, *shapes)
+
+    def kinks(self, *shapes: float) -> list[float]:
+        """The probabilities at which the quantile function is not smooth."""
+        return []
+
+    def moment_correction(self, order: int, centre: float, xi: float, *shapes: float) -> float:
+        """What E[(z - centre)^order] has beyond the value that `mgf_w` gives."""
+        return 0.0
+
+    def anchors(
+        self, xi: Array, *shapes: Array, p_q: Array = P_Q, p_spread: Array = P_SPREAD
+    ) -> tuple[Array, Array]:
+        """The `p_q`-quantile and the spread at mu = 0, sigma = 1."""
+        shapes = tuple(map(m.constant, shapes))
+        with np.errstate(all="ignore"):
+            centre, low, high = (
+                to_z(self.quantile_w(m.as_array(p), m.as_array(1 - p), *shapes), xi)
+                for p in (p_q, p_spread / 2, 1 - p_spread / 2)
+            )
+        return centre, high - low
+
+    def from_quantile_spread(
+        self, q: Array, spread: Array, xi: Array, *shapes: Array, **probabilities: Array
+    ) -> tuple[Array, Array]:
+        """Return mu and sigma."""
+        centre, width = self.anchors(xi, *shapes, **probabilities)
+        sigma = spread / width
+        return q - sigma * centre, sigma
+
+    def to_quantile_spread(
+        self, mu: Array, sigma: Array, xi: Array, *shapes: Array, **probabilities: Array
+    ) -> tuple[Array, Array]:
+        """Return q and spread."""
+        centre, width = self.anchors(xi, *shapes, **probabilities)
+        return mu + sigma * centre, sigma * width
+
+
+def _beyond(y: Array, mu: Array, below: float, above: float) -> Array:
+    """The value outside the support, whose two sides mu separates."""
+    return m.where(y > mu, above, m.where(y <= mu, below, np.nan))
+
+
+def sharpen(log_p: Array, log_q: Array) -> Array:
+    """Give log p its relative accuracy near 0, from its complement."""
+    small = log_q < -1
+    return m.where(small, m.log1p(-m.exp(m.guard(small, log_q, -1.0))), log_p)

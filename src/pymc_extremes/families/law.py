@@ -1,0 +1,61 @@
+"""A family with arrays of parameter values: what posterior calculations work with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymc_extremes.families.base import Family
+from pymc_extremes.ops.math import Array
+
+
+@dataclass(frozen=True)
+class RandomSource:
+    """NumPy's random numbers, in the form that `Family.draw_z` asks for."""
+
+    rng: np.random.Generator
+    size: tuple[int, ...]
+
+    def uniform(self) -> np.ndarray:
+        # Half a step off the generator's lattice, so never 0 or 1.
+        return (self.rng.integers(2**52, size=self.size) + 0.5) * 2.0**-52
+
+    def gamma(self, shape: Array) -> np.ndarray:
+        return self.rng.gamma(shape, size=self.size)
+
+
+@dataclass(frozen=True)
+class Law:
+    """A family and its parameters, in the order of `Family.parameters`."""
+
+    family: Family
+    values: tuple[Any, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*map(np.shape, self.values))
+
+    def _call(self, method: Any, *arguments: Array) -> np.ndarray:
+        # The formulas compute every branch and keep one, so a discarded one may overflow.
+        with np.errstate(all="ignore"):
+            return method(*map(np.asarray, arguments), *self.values)
+
+    def logpdf(self, y: Array) -> np.ndarray:
+        return self._call(self.family.logpdf, y)
+
+    def logcdf(self, y: Array) -> np.ndarray:
+        return self._call(self.family.logcdf, y)
+
+    def logsf(self, y: Array) -> np.ndarray:
+        return self._call(self.family.logsf, y)
+
+    def logprob_between(self, lower: Array, upper: Array) -> np.ndarray:
+        return self._call(self.family.logprob_between, lower, upper)
+
+    def quantile(self, p: Array, q: Array) -> np.ndarray:
+        return self._call(self.family.quantile, p, q)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+        mu, sigma, *rest = self.values
+        with np.errstate(all="ignore"):
+            return mu + sigma * self.family.draw_z(RandomSource(rng, size), *rest)

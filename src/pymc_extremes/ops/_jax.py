@@ -1,0 +1,28 @@
+"""The ops under JAX, which differentiates them by our derivatives and not through the branches."""
+
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from pytensor.link.jax.dispatch import jax_funcify
+
+from pymc_extremes.ops import formulas
+from pymc_extremes.ops.scalar import Kernel
+
+_JAX = formulas.Backend(jnp.where, jnp.exp, jnp.expm1, jnp.log, jnp.log1p)
+
+
+@cache
+def _kernel(function: str, order: int) -> Any:
+    formula = formulas.build(_JAX, function, order)
+    if function in _JAX._fields:
+        return formula
+    kernel = jax.custom_jvp(lambda x: formula(jnp.asarray(x, dtype=float)))
+    kernel.defjvps(lambda tangent, _, x: tangent * _kernel(function, order + 1)(x))
+    return kernel
+
+
+@jax_funcify.register(Kernel)
+def _funcify(op: Kernel, **kwargs: Any) -> Any:
+    return _kernel(op.function, op.order)

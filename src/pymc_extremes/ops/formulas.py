@@ -1,0 +1,94 @@
+"""log1p(u)/u, expm1(v)/v and their derivatives, written once for every backend.
+
+Each builder takes a backend's elementary functions and returns a function of one argument.
+
+A derivative comes from the one below it through a subtraction that cancels near zero, so a Taylor
+series takes over there. At the switch the closed form of order k has lost about k!/radius**k
+roundings, and the first neglected term of the series is below one rounding. The functions
+themselves need no series: log1p and expm1 keep their relative accuracy down to zero.
+"""
+
+from collections.abc import Callable
+from math import factorial
+from typing import Any, NamedTuple
+
+MAX_ORDER = 4
+LOG1PREL_RADIUS, _LOG1PREL_TERMS = 0.0625, 16
+EXPREL_RADIUS, _EXPREL_TERMS = 0.5, 16
+
+type Unary = Callable[[Any], Any]
+
+
+class Backend(NamedTuple):
+    """What a formula needs from NumPy, JAX, Numba or C."""
+
+    where: Callable[[Any, Any, Any], Any]
+    exp: Unary
+    expm1: Unary
+    log: Unary
+    log1p: Unary
+    finish: Callable[[Callable[..., Any]], Any] = lambda function: function
+
+
+def polynomial(backend: Backend, coefficients: list[float]) -> Unary:
+    """Horner's rule, for coefficients in rising order."""
+    highest, rest = coefficients[-1], tuple(coefficients[-2::-1])
+
+    def horner(x: Any) -> Any:
+        total = highest
+        for coefficient in rest:
+            total = total * x + coefficient
+        return total
+
+    return backend.finish(horner)
+
+
+def _over_argument(backend: Backend, numerator: Unary) -> Unary:
+    where = backend.where
+
+    def ratio(x: Any) -> Any:
+        return where(abs(x) <= 0.0, 1.0, numerator(x) / x)
+
+    return backend.finish(ratio)
+
+
+def _next_order(
+    backend: Backend, order: int, top: Unary, below: Unary, series: list[float], radius: float
+) -> Unary:
+    """Differentiate x·f(x) = h(x) `order` times; `top` is that derivative of h."""
+    where, near_zero, k = backend.where, polynomial(backend, series), float(order)
+
+    def derivative(x: Any) -> Any:
+        return where(abs(x) < radius, near_zero(x), (top(x) - k * below(x)) / x)
+
+    return backend.finish(derivative)
+
+
+def _log1prel(backend: Backend, order: int) -> Unary:
+    if order == 0:
+        return _over_argument(backend, backend.log1p)
+    factor = (-1.0) ** (order - 1) * factorial(order - 1)
+    power = polynomial(backend, [0.0] * order + [1.0])
+    top = backend.finish(lambda u: factor / power(1.0 + u))
+    series = [
+        (-1) ** (j + order) * factorial(j + order) / (factorial(j) * (j + order + 1))
+        for j in range(_LOG1PREL_TERMS)
+    ]
+    return _next_order(backend, order, top, _log1prel(backend, order - 1), series, LOG1PREL_RADIUS)
+
+
+def _exprel(backend: Backend, order: int) -> Unary:
+    if order == 0:
+        return _over_argument(backend, backend.expm1)
+    series = [1 / (factorial(j) * (j + order + 1)) for j in range(_EXPREL_TERMS)]
+    below = _exprel(backend, order - 1)
+    return _next_order(backend, order, backend.exp, below, series, EXPREL_RADIUS)
+
+
+def build(backend: Backend, function: str, order: int) -> Unary:
+    """Return the `order`-th derivative of a named function, on one backend."""
+    if function == "log1prel":
+        return _log1prel(backend, order)
+    if function == "exprel":
+        return _exprel(backend, order)
+    return getattr(backend, function)

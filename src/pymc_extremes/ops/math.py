@@ -1,0 +1,109 @@
+"""Functions that take PyTensor tensors or NumPy arrays alike.
+
+A formula written with them serves both the PyMC model and the posterior calculations, which then
+need no compiler.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+from pytensor.graph.basic import Variable
+from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.exceptions import NotScalarConstantError
+from scipy import special
+
+from pymc_extremes.ops.scalar import Guard, Kernel, numpy_kernel
+
+type Array = Any  # a tensor, a NumPy array or a number
+
+
+def is_symbolic(*values: Array) -> bool:
+    """Tell whether any of the values is a tensor."""
+    return any(isinstance(value, Variable) for value in values)
+
+
+def _either(symbolic: Callable[..., Any], numeric: Callable[..., Any]) -> Callable[..., Array]:
+    def function(*args: Array) -> Array:
+        return (symbolic if is_symbolic(*args) else numeric)(*args)
+
+    return function
+
+
+def _kernel(name: str) -> Callable[..., Array]:
+    return _either(Elemwise(Kernel(name)), numpy_kernel(name))
+
+
+exp, expm1, log, log1p = map(_kernel, ["exp", "expm1", "log", "log1p"])
+_log1prel, _exprel = _kernel("log1prel"), _kernel("exprel")
+where = _either(pt.switch, np.where)
+sqrt = _either(pt.sqrt, np.sqrt)
+expit = _either(pt.sigmoid, special.expit)
+gammaln = _either(pt.gammaln, special.gammaln)
+betainc = _either(pt.betainc, special.betainc)
+gammaincinv = _either(pt.gammaincinv, special.gammaincinv)
+gammainccinv = _either(pt.gammainccinv, special.gammainccinv)
+as_array = _either(pt.as_tensor_variable, np.asarray)
+no_gradient = _either(disconnected_grad, lambda x: x)
+
+# guard(ok, x, safe) is x, with a harmless stand-in where the result will be masked anyway. Without
+# it the mask's zero would meet an infinity in the chain rule. Arrays have no gradient to protect.
+guard = _either(Elemwise(Guard()), lambda ok, x, safe: x)
+
+
+def log1prel(u: Array) -> Array:
+    """Return ``log1p(u) / u``, which is 1 at 0, with exact derivatives up to the fourth.
+
+    Parameters
+    ----------
+    u : tensor or array_like
+        Values above -1.
+
+    Returns
+    -------
+    tensor or ndarray
+    """
+    return _log1prel(u)
+
+
+def exprel(v: Array) -> Array:
+    """Return ``expm1(v) / v``, which is 1 at 0, with exact derivatives up to the fourth.
+
+    Parameters
+    ----------
+    v : tensor or array_like
+
+    Returns
+    -------
+    tensor or ndarray
+    """
+    return _exprel(v)
+
+
+def clip(x: Array, lower: Array, upper: Array) -> Array:
+    """Clip, giving the whole gradient to `x` where it equals a bound."""
+    return where(x < lower, lower, where(x > upper, upper, x))
+
+
+def log1mexp(x: Array) -> Array:
+    """Return log(1 - exp(x)) for x < 0."""
+    near = x > -0.7
+    return where(near, log(-expm1(x)), log1p(-exp(guard(x <= -0.7, x, -1.0))))
+
+
+def log_probability(p: Array, q: Array) -> Array:
+    """Return log p from whichever of p and q = 1 - p is the smaller, and so the more exact."""
+    low = p < 0.5
+    return where(low, log(p), log1p(-guard(q < 1, q, 0.5)))
+
+
+def constant(x: Array) -> Array:
+    """Return the number that a tensor always equals, or else `x` itself."""
+    if not is_symbolic(x):
+        return x
+    try:
+        return float(pt.get_underlying_scalar_constant_value(x))
+    except NotScalarConstantError:
+        return x

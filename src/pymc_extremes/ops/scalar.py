@@ -1,0 +1,110 @@
+"""The scalar ops, with their derivatives and their NumPy and C forms."""
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pytensor.scalar as ps
+from pytensor.compile import optdb
+from pytensor.graph.rewriting.basic import GraphRewriter
+
+from pymc_extremes.ops import formulas
+
+_NUMPY = formulas.Backend(np.where, np.exp, np.expm1, np.log, np.log1p)
+_SYMBOLIC = formulas.Backend(ps.switch, ps.exp, ps.expm1, ps.log, ps.log1p)
+
+# Raise this when a formula changes: compiled code is cached on disk under it.
+VERSION = 1
+
+
+@cache
+def numpy_kernel(function: str, order: int = 0) -> formulas.Unary:
+    """Return a function, or one of its derivatives, for NumPy arrays."""
+    formula = formulas.build(_NUMPY, function, order)
+
+    def kernel(x: Any) -> Any:
+        # Both branches are computed everywhere; the one that is 0/0 is never the one returned.
+        with np.errstate(all="ignore"):
+            return formula(np.asarray(x, dtype=np.float64))
+
+    return kernel
+
+
+def __getattr__(name: str) -> formulas.Unary:
+    # PyTensor's Python linker finds an op's array function by its dotted name.
+    if not name.startswith("kernel_"):
+        raise AttributeError(name)
+    _, function, order = name.split("_")
+    return numpy_kernel(function, int(order))
+
+
+class Kernel(ps.UnaryScalarOp):
+    """One derivative of log1prel or exprel, or exp, expm1, log or log1p, in double precision.
+
+    The four elementary functions are here because Numba's own are calls into the C library, which
+    stop a loop from being vectorised.
+    """
+
+    __props__ = ("function", "order")
+
+    def __init__(self, function: str, order: int = 0) -> None:
+        if order > formulas.MAX_ORDER:
+            raise NotImplementedError(f"{function} has derivatives up to order {formulas.MAX_ORDER}.")
+        self.function, self.order = function, order
+        self.name = function + "'" * order
+        self.nfunc_spec = (f"{__name__}.kernel_{function}_{order}", 1, 1)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Kernel) and other.name == self.name
+
+    def __hash__(self) -> int:
+        return hash((Kernel, self.name))
+
+    def resolve_dtypes(self, input_dtypes: Any) -> tuple[tuple[str], tuple[str]]:
+        return ("float64",), ("float64",)
+
+    def output_types(self, types: Any) -> list[Any]:
+        # What `resolve_dtypes` is called in PyTensor before 3.4.
+        return [ps.float64]
+
+    def impl(self, x: float) -> float:
+        return float(numpy_kernel(self.function, self.order)(x))
+
+    def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
+        (x,), (value,), (gradient,) = inputs, outputs, gradients
+        match self.function:
+            case "exp":
+                return [gradient * value]
+            case "expm1":
+                return [gradient * Kernel("exp")(x)]
+            case "log":
+                return [gradient / x]
+            case "log1p":
+                return [gradient / (1 + x)]
+        return [gradient * Kernel(self.function, self.order + 1)(x)]
+
+    def c_code(self, node: Any, name: str, inputs: Any, outputs: Any, sub: Any) -> str:
+        x = ps.float64()
+        inner = ps.Composite([x], [formulas.build(_SYMBOLIC, self.function, self.order)(x)])
+        return inner.c_code(inner.make_node(x), name, inputs, outputs, sub)
+
+    def c_code_cache_version(self) -> tuple[int, ...]:
+        return (VERSION,)
+
+
+class Guard(ps.Switch):
+    """A switch that only keeps NaN out of gradients: where it acts, the value is discarded later.
+
+    Code that needs no gradient may skip it.
+    """
+
+
+class _LoadJax(GraphRewriter):
+    """Register the ops with JAX when a graph is bound for it, so that JAX stays optional."""
+
+    def apply(self, fgraph: Any) -> None:
+        import_module("pymc_extremes.ops._jax")
+
+
+optdb.register("pymc_extremes_load_jax", _LoadJax(), "jax", position=0)
