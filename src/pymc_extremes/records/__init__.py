@@ -1,0 +1,20 @@
+"""From files and series to extremes. Nothing here imports PyMC."""
+
+from pymc_extremes.records.blocks import block_maxima
+from pymc_extremes.records.columns import choose_series
+from pymc_extremes.records.density import refuse_raw_series
+from pymc_extremes.records.peaks import peaks_over_threshold
+from pymc_extremes.records.reading import read_table
+from pymc_extremes.records.results import BlockMaxima, Peaks
+from pymc_extremes.records.thresholds import mean_residual_life
+
+__all__ = [
+    "BlockMaxima",
+    "Peaks",
+    "block_maxima",
+    "choose_series",
+    "mean_residual_life",
+    "peaks_over_threshold",
+    "read_table",
+    "refuse_raw_series",
+]

@@ -1,0 +1,154 @@
+"""The U.S. Geological Survey's tab-delimited files of annual peaks and of daily values."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.dates import parse_dates
+from pymc_extremes.records.reading.values import Options, convert
+from pymc_extremes.records.timeline import water_year
+from pymc_extremes.records.wording import counted, listed
+
+_CAUTIONS = {
+    "1": "a daily mean and not an instantaneous peak",
+    "3": "affected by a dam failure",
+    "5": "affected to an unknown degree by regulation or diversion",
+    "6": "affected by regulation or diversion",
+    "A": "of uncertain year",
+    "C": "affected by changes to the basin or channel",
+}
+_PARAMETERS = {
+    "00060": ("discharge", "cfs"),
+    "00065": ("gage_height", "ft"),
+    "00045": ("precipitation", "in"),
+    "00010": ("temperature", "°C"),
+}
+# What the Survey writes in place of a value: ice, equipment failure, seasonal operation and so on.
+_NO_VALUE = r"ice|eqp|ssn|bkw|dis|rat|mnt|fld|dry|pr|tst|zfl|\*+"
+
+
+def _warn_of_sites(sites: pd.Series) -> None:
+    if sites.nunique() > 1:
+        warn(
+            f"The file holds several sites ({listed(sites.unique())}). Select one by the column "
+            "'site' before you fit.",
+            DataWarning,
+        )
+
+
+def _peak_dates(text: pd.Series, options: Options) -> tuple[pd.Series, pd.Series]:
+    """Return the dates, NaT where incomplete, and the water years."""
+    if (text == "").any():
+        raise ValueError(f"Line {text.index[text == ''][0]} has no peak_dt. Correct or remove it.")
+    parts = text.str.extract(r"^(\d{4})(?:[-/](\d\d?)(?:[-/](00))?)?$").astype(float)
+    partial = parts[0].notna()
+    dates = pd.Series(pd.NaT, index=text.index, dtype="datetime64[us]")
+    if not partial.all():
+        dates = parse_dates(text.mask(partial, ""), options.dayfirst, options.date_format)
+    # With no month, the year given is the water year.
+    year, month = parts[0].fillna(dates.dt.year), parts[1].fillna(dates.dt.month).fillna(0)
+    return dates, water_year(year, month, 10).astype(int)
+
+
+def read_peaks(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Read annual peaks, keeping out of ``peak`` all that is not an ordinary year's value."""
+    cells = cells.reindex(columns=["site_no", "peak_dt", "peak_va", "peak_cd", "gage_ht"]).fillna(
+        ""
+    )
+    cells = cells.astype(str)
+    numbers, _ = convert(
+        cells[["peak_va", "gage_ht"]], replace(options, missing=options.missing or ())
+    )
+    for name, column in numbers.items():
+        if column.dtype.kind not in "if":
+            raise ValueError(f"Column {name!r} does not hold numbers. Download the file again.")
+    flow = numbers["peak_va"].astype(float)
+    dates, years = _peak_dates(cells["peak_dt"], options)
+    codes = cells["peak_cd"].map(lambda text: set(re.findall(r"B[dm]?|[1-9A-Z]", text)))
+
+    def coded(*wanted: str) -> pd.Series:
+        return codes.map(lambda found: not found.isdisjoint(wanted))
+
+    historic = coded("7", "O")
+    below, above = (coded(code) & ~historic & flow.notna() for code in "48")
+    table = pd.DataFrame(
+        {
+            "site": cells["site_no"],
+            "water_year": years,
+            "time": dates,
+            "date_text": cells["peak_dt"],
+            "peak": flow.mask(historic | below | above),
+            "codes": cells["peak_cd"],
+            "historic": historic,
+            "historic_peak": flow.where(historic),
+            "gage_height": numbers["gage_ht"].astype(float),
+        }
+    )
+    if (below | above).any():
+        table["peak_lower"], table["peak_upper"] = flow.where(above), flow.where(below)
+
+    findings = [
+        (
+            historic,
+            "historic or opportunistic (code 7 or O), so in 'historic_peak' and not in 'peak'; "
+            "use pe.Historical to fit them",
+        ),
+        (below, "less than the value given (code 4), so in 'peak_upper' and not in 'peak'"),
+        (above, "greater than the value given (code 8), so in 'peak_lower' and not in 'peak'"),
+        (flow.isna() & ~historic, "without a discharge"),
+        (
+            table["peak"].notna() & table[["site", "water_year"]].duplicated(),
+            "in a water year that has another peak, but kept",
+        ),
+        *(
+            (coded(code) & table["peak"].notna(), f"{meaning} (code {code}), but kept")
+            for code, meaning in _CAUTIONS.items()
+        ),
+    ]
+    notes = [
+        f"{counted(int(rows.sum()), 'peak')} ({listed(years[rows], 5)}) {what}."
+        for rows, what in findings
+        if rows.any()
+    ]
+    if notes:
+        warn("The USGS file has " + " It has ".join(notes), DataWarning)
+    _warn_of_sites(table["site"])
+    flows = [name for name in table if "peak" in name]
+    table.attrs.update(
+        format="USGS peaks",
+        units={**dict.fromkeys(flows, "cfs"), "gage_height": "ft"},
+        value_column="peak",
+        time_column="water_year",
+        annual_maxima=True,
+    )
+    return table
+
+
+def read_series(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Read daily or instantaneous values."""
+    found = {
+        name: match[1] for name in cells if (match := re.fullmatch(r"\d+_(\d{5})(_\d{5})?", name))
+    }
+    cells, renamed, units = cells.copy(), {"datetime": "time", "site_no": "site"}, {}
+    for name, parameter in found.items():
+        if (absent := cells[name].str.lower().str.fullmatch(_NO_VALUE)).any():
+            warn(
+                f"Column {name!r} has {listed(cells[name][absent].unique())} in place of "
+                f"{counted(int(absent.sum()), 'value')}; these are now missing.",
+                DataWarning,
+            )
+            cells[name] = cells[name].mask(absent, "")
+        if parameter in _PARAMETERS:
+            label, unit = _PARAMETERS[parameter]
+            if list(found.values()).count(parameter) == 1:
+                renamed |= {name: label, f"{name}_cd": f"{label}_codes"}
+            units[renamed.get(name, name)] = unit
+    table, _ = convert(cells, replace(options, text=[*options.text, "site_no"]))
+    table = table.drop(columns="agency_cd").rename(columns=renamed)
+    _warn_of_sites(table["site"])
+    table.attrs.update(format="USGS values", units=units, time_column="time")
+    if "discharge" in table:
+        table.attrs["value_column"] = "discharge"
+    return table

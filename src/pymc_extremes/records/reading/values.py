@@ -1,0 +1,185 @@
+"""Turn columns of text into numbers and dates, and stop where that would take a guess."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records import names
+from pymc_extremes.records.dates import looks_like_date, looks_packed, parse_dates
+from pymc_extremes.records.reading.cells import BLANKS, SHEET_ERRORS, UNIT, is_datum, plain
+from pymc_extremes.records.sentinels import suspected_codes
+from pymc_extremes.records.wording import counted, listed
+
+_OTHER = {".": ",", ",": "."}
+_NUMBER = {
+    mark: rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
+    rf"|[{mark}][0-9]+)(?:e[+-]?[0-9]+)?"
+    for mark, other in _OTHER.items()
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user has settled, and what the file's separator suggests."""
+
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    missing: tuple[str | float, ...] | None = None
+    text: Collection[str] = ()
+    sep: str = ""
+
+
+def _where(cells: pd.Series, wrong: pd.Series) -> str:
+    first = cells[wrong]
+    return f"Line {first.index[0]}, column {cells.name!r}: {first.iloc[0][:60]!r}"
+
+
+def _emptied(cells: pd.Series, options: Options) -> pd.Series:
+    """Return a column with every spelling of "no value" made empty."""
+    lower = cells.str.lower()
+    if (errors := lower.isin(SHEET_ERRORS)).any():
+        warn(
+            f"{_where(cells, errors)} is a spreadsheet error. Read as missing: "
+            f"{counted(int(errors.sum()), 'such cell')}.",
+            DataWarning,
+        )
+    stated = {str(code).lower() for code in options.missing or ()}
+    return cells.mask(errors | lower.isin(BLANKS | stated), "")
+
+
+def _kind(cells: pd.Series, options: Options) -> str:
+    given = cells[cells != ""]
+    sample = given.iloc[:: max(1, len(given) // 200)].tolist()
+    if cells.name in options.text:
+        return "text"
+    if not sample:
+        return "text" if names.is_label(cells.name) else "number"
+    if sum(map(looks_like_date, sample)) > len(sample) / 2:
+        return "text" if names.is_label(cells.name) else "date"
+    if names.is_date(cells.name) or str(cells.name).lower() == "time":
+        if all(map(looks_packed, sample)):
+            return "date"
+        if options.date_format is not None and names.is_date(cells.name):
+            return "date"
+    if names.is_label(cells.name):
+        return "number" if given.str.fullmatch(r"0|-?[1-9][0-9]{0,14}").all() else "text"
+    numbers = sum(is_datum(cell) and ":" not in cell for cell in sample)
+    return "number" if numbers >= len(sample) / 5 else "text"
+
+
+def _digits(cells: pd.Series) -> tuple[pd.Series, str | None]:
+    """Return the non-empty cells in plain spelling, and the unit if all that have one agree."""
+    given = cells[cells != ""]
+    odd = given.str.contains(r"[^0-9.,+-]")
+    if not odd.any():
+        return given, None
+    digits = given.mask(odd, given[odd].map(plain))
+    found = digits[odd].str.extract(rf"[0-9] ?({UNIT})$")[0].dropna()
+    # Only a unit on every row is the column's: on a few, it may differ from the rest.
+    if len(found) < len(given) or found.nunique() > 1:
+        return digits, None
+    unit = found.iloc[0]
+    return digits.str.removesuffix(unit).str.strip(), given.iloc[0][-len(unit) :]
+
+
+def _marks(digits: pd.Series) -> set[str]:
+    """Return the decimal marks under which the most cells of a column are numbers."""
+    fits = {mark: digits.str.fullmatch(pattern).sum() for mark, pattern in _NUMBER.items()}
+    return {mark for mark, count in fits.items() if count == max(fits.values())}
+
+
+def _decimal(digits: pd.Series, marks: set[str], shown: set[str], options: Options) -> str:
+    if len(marks) == 1:
+        return next(iter(marks))
+    both = digits.str.fullmatch(_NUMBER["."]) & digits.str.fullmatch(_NUMBER[","])
+    commas, points = (both & digits.str.contains(mark, regex=False) for mark in ",.")
+    if not (commas.any() or points.any()):
+        return "."
+    # Semicolons go with decimal commas, so there 68.500 may well be thousands.
+    if not commas.any() and options.sep != ";" and "," not in shown:
+        return "."
+    if len(shown) == 1 and (options.sep or commas.any()):
+        return next(iter(shown))
+    raise ValueError(
+        f"{_where(digits, commas | points)} could have a decimal mark or a thousands separator. "
+        'Pass decimal="." or decimal=",".'
+    )
+
+
+def _numbers(cells: pd.Series, digits: pd.Series, mark: str, options: Options) -> pd.Series:
+    if (wrong := ~digits.str.fullmatch(_NUMBER[mark])).any():
+        given = cells[digits.index]
+        raise ValueError(
+            f"{_where(given, wrong)} is not a number like the others "
+            f"({counted(int(wrong.sum()), 'such cell')}). Correct it, pass "
+            f"missing=[{given[wrong].iloc[0][:60]!r}] if it means no value, or pass "
+            f"text=[{cells.name!r}] to keep the column as text."
+        )
+    bare = digits.str.replace(f"[{_OTHER[mark]} ']", "", regex=True).str.replace(",", ".")
+    numbers = bare.astype(float).reindex(cells.index)
+    if (infinite := np.isinf(numbers)).any():
+        raise ValueError(f"{_where(cells, infinite)} is too large to be a measurement. Correct it.")
+    stated = pd.to_numeric(pd.Series(options.missing or (), dtype=object), errors="coerce")
+    numbers = numbers.mask(numbers.isin(stated.dropna().astype(float)))
+    measured = not (names.is_label(cells.name) or names.is_counter(cells.name))
+    if measured and options.missing != () and (codes := suspected_codes(numbers.to_numpy())):
+        coded = numbers.isin(codes)
+        known = [*(options.missing or ()), *(int(c) if c % 1 == 0 else c for c in codes)]
+        message = (
+            f"{_where(cells, coded)} looks like a code for a missing value "
+            f"({counted(int(coded.sum()), 'such cell')}). Pass missing={known} if it is, or "
+            "missing=[] if it is data."
+        )
+        if options.missing is None:
+            raise ValueError(message)
+        warn(message, DataWarning)
+    whole = bool((numbers % 1 == 0).all() and (numbers.abs() < 2**53).all())
+    if names.is_date(cells.name) and re.fullmatch(r"date\w*|datum", str(cells.name), re.IGNORECASE):
+        serial = numbers > 3000
+        if serial.any() and (numbers.max() < 80_000):
+            raise ValueError(
+                f"{_where(cells, serial)} looks like a spreadsheet's serial number for a date. "
+                'Pass date_format="excel" ("excel1904" for old Mac workbooks), or '
+                f"text=[{cells.name!r}]."
+            )
+    counts = names.is_time(cells.name) or not digits.str.contains(f"[{mark}e]").any()
+    return numbers.astype(np.int64) if whole and counts else numbers
+
+
+def convert(cells: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return a table with a type for each column, and the units typed beside its numbers."""
+    result, numeric, units = {}, {}, {}
+    for name, column in cells.items():
+        emptied = column if name in options.text else _emptied(column, options)
+        kind = _kind(emptied, options)
+        if kind == "date":
+            result[name] = parse_dates(emptied, options.dayfirst, options.date_format)
+        elif kind == "text":
+            result[name] = column.mask(column == "")
+        else:
+            result[name], (numeric[name], unit) = emptied, _digits(emptied)
+            if unit:
+                units[name] = unit
+    marks = {
+        name: {options.decimal} if options.decimal else _marks(digits)
+        for name, digits in numeric.items()
+    }
+    shown = {mark for found in marks.values() if len(found) == 1 for mark in found}
+    for name, digits in numeric.items():
+        mark = _decimal(digits, marks[name], shown, options)
+        result[name] = _numbers(result[name], digits, mark, options)
+    table = pd.DataFrame(result)
+    for name, column in table.items():
+        main_time = names.is_year(name) or (column.dtype.kind == "M" and name == table.columns[0])
+        if main_time and column.isna().any():
+            warn(
+                f"Line {listed(column.index[column.isna()])} has no {name!r}. It was kept; remove "
+                "it if it is a total or a note.",
+                DataWarning,
+            )
+    return table, units
