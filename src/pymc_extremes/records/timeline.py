@@ -57,6 +57,8 @@ class Timeline:
             return np.diff(edges.clip(self.span[0], self.span[1] + 1))
         # A value stands for the time up to the next, unless a whole step is missing in between.
         covered = np.diff(self.ticks, append=self.ticks[-1] + self.step)
+        if len(covered) > 1:
+            covered[-1] = min(covered[-2], self.step)
         covered[covered >= 1.5 * self.step] = self.step
         total = np.append(0, covered.cumsum())
         return np.diff(total[np.searchsorted(self.ticks, edges)])

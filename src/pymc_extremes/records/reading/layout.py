@@ -62,7 +62,8 @@ def _find_header(rows: list[list[str]], columns: list[int]) -> int | None:
         for n in range(start)
         if not data[n] and (not is_datum(rows[n][columns[0]]) or merit(n)[3])
     ]
-    best = max(above, key=merit, default=None)
+    # Files that were joined repeat their heading, and the first is the one to take.
+    best = max((n for n in above if rows[n] not in rows[:n]), key=merit, default=None)
     # A title fills one cell, where names would fill the row.
     if best is None or (len(columns) > 2 and sum(map(bool, rows[best])) == 1):
         return None
@@ -80,6 +81,15 @@ def _column_names(row: list[str]) -> list[str]:
     return result
 
 
+def _ends_in_total(body: pd.DataFrame) -> bool:
+    """Whether the last row lacks a label that all others have, and holds a column's sum."""
+    if len(body) < 4 or not ((body.iloc[-1] == "") & (body.iloc[:-1] != "").all()).any():
+        return False
+    numbers = body.apply(lambda cells: pd.to_numeric(cells.str.replace(",", "."), errors="coerce"))
+    last, above = numbers.iloc[-1], numbers.iloc[:-1]
+    return bool((((last - above.sum()).abs() < 1e-4 * last) & (last > above.max())).any())
+
+
 def _without_extras(
     body: pd.DataFrame, heading: list[str] | None, columns: list[int]
 ) -> pd.DataFrame:
@@ -94,7 +104,7 @@ def _without_extras(
         note = not any(map(is_datum, row)) and any(re.search(r"[^\W\d]{3}", w) for w in words)
         if len(row) == 1:
             note = note and not re.search(r"\d\W?$", row[0])
-        if not (summary or note):
+        if not (summary or note or (line == body.index[-1] and _ends_in_total(body))):
             break
         extra.append(line)
     if extra := sorted(set(extra)):

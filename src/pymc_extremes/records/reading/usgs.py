@@ -58,9 +58,7 @@ def read_peaks(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
         ""
     )
     cells = cells.astype(str)
-    numbers, _ = convert(
-        cells[["peak_va", "gage_ht"]], replace(options, missing=options.missing or ())
-    )
+    numbers, _ = convert(cells[["peak_va", "gage_ht"]], options)
     for name, column in numbers.items():
         if column.dtype.kind not in "if":
             raise ValueError(f"Column {name!r} does not hold numbers. Download the file again.")
