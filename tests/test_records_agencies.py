@@ -34,6 +34,14 @@ def test_usgs_peaks_keep_only_ordinary_years_in_peak():
         block_maxima(series)
 
 
+def test_spoiled_usgs_codes_do_not_pass_as_none():
+    text = (OURS / "usgs_peaks.rdb").read_text()
+    with pytest.raises(ValueError, match=r"Line 5.*not a list of USGS codes"):
+        read_table(io.StringIO(text.replace("7,Bm", "historic")))
+    with pytest.warns(DataWarning, match="no peak_cd"):
+        read_table(io.StringIO("peak_dt,peak_va\n1950-03-01,100\n"))
+
+
 def test_usgs_daily_values():
     with pytest.warns(DataWarning, match="Ice"):
         series = choose_series(read_table(OURS / "usgs_daily.rdb"))

@@ -43,6 +43,7 @@ SAME = {
     "details": "Station,Port Town\nNumber,1234\nExported,2024-01-31\n" + CLEAN,
     "comments": '# a "quote\n' + CLEAN + "# end\n",
     "names in a comment": "# made by a logger\n# " + CLEAN,
+    "units not given": CLEAN.replace("level\n", "level\n,-\n"),
     "group names": "when,what\n" + CLEAN,
     "separator line": "sep=;\n" + CLEAN.replace(",", ";"),
     "typographic digits": CLEAN.replace("3.8", "３.８"),
@@ -125,6 +126,11 @@ def test_thousands_that_the_file_settles():
     assert read("q;n\n1.234,5;1\n68 500;2\n")["q"].tolist() == [1234.5, 68500]
 
 
+def test_thousands_without_proof_get_a_word():
+    with pytest.warns(DataWarning, match=r"'6\.500' was read with '\.' separating thousands"):
+        assert read("year;q\n1990;4,5\n1991;6.500\n")["q"].tolist() == [4.5, 6500]
+
+
 def test_a_spreadsheet_error_is_missing_with_a_word():
     with pytest.warns(DataWarning, match="Line 3.*#DIV/0!"):
         np.testing.assert_array_equal(read("q\n5\n#DIV/0!\n7\n")["q"], [5, np.nan, 7])
@@ -134,6 +140,10 @@ def test_a_spreadsheet_error_is_missing_with_a_word():
     ("content", "said"),
     [
         ("", "no data"),
+        (CLEAN.replace("3.8", "3\0.8"), "Line 3 holds a NUL"),
+        ("Annual floods\n1990,4\n1991,5\n", "two columns or one number"),
+        ("4,03\n3,83\n", "two columns or one number"),
+        ("q\n4\n5\n6\n12 est\n", "Line 5.*not a number"),
         ("year,level\n", "no rows"),
         ("<html><body>404</body></html>", "HTML"),
         (b"\x89HDF\r\n\x1a\n\0\0", "neither text"),
@@ -180,6 +190,10 @@ def test_an_ambiguous_date_names_its_cure(cell, said, cure, expected):
     assert read(content, **cure)["date"][0] == pd.Timestamp(expected)
 
 
+def test_a_packed_date_dressed_as_a_number():
+    assert read('date,q\n"19,500,131",1\n')["date"][0] == pd.Timestamp("1950-01-31")
+
+
 def test_two_digit_years_are_never_in_the_future():
     content = "date,q\n31/01/65,1\n"
     with pytest.raises(ValueError, match="century"):
@@ -207,7 +221,11 @@ def test_excel(tmp_path):
     with pd.ExcelWriter(path) as book:
         pd.DataFrame({"About": ["a gauge"]}).to_excel(book, sheet_name="Notes", index=False)
         table.to_excel(book, sheet_name="Flows", index=False, startrow=2, startcol=1)
-    with pytest.raises(ValueError, match=r"'Notes', 'Flows'.*sheet="):
+    with pytest.warns(DataWarning, match="sheet 'Flows'"):
+        assert read_table(path)["q"].tolist() == [1.234, 2.345, 7]
+    with pd.ExcelWriter(path, mode="a") as book:
+        table.to_excel(book, sheet_name="More")
+    with pytest.raises(ValueError, match=r"'Flows', 'More'.*sheet="):
         read_table(path)
     for options in ({"sheet": "Flows"}, {"sheet": 1, "decimal": ","}):
         assert read_table(path, **options).to_dict("list") == table.to_dict("list")

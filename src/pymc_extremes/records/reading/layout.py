@@ -11,7 +11,7 @@ from pymc_extremes.records.reading.cells import UNIT, is_blank, is_datum
 from pymc_extremes.records.wording import counted, listed
 
 _SAMPLE = 400
-_UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{UNIT}|units?|-|[ymdh:/. -]{{4,}}|\d+[sdn]", re.IGNORECASE)
+_UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{UNIT}|units?|-|[ymdh:/. -]{{4,}}", re.IGNORECASE)
 _UNIT_IN_NAME = re.compile(rf".*[(\[]({UNIT})[)\]]", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|mean|average|avg|median|max(imum)?|min(imum)?|count)\b.{0,20}",
@@ -27,7 +27,9 @@ class Layout(NamedTuple):
 
 
 def _is_units(row: list[str]) -> bool:
-    return all(_UNIT_CELL.fullmatch(cell) for cell in row if cell)
+    # USGS files follow the names with widths and types, such as 10d.
+    widths = sum(re.fullmatch(r"\d+[sdn]", cell) is not None for cell in row)
+    return widths > len(row) / 2 or all(_UNIT_CELL.fullmatch(cell) for cell in row if cell)
 
 
 def _data_columns(rows: list[list[str]]) -> list[int]:
@@ -103,7 +105,7 @@ def _without_extras(
         )
         note = not any(map(is_datum, row)) and any(re.search(r"[^\W\d]{3}", w) for w in words)
         if len(row) == 1:
-            note = note and not re.search(r"\d\W?$", row[0])
+            note = note and not re.search(r"^\W?\d|\d\W?$", row[0])
         if not (summary or note or (line == body.index[-1] and _ends_in_total(body))):
             break
         extra.append(line)
@@ -150,7 +152,8 @@ def find_table(grid: pd.DataFrame, header: int | bool | None) -> Layout:
     else:
         start, heading, labels = top + 1, rows[top], _column_names(rows[top])
         units = {name: unit[1] for name in labels if (unit := _UNIT_IN_NAME.fullmatch(name))}
-        while start < len(rows) and _is_units(rows[start]) and not all(map(is_blank, rows[start])):
+        # In a file of one column, a lone dash is as likely a missing first value.
+        while start < len(rows) and _is_units(rows[start]) and rows[start] != ["-"]:
             for name, cell in zip(labels, rows[start], strict=True):
                 if not names.is_time(name) and not re.fullmatch(r"\W*|\d+[sdn]", cell):
                     units[name] = cell.strip("()[] ")

@@ -64,6 +64,12 @@ def decode(content: bytes, encoding: str | None) -> str:
         if min(even, odd) < max(even, odd) / 10:
             encoding = "utf-16-be" if even > odd else "utf-16-le"
     if encoding is None and b"\0" in content:
+        if not re.search(rb"[\x01-\x08\x0e-\x1a]", head):
+            line = content.count(b"\n", 0, content.index(0)) + 1
+            raise ValueError(
+                f"Line {line} holds a NUL byte, so the file may be damaged. Remove it, or export "
+                "the file again."
+            )
         raise ValueError(
             "The file is neither text nor an Excel workbook. Unpack an archive first; open netCDF "
             "with xarray and pass the DataArray to pe.block_maxima."
@@ -103,8 +109,14 @@ def _separator(lines: list[str]) -> str:
     # Under a heading without a comma, 4,03 is one number and not two.
     words = [line for line in lines if re.search(r"[^\W\de]", line, re.IGNORECASE)]
     lone = all(re.fullmatch(r"\s*[+-]?[\d.]+(,\d+)?\s*", line) for line in data)
-    if lone and words and "," not in words[-1]:
-        return ";"
+    if lone and not (words and "," in words[-1]) and any("," in line for line in data):
+        dated = all(re.match(r"\s*(1[89]|20)\d\d,", line) for line in data)
+        if dated == bool(words):
+            raise ValueError(
+                f"{data[-1].strip()!r} could be two columns or one number with a decimal comma. "
+                'Pass sep="," for two columns or sep=";" for one.'
+            )
+        return "," if dated else ";"
     spaced = [_split(line, _SPACES) for line in data]
     columns = sum(len(row) > 1 and sum(map(is_datum, row)) > 1 for row in spaced) > len(data) / 2
     commas = sum("," in line for line in data) > len(data) / 2
@@ -195,6 +207,10 @@ def _cell_text(value: Any, decimal: str) -> str:
     return str(value).strip()
 
 
+def _holds_data(sheet: pd.DataFrame) -> bool:
+    return bool(sheet.head(2000).map(lambda cell: is_datum(str(cell))).any(axis=1).sum() > 1)
+
+
 def split_workbook(
     content: bytes, sheet: str | int | None, decimal: str | None, max_mb: float
 ) -> pd.DataFrame:
@@ -223,6 +239,10 @@ def split_workbook(
     _check_size(unpacked, max_mb)
     if sheet is None:
         filled = [name for name, cells in sheets.items() if cells.size]
+        numeric = [name for name in filled if _holds_data(sheets[name])]
+        if len(filled) > 1 and len(numeric) == 1:
+            warn(f"Read sheet {numeric[0]!r}, the only one with rows of numbers.", DataWarning)
+            filled = numeric
         if len(filled) > 1:
             raise ValueError(
                 f"The workbook has several sheets: {listed(map(repr, filled), 30)}. "

@@ -54,6 +54,12 @@ def _peak_dates(text: pd.Series, options: Options) -> tuple[pd.Series, pd.Series
 
 def read_peaks(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
     """Read annual peaks, keeping out of ``peak`` all that is not an ordinary year's value."""
+    if "peak_cd" not in cells:
+        warn(
+            "The USGS file has no peak_cd column, so historic peaks cannot be told from ordinary "
+            "ones. Download it again with its qualification codes.",
+            DataWarning,
+        )
     cells = cells.reindex(columns=["site_no", "peak_dt", "peak_va", "peak_cd", "gage_ht"]).fillna(
         ""
     )
@@ -64,6 +70,11 @@ def read_peaks(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
             raise ValueError(f"Column {name!r} does not hold numbers. Download the file again.")
     flow = numbers["peak_va"].astype(float)
     dates, years = _peak_dates(cells["peak_dt"], options)
+    if len(odd := cells["peak_cd"][~cells["peak_cd"].str.fullmatch(r"(B[dm]|[0-9A-Z,.; ])*")]):
+        raise ValueError(
+            f"Line {odd.index[0]}: {odd.iloc[0]!r} is not a list of USGS codes, so the peak may be "
+            "historic. Correct peak_cd."
+        )
     codes = cells["peak_cd"].map(lambda text: set(re.findall(r"B[dm]?|[1-9A-Z]", text)))
 
     def coded(*wanted: str) -> pd.Series:

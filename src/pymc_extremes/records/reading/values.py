@@ -120,6 +120,14 @@ def _numbers(cells: pd.Series, digits: pd.Series, mark: str, options: Options) -
             f"missing=[{given[wrong].iloc[0][:60]!r}] if it means no value, or pass "
             f"text=[{cells.name!r}] to keep the column as text."
         )
+    grouped = digits.str.contains(_OTHER[mark], regex=False)
+    # A number with two marks, such as 1,234.5, proves that the file groups its thousands.
+    if not options.decimal and grouped.any() and not digits.str.contains(r"[.,]\d+[.,]").any():
+        warn(
+            f"{_where(digits, grouped)} was read with {_OTHER[mark]!r} separating thousands, since "
+            f"other numbers have {mark!r} as the decimal mark. Pass decimal={mark!r} to confirm.",
+            DataWarning,
+        )
     bare = digits.str.replace(f"[{_OTHER[mark]} ']", "", regex=True).str.replace(",", ".")
     numbers = bare.astype(float).reindex(cells.index)
     if (infinite := np.isinf(numbers)).any():
@@ -139,6 +147,9 @@ def _numbers(cells: pd.Series, digits: pd.Series, mark: str, options: Options) -
             raise ValueError(message)
         warn(message, DataWarning)
     whole = bool((numbers % 1 == 0).all() and (numbers.abs() < 2**53).all())
+    if names.is_date(cells.name) and whole and numbers.min() > 1e7:
+        # A spreadsheet has dressed 19500131 up as a number, such as 19,500,131.
+        return parse_dates(numbers.astype(np.int64).astype(str))
     if names.is_date(cells.name) and re.fullmatch(r"date\w*|datum", str(cells.name), re.IGNORECASE):
         serial = numbers > 3000
         if serial.any() and (numbers.max() < 80_000):
