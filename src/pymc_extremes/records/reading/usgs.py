@@ -60,10 +60,8 @@ def read_peaks(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
             "ones. Download it again with its qualification codes.",
             DataWarning,
         )
-    cells = cells.reindex(columns=["site_no", "peak_dt", "peak_va", "peak_cd", "gage_ht"]).fillna(
-        ""
-    )
-    cells = cells.astype(str)
+    columns = ["site_no", "peak_dt", "peak_va", "peak_cd", "gage_ht"]
+    cells = cells.reindex(columns=columns, fill_value="").astype(str)
     numbers, _ = convert(cells[["peak_va", "gage_ht"]], options)
     for name, column in numbers.items():
         if column.dtype.kind not in "if":
