@@ -14,7 +14,7 @@ from support import DATA, PYTHON, assert_close, exact_tails
 import pymc_extremes as pe
 from pymc_extremes.families.law import Law
 
-TABLE = pd.read_csv(DATA / "distributions.csv", float_precision="round_trip")
+TABLE = pd.read_csv(DATA / "distributions.csv", dtype={"family": str})
 NAMES = ["GEV", "GPD", "BGEV", "EGEV", "GGEV", "TGEV"]
 TOLERANCE = {"logp": 1e-11, "logcdf": 1e-11, "logsf": 1e-11, "d2_xi": 1e-7}
 
@@ -32,7 +32,7 @@ def compiled(name, mode):
     out |= {f"d_{column}": slope for column, slope in zip(columns(name), slopes, strict=True)}
     out["d2_xi"] = pt.grad(out["d_xi"].sum(), parameters[2])
     function = pytensor.function([y, *parameters], list(out.values()), mode=mode)
-    return lambda *values: dict(zip(out, function(*np.broadcast_arrays(*values)), strict=True))
+    return lambda *values: dict(zip(out, function(*np.array(np.broadcast_arrays(*values))), strict=True))
 
 
 @pytest.mark.parametrize(

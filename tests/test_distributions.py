@@ -47,8 +47,9 @@ def dist(name, mu=1.0, sigma=2.0, xi=0.1, **kwargs):
 
 
 def integral(function, the_law):
-    p = np.r_[0, 1e-9, 0.05, 0.2, 0.5, 0.9, 1 - np.logspace(-2, -14, 7), 1]
-    knots = the_law.quantile(p, 1 - p)
+    p = np.r_[1e-20, 1e-9, 0.05, 0.2, 0.5]
+    q = np.logspace(-1, -41, 21)
+    knots = np.r_[the_law.quantile(p, 1 - p), the_law.quantile(1 - q, q)]
     return sum(
         integrate.quad(lambda y: function(y) * np.exp(the_law.logpdf(y)), a, b, epsabs=1e-12)[0]
         for a, b in zip(knots[:-1], knots[1:], strict=True)
@@ -78,7 +79,7 @@ def test_densities_integrate_to_one_and_give_the_moments(name, xi):
     m2, m3, m4 = (integral(lambda y, k=k: (y - mean) ** k, the_law) for k in (2, 3, 4))
     ours = getattr(pe, name).moments(1, 2, xi, **CASES[name])
     np.testing.assert_allclose(ours[:3], [mean, m2, m3 / m2**1.5], rtol=1e-7)
-    assert ours.kurtosis == pytest.approx(m4 / m2**2 - 3, rel=1e-4 if name == "GGEV" else 1e-7)
+    assert ours.kurtosis == pytest.approx(m4 / m2**2 - 3, rel=1e-7)
 
 
 def test_moments_are_infinite_or_undefined_past_their_poles():
@@ -129,7 +130,7 @@ def from_scipy(name):
                 else -np.inf,
                 lambda y: gamma.logsf(t(y)),
                 lambda y: gamma.logcdf(t(y)),
-                lambda p: g.ppf(np.exp(-gamma.isf(p))),
+                lambda p: mu + sigma * special.boxcox(1 / gamma.isf(p), xi),
             )
         if name == "TGEV":
             return (
@@ -187,7 +188,7 @@ def test_support_point_is_the_median(name):
 @pytest.mark.parametrize("mode", [PYTHON, "NUMBA"], ids=["python", "compiled"])
 def test_outside_the_support_no_gradient_is_nan(name, mode):
     parameters = pt.dscalars(3 + len(CASES[name]))
-    y = np.array([-np.inf, -1e300, -1e4, -700, -30, -2, 0, 2, 30, 1e4, 1e100, np.inf])
+    y = np.array([-np.inf, -1e100, -1e4, -700, -30, -2, 0, 2, 30, 1e4, 1e100, np.inf])
     the_dist = getattr(pe, name).dist(*parameters)
     values = [function(the_dist, y) for function in (pm.logp, pm.logcdf, pm.logccdf)]
     slopes = pt.grad(sum(value.sum() for value in values), parameters)

@@ -13,7 +13,14 @@ __version__ = "0.1.0"
 _HOMES = {
     "messages": ["ConvergenceWarning", "DataWarning", "ExtremesWarning", "ModelWarning"],
     "distributions": ["BGEV", "EGEV", "GEV", "GGEV", "GPD", "TGEV", "PCTail", "RLargest"],
-    "records": ["BlockMaxima", "Peaks", "block_maxima", "peaks_over_threshold", "read_table"],
+    "inference.sampling": ["sample"],
+    "api.model": ["Model", "fit"],
+    "api.fit": ["Fit", "compare", "load"],
+    "api.mle": ["MLE", "Profile"],
+    "model.historical": ["Historical"],
+    "posterior.checks": ["Check"],
+    "posterior.levels": ["summarise"],
+    "records": ["BlockMaxima", "Peaks", "block_maxima", "mean_residual_life", "peaks_over_threshold", "read_table"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _MODULES = ["datasets", "ops", "plots"]

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from pymc.distributions.continuous import BoundedContinuous
+from pymc.distributions.continuous import BoundedContinuous, bounded_cont_transform
+from pymc.distributions.transforms import _default_transform
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
 
 from pymc_extremes.distributions.random import (
@@ -26,6 +27,11 @@ class PCTailRV(ScalarParameterRV):
     def draw(cls, source: SymbolicSource, *parameters: Array) -> Array:
         p = source.uniform()
         return pctail.quantile(p, 1 - p, *parameters)
+
+
+@_default_transform.register(PCTailRV)
+def _transform(op: PCTailRV, rv: Array) -> Any:
+    return bounded_cont_transform(op, rv, bound_args_indices=(3, 4))
 
 
 def _checked(value: Array, parameters: tuple[Array, ...]) -> Array:
@@ -56,7 +62,6 @@ class PCTail(BoundedContinuous):
 
     rv_type = PCTailRV
     rv_op = PCTailRV.rv_op
-    bound_args_indices = (3, 4)
 
     @classmethod
     def dist(
@@ -96,7 +101,8 @@ class PCTail(BoundedContinuous):
             return Moments(*(v[()] for v in np.vectorize(one, otypes="dddd")(lam, lower, upper)))
 
     def support_point(rv: Array, size: Array, *parameters: Array) -> Array:
-        return filled(size, pctail.quantile(0.5, 0.5, *parameters), *parameters)
+        half = np.array(0.5)
+        return filled(size, pctail.quantile(half, half, *parameters), *parameters)
 
     def logp(value: Array, *parameters: Array) -> Array:
         return _checked(pctail.logpdf(as_parameter(value), *parameters), parameters)

@@ -24,14 +24,11 @@ def _weight(x: Array, blend: Array) -> tuple[Array, Array]:
     # An array that holds one value many times is treated as that value.
     if not m.is_symbolic(c) and np.ptp(c) == 0 and np.ravel(c)[0] in range(2, _LARGEST_POLYNOMIAL):
         n, x = int(np.ravel(c)[0]), m.clip(x, 0.0, 1.0)
-        # Bernstein form: the terms are all positive.
-        total, power, bump = 1.0, 1.0, 1.0
-        for j in range(n - 1):
-            power, bump = power * (1 - x), bump * (x * (1 - x))
-            total = total * x + float(comb(2 * n - 1, j + 1)) * power
-        for _ in range(n):
-            total = total * x
-        return total, float(n * comb(2 * n - 1, n)) * bump
+        # As a polynomial in 1 - x the terms are all positive.
+        rest, total = 1 - x, float(comb(2 * n - 2, n - 1))
+        for j in reversed(range(n - 1)):
+            total = total * rest + float(comb(n - 1 + j, j))
+        return x**n * total, float(n * comb(2 * n - 1, n)) * (x * rest) ** (n - 1)
     safe = m.guard(within, x, 0.5)
     density = m.exp((c - 1) * m.log(safe * (1 - safe)) + m.gammaln(2 * c) - 2 * m.gammaln(c))
     ends = m.where(x > 0, 1.0, 0.0)
@@ -93,7 +90,7 @@ class BGEVFamily(GEVFamily):
     settings: ClassVar[dict[str, float]] = {"p_a": 0.05, "p_b": 0.2, "blend": 5.0}
     requirements = "sigma > 0, xi >= 0, 0 < p_a < p_b < 1, blend > 0"
     has_wall, prefers_quantiles = False, True
-    tail_prior = (7.0, 0.0, 0.5)
+    tail_prior, xi_range = (7.0, 0.0, 0.5), (0.0, np.inf)
 
     def conditions(self, sigma: Array, xi: Array, *shapes: Array) -> list[Array]:
         p_a, p_b, blend = shapes

@@ -38,7 +38,7 @@ class Law:
     def _call(self, method: Any, *arguments: Array) -> np.ndarray:
         # The formulas compute every branch and keep one, so a discarded one may overflow.
         with np.errstate(all="ignore"):
-            return method(*map(np.asarray, arguments), *self.values)
+            return method(*map(np.asarray, (*arguments, *self.values)))
 
     def logpdf(self, y: Array) -> np.ndarray:
         return self._call(self.family.logpdf, y)

@@ -27,7 +27,9 @@ def is_symbolic(*values: Array) -> bool:
 
 def _either(symbolic: Callable[..., Any], numeric: Callable[..., Any]) -> Callable[..., Array]:
     def function(*args: Array) -> Array:
-        return (symbolic if is_symbolic(*args) else numeric)(*args)
+        if not is_symbolic(*args):
+            return numeric(*args)
+        return symbolic(*(np.array(a) if isinstance(a, bool | np.bool_) else a for a in args))
 
     return function
 

@@ -1,0 +1,368 @@
+"""`Fit`: what a posterior says about levels, and whether to believe it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_extremes.api.origin import Origin
+from pymc_extremes.api.plotting import Plotting
+from pymc_extremes.families import gpd
+from pymc_extremes.inference.sampling import health_of
+from pymc_extremes.ops.program import evaluate
+from pymc_extremes.posterior import checks, comparison, groups, storage
+from pymc_extremes.posterior import levels as _levels
+from pymc_extremes.posterior.draws import Posterior, flatten
+from pymc_extremes.posterior.graph import choose_observed, read_observations
+from pymc_extremes.posterior.html import html_report
+from pymc_extremes.posterior.summary import SIGN_CONVENTION, parameter_table
+
+_AUTOMATIC_VALUES = 5_000_000  # draws times observations, up to which groups are added unasked
+_PRIOR_DRAWS = 1000
+
+
+class Fit(Plotting):
+    """A fitted extreme-value model.
+
+    Made by `fit`, `Model.fit`, `Fit.from_pymc` or `load`. Periods are in years, and levels are in
+    the units and sign of the data.
+    """
+
+    def __init__(self, origin: Origin, idata: xr.DataTree) -> None:
+        self._origin, self._idata = origin, idata
+        self._posterior = origin.read(idata)
+
+    @classmethod
+    def from_pymc(
+        cls,
+        model: Any,
+        idata: xr.DataTree,
+        *,
+        var_name: str | None = None,
+        blocks_per_year: float = 1,
+        rate: float | str | None = None,
+        minima: bool = False,
+        units: str | None = None,
+    ) -> "Fit":
+        """Make a fit from a PyMC model of your own, whatever its variables are called.
+
+        Parameters
+        ----------
+        model : pymc.Model
+            It observes one of our distributions, directly or through `pm.Censored`. For
+            ``newdata`` to work, its covariates must be `pm.Data`, whose names are the columns.
+        idata : xarray.DataTree
+            Draws from any sampler. It is not modified.
+        var_name : str, optional
+            The observed variable, if there are several.
+        blocks_per_year : float
+        rate : float or str
+            For a GPD: peaks a year, or the name of the variable that holds it.
+        minima : bool
+            The model observes the negatives of minima; report levels with the sign restored.
+        units : str, optional
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the draws are not to be trusted.
+        """
+        observed = choose_observed(model, var_name)
+        if (observed.family is gpd) != (rate is not None):
+            raise ValueError(
+                "A GPD needs rate=, its number of peaks a year, to give periods in years; block "
+                "maxima take blocks_per_year= instead."
+            )
+        if not 0 < blocks_per_year < np.inf or (rate is not None and blocks_per_year != 1):
+            raise ValueError("blocks_per_year must be positive, and applies to block maxima only.")
+        if "posterior" not in getattr(idata, "children", ()):
+            raise ValueError("idata has no posterior group. Pass what pm.sample or pe.sample returned.")
+        sign, idata = -1 if minima else 1, idata.copy()
+        observations = read_observations(
+            model, observed, units=units, sign=sign, blocks_per_year=float(blocks_per_year)
+        )
+        shape = evaluate([observed.lower])[0].shape
+        dims = model.named_vars_to_dims.get(observed.name) or [None] * len(shape)
+        dims = tuple(dim or f"{observed.name}_dim_{i}" for i, dim in enumerate(dims))
+        kind = "rlargest" if observed.kind == "rlargest" else observed.family.name
+        free = [rv.name for rv in model.free_RVs if rv.name in idata["posterior"]]
+        sizes = {k: v[0, 0].size for k, v in idata["posterior"].data_vars.items()}
+        origin = Origin(
+            kind=kind,
+            observations=observations,
+            layout=groups.Layout(observed.name, dims, shape, sign),
+            description=[f"Hand-written {observed.family.label} model of {observations.title}, {len(observations.lower)} rows"],
+            reported=[str(name) for name, size in sizes.items() if name in free or size == 1],
+            parameters=sum(sizes[name] for name in free),
+            seed=0,
+            pymc=model,
+            graph={"observed": observed, "rate": rate},
+        )
+        fit = cls(origin, idata)
+        law = fit._posterior.rows().law()
+        if observed.family is gpd:
+            origin = replace(origin, observations=replace(observations, threshold=float(law.values[0].max())))
+            fit = cls(origin, idata)
+        if not np.isfinite(law.logpdf(observations.largest)[:, observations.exact]).all():
+            raise ValueError(
+                "Some draws put the data outside the support, so they did not come from this model "
+                "with its present data. Undo any pm.set_data, or sample again."
+            )
+        health_of(idata, free).warn_if_poor()
+        return fit
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """ArviZ's DataTree, with predictive draws and the pointwise log-likelihood.
+
+        Above 5 million draws times observations those groups are left to `sample_prior_predictive`,
+        `sample_posterior_predictive` and `compute_log_likelihood`.
+        """
+        present, origin = self._idata.children, self._origin
+        if self._posterior.size * origin.observations.lower.size <= _AUTOMATIC_VALUES:
+            if "posterior_predictive" not in present:
+                self.sample_posterior_predictive()
+            if "log_likelihood" not in present:
+                self.compute_log_likelihood()
+            if "prior" not in present and origin.pymc is not None and groups.has_proper_priors(origin.pymc):
+                self.sample_prior_predictive()
+        return self._idata
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """The priors that were in force, in words; empty for a hand-written model."""
+        return dict(self._origin.priors)
+
+    @property
+    def sampler(self) -> str:
+        """The sampler that made the draws: "metropolis" or "nuts", or what a trace of yours says."""
+        attrs = self._idata["posterior"].attrs
+        return attrs.get("sampler", attrs.get("inference_library", "unknown"))
+
+    @property
+    def random_seed(self) -> int:
+        """The seed of the fit. It also makes predictive draws and checks repeatable."""
+        return self._origin.seed
+
+    @property
+    def blocks_per_year(self) -> float:
+        """How many blocks make a year."""
+        return self._origin.observations.blocks_per_year
+
+    def _rng(self, random_seed: Any, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self.random_seed, purpose] if random_seed is None else random_seed)
+
+    def _add(self, name: str, group: xr.Dataset) -> xr.DataTree:
+        observed = self._idata["observed_data"].coords if "observed_data" in self._idata.children else {}
+        self._idata[name] = group.assign_coords({k: observed[k].variable for k in group.dims if k in observed})
+        return self._idata
+
+    def sample_posterior_predictive(self, random_seed: Any = None) -> xr.DataTree:
+        """Draw a new record for each posterior draw, into the group ``posterior_predictive``."""
+        draws = groups.replicates(self._posterior, self._origin.layout, self._rng(random_seed, 1))
+        return self._add("posterior_predictive", draws)
+
+    def sample_prior_predictive(self, draws: int = _PRIOR_DRAWS, random_seed: Any = None) -> xr.DataTree:
+        """Draw from the priors, into the groups ``prior`` and ``prior_predictive``."""
+        model, rng = self._origin.pymc, self._rng(random_seed, 2)
+        if model is None or not groups.has_proper_priors(model):
+            raise ValueError(
+                "Drawing from the prior needs the PyMC model, with no flat prior or potential in it. "
+                "A loaded fit has only the prior draws that were saved with it."
+            )
+        self._idata["prior"] = groups.prior_group(model, self._idata["posterior"].to_dataset(), draws, rng)
+        prior = self._origin.read(self._idata, "prior")
+        return self._add("prior_predictive", groups.replicates(prior, self._origin.layout, rng))
+
+    def compute_log_likelihood(self) -> xr.DataTree:
+        """Put each observation's log-likelihood under each draw into the group ``log_likelihood``."""
+        return self._add("log_likelihood", groups.likelihood_group(self._posterior, self._origin.layout))
+
+    def _prior(self) -> Posterior:
+        if "prior" not in self._idata.children:
+            self.sample_prior_predictive()
+        return self._origin.read(self._idata, "prior")
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Summarise the parameters, in the units of the data and the covariates.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``mean, sd, median, lower, upper, ess_bulk, r_hat``. With covariates, a parameter's plain
+            name is its value at their means, and ``_Intercept`` its value where they are 0.
+        """
+        draws = flatten(self._idata["posterior"], self._origin.fixed)
+        return parameter_table(draws, self._origin.reported, self._posterior.shape, prob)
+
+    def return_levels(self, periods: Any, newdata: Any = None) -> xr.DataArray:
+        """Draws of the levels that are passed once in so many years, on average.
+
+        Parameters
+        ----------
+        periods : float or sequence of float
+            In years, each above 1.
+        newdata : DataFrame or mapping, optional
+            Covariates at which to give effective levels; by default, the fitted rows.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over ``chain, draw, period``, and ``row`` if the parameters vary.
+        """
+        return _levels.return_levels(self._posterior, periods, newdata)
+
+    def return_level_table(self, periods: Any, newdata: Any = None, prob: float = 0.95) -> pd.DataFrame:
+        """Summarise `return_levels`, without holding all their draws in memory.
+
+        Parameters
+        ----------
+        periods, newdata
+            As for `return_levels`.
+        prob : float
+            The probability of the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``median, mean, lower, upper, predictive``, by period (and row). ``predictive`` is the
+            level whose yearly exceedance probability, averaged over the posterior, is 1/period.
+        """
+        return _levels.return_level_table(self._posterior, periods, newdata, prob)
+
+    def return_periods(self, levels: Any, newdata: Any = None) -> xr.DataArray:
+        """Draws of the return periods of given magnitudes: infinite beyond an end point.
+
+        Parameters
+        ----------
+        levels : float or sequence of float
+        newdata : DataFrame or mapping, optional
+
+        Returns
+        -------
+        xarray.DataArray
+            Years, over ``chain, draw, level``, and ``row`` if the parameters vary.
+        """
+        return _levels.return_periods(self._posterior, levels, newdata)
+
+    def design_life_level(self, newdata: Any, risk: float, *, per: str = "year") -> xr.DataArray:
+        """Draws of the level that is passed at least once in a design life, with probability `risk`.
+
+        Parameters
+        ----------
+        newdata : DataFrame, mapping or int
+            One row for each year of the life. Without covariates, its number of years will do.
+        risk : float
+        per : {"year", "block"}
+            What a row stands for, when a year has several blocks.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over ``chain, draw``.
+        """
+        return _levels.design_life_level(self._posterior, newdata, risk, per)
+
+    def change(self, newdata: Any, periods: Any = None, *, levels: Any = None) -> xr.Dataset:
+        """Draws of how an event changes between two rows of covariates.
+
+        Parameters
+        ----------
+        newdata : DataFrame or mapping
+            Two rows: before, then after.
+        periods : float or sequence of float
+            The events are the levels that had these periods before.
+        levels : float or sequence of float
+            In place of `periods`: magnitudes seen after.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``level_before``, ``level_after`` and their ``difference``, at equal rarity; and the
+            event's yearly ``probability_before``, ``probability_after`` and ``probability_ratio``.
+            The ratio is infinite if the event was impossible before, and NaN if it still is.
+        """
+        return _levels.change(self._posterior, newdata, periods, levels)
+
+    def check(self, random_seed: Any = None) -> checks.Check:
+        """Compare the record with records drawn from the posterior.
+
+        Returns
+        -------
+        Check
+            p-values for the maximum, upper quantiles and L-skewness, PIT and CPO values, and a
+            verdict in words.
+        """
+        return checks.check(self._posterior, self._rng(random_seed, 3))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit as one netCDF file, which `load` and ArviZ open. It replaces any at `path`.
+
+        A hand-written model is saved without its graph: once loaded it gives everything at the
+        fitted rows, but cannot take ``newdata``.
+        """
+        if "prior" not in self.idata.children and self._origin.structure and self._origin.pymc:
+            self._prior()
+        storage.write(path, self.idata, *self._origin.encode(self.idata))
+
+    def _heading(self) -> list[str]:
+        chains, draws = self._posterior.shape
+        present = [name for name in self._origin.reported if name in self._idata["posterior"]]
+        problems = health_of(self._idata, present, skip_constants=True).problems
+        verdict = f"NOT TO BE TRUSTED: {'; '.join(problems)}." if problems else "No sign of poor convergence."
+        return [*self._origin.description, f"{chains} chains of {draws} draws by {self.sampler}. {verdict}", SIGN_CONVENTION]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._heading(), self.summary().to_string(float_format="{:.4g}".format, na_rep="")])
+
+    def _repr_html_(self) -> str:
+        return html_report(self._heading(), self.summary())
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a file written by `Fit.save`. Nothing is resampled, and no code in the file is run.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a saved fit, or comes from a newer release.
+    """
+    idata, record, arrays = storage.read(path)
+    try:
+        fit = Fit(Origin.decode(record, arrays), idata)
+        fit._posterior.rows().law(slice(1))
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+        raise storage.damaged(path, error) from error
+    return fit
+
+
+def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Rank fits to the same data by how well they predict each observation from the others.
+
+    Parameters
+    ----------
+    fits : mapping from name to Fit
+
+    Returns
+    -------
+    pandas.DataFrame
+        ArviZ's PSIS-LOO comparison, best first, with ``dic``, ``p_dic``, ``bic`` (smaller is better)
+        and ``high_pareto_k``, the observations on which LOO is unreliable. BIC takes the best draw
+        for the maximum, and is NaN for a model with latent terms.
+    """
+    if not isinstance(fits, Mapping) or len(fits) < 2 or not all(isinstance(f, Fit) for f in fits.values()):
+        raise TypeError('compare takes two or more named fits, as in {"stationary": a, "trend": b}.')
+    return comparison.compare(
+        {name: fit._posterior for name, fit in fits.items()},
+        {name: fit._origin.parameters for name, fit in fits.items()},
+    )

@@ -1,0 +1,135 @@
+"""A Student-t approximation to a posterior: it whitens NUTS, and proposes for Metropolis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from pymc_extremes.inference.target import Density
+
+DEGREES = 7.0
+_ITERATIONS = 150
+_LADDER = 4.0 ** np.arange(-16, 13)
+_LENGTHS = 2.0 ** np.array([3, 2, 1, 0.5, 0, -0.5, -1, -2, -3, -5, -7, -10, -14])
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """A centre, and a matrix that takes standard draws to the posterior's shape."""
+
+    centre: np.ndarray
+    root: np.ndarray
+    converged: bool = True
+    efficiency: float = 0.0  # as an importance sampler, when last tried
+
+    def propose(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Student-t points and their log-density, up to a constant."""
+        size = self.centre.size
+        u = rng.standard_normal((size, count)) * np.sqrt(DEGREES / rng.chisquare(DEGREES, count))
+        log_density = -(DEGREES + size) / 2 * np.log1p((u * u).sum(axis=0) / DEGREES)
+        return (self.root @ u + self.centre[:, None]).T, log_density
+
+
+@cache
+def _stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rows, columns = np.triu_indices(size, 1)
+    steps = np.vstack([np.eye(size), np.eye(size)[rows] + np.eye(size)[columns]])
+    return np.vstack([np.zeros(size), steps, -steps]), rows, columns
+
+
+def _axis_scales(density: Density) -> np.ndarray:
+    """For each coordinate, the longest step over which the log-density bends by less than 1."""
+    x, size = density.start, density.start.size
+    steps = (_LADDER[:, None, None] * np.diag(density.scales)).reshape(-1, size)
+    values = density.logp(x + np.vstack([steps, -steps, np.zeros(size)]))
+    with np.errstate(invalid="ignore"):
+        bend = np.abs(values[:-1].reshape(2, -1, size).sum(axis=0) - 2 * values[-1])
+    gentle = np.cumprod(bend < 1 + 1e-9 * abs(values[-1]), axis=0).sum(axis=0)
+    return density.scales * _LADDER[np.maximum(gentle - 1, 0)]
+
+
+def _derivatives(
+    logp: Callable[[np.ndarray], np.ndarray], x: np.ndarray, root: np.ndarray, step: float
+) -> tuple[float, np.ndarray, np.ndarray] | None:
+    size = x.size
+    stencil, rows, columns = _stencil(size)
+    values = logp(x + step * stencil @ root.T)
+    if not np.isfinite(values).all():
+        return None
+    ahead, behind = values[1:].reshape(2, -1) - values[0]
+    bend = (ahead + behind) / step**2
+    hessian = np.diag(bend[:size])
+    hessian[rows, columns] = hessian[columns, rows] = (bend[size:] - bend[rows] - bend[columns]) / 2
+    return values[0], (ahead - behind)[:size] / (2 * step), hessian
+
+
+def find_mode(density: Density, step: float = 0.3, root: np.ndarray | None = None) -> Ellipse:
+    """Newton's method, in axes that are refitted to the curvature at every step.
+
+    Derivatives are differences over `step` standard deviations, all in one array call. That
+    needs no gradient graph, and it rides over the kink of a two-sided PC prior, where the analytic
+    Hessian would describe only one side.
+    """
+    x, tolerance = density.start, 3 * step**2
+    root = np.diag(_axis_scales(density)) if root is None else root
+    for _ in range(_ITERATIONS):
+        found = _derivatives(density.logp, x, root, step)
+        if found is None:
+            root = root / 4
+            continue
+        value, gradient, hessian = found
+        curvature, axes = np.linalg.eigh(-hessian)
+        axes = axes / np.sqrt(np.maximum(np.abs(curvature), 0.05))
+        root, gradient = root @ axes, gradient @ axes
+        distance, settled = np.sqrt(gradient @ gradient), curvature.min() > 0.05
+        if distance < tolerance and settled:
+            return Ellipse(x + root @ gradient, _triangular(root @ root.T, root))
+        trials = x + _LENGTHS[:, None] * (root @ gradient)
+        values = density.logp(trials)
+        if values.max() > value:
+            x = trials[values.argmax()]
+        elif distance < 5 * step and settled:
+            return Ellipse(x, _triangular(root @ root.T, root))
+        elif distance >= tolerance:
+            root = root / 4
+    return Ellipse(x, root, converged=False)
+
+
+def _triangular(covariance: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        return fallback
+
+
+def refit(ellipse: Ellipse, points: np.ndarray, log_weights: np.ndarray) -> Ellipse:
+    """Move the ellipse to the weighted points' mean and covariance, as far as they deserve."""
+    if not np.isfinite(log_weights.max()):
+        return ellipse
+    weights = np.exp(log_weights - log_weights.max())
+    weights /= weights.sum()
+    effective = 1 / (weights @ weights)
+    trust = effective / (effective + 3 * ellipse.centre.size)
+    u = np.linalg.inv(ellipse.root) @ (points - ellipse.centre).T
+    mean = u @ weights
+    u -= mean[:, None]
+    # A Student-t of this scale is a little wider than the posterior, which is the safe side.
+    identity = np.eye(mean.size)
+    scatter = trust * 0.9 * (u * weights) @ u.T + (1 - trust) * identity
+    return Ellipse(
+        ellipse.centre + trust * ellipse.root @ mean,
+        ellipse.root @ _triangular(scatter, identity),
+        ellipse.converged,
+        effective / weights.size,
+    )
+
+
+def adapt(density: Density, ellipse: Ellipse, rng: np.random.Generator) -> Ellipse:
+    """Refit by importance sampling, which sees the skew that the mode does not."""
+    for attempt in range(4):
+        points, log_density = ellipse.propose(rng, min(200 * ellipse.centre.size << attempt, 8000))
+        ellipse = refit(ellipse, points, density.logp(points) - log_density)
+        if ellipse.efficiency > 0.55 or (attempt and ellipse.efficiency < 0.003):
+            break
+    return ellipse

@@ -1,0 +1,124 @@
+"""Convergence statistics for many variables at once.
+
+These are ArviZ's rank-normalised R-hat and bulk ESS, and the tests hold them to it. They are
+computed here because a small fit takes less time than importing ArviZ, and a site of a grid less
+than calling it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from pymc_extremes.messages import ConvergenceWarning, warn
+
+MAX_R_HAT, MIN_ESS = 1.01, 400.0
+
+
+@cache
+def _normal_scores(count: int) -> np.ndarray:
+    """The score of every whole and half rank."""
+    return special.ndtri((np.arange(2 * count - 1) / 2 + 0.625) / (count + 0.25))
+
+
+def _rank_normalise(x: np.ndarray) -> np.ndarray:
+    flat = x.reshape(len(x), -1)
+    scores, table = np.empty(flat.shape), _normal_scores(flat.shape[1])
+    for values, out in zip(flat, scores, strict=True):
+        order = values.argsort()
+        ordered = values[order]
+        edges = np.flatnonzero(np.concatenate(([True], ordered[1:] != ordered[:-1], [True])))
+        out[order] = table[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
+    return scores.reshape(x.shape)
+
+
+def _variances(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the centred chains, the variance within them, and the pooled variance."""
+    length, means = z.shape[-1], z.mean(axis=-1, keepdims=True)
+    centred = z - means
+    within = np.einsum("vcd,vcd->v", centred, centred) / (z.shape[1] * (length - 1))
+    return centred, within, within * (length - 1) / length + means.var(axis=(1, 2), ddof=1)
+
+
+def _ess(centred: np.ndarray, within: np.ndarray, pooled: np.ndarray) -> np.ndarray:
+    _, chains, length = centred.shape
+    spectrum = np.fft.rfft(centred, 1 << (2 * length - 1).bit_length())
+    power = (spectrum.real**2 + spectrum.imag**2).sum(axis=1)
+    covariance = np.fft.irfft(power)[:, : (length - 1) // 2 * 2] / (chains * length)
+    rho = 1 - (within[:, None] - covariance) / pooled[:, None]
+    rho[:, 0] = 1
+    # Geyer's estimator: sum pairs of lags while they are positive, never letting them rise.
+    pairs = rho[:, ::2] + rho[:, 1::2]
+    kept = np.logical_and.accumulate(pairs[:, :-1] > 0, axis=1)
+    total = (np.minimum.accumulate(pairs[:, :-1], axis=1) * kept).sum(axis=1)
+    last = np.maximum(rho[np.arange(len(rho)), 2 * kept.sum(axis=1)], 0)
+    return chains * length / np.maximum(2 * total - 1 + last, 1 / np.log10(chains * length))
+
+
+def ess_and_r_hat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Bulk ESS and R-hat of an array of (variable, chain, draw); NaN for a constant."""
+    half = draws.shape[-1] // 2
+    if half < 4:
+        return np.full(len(draws), np.nan), np.full(len(draws), np.nan)
+    split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+    folded = np.abs(split - np.median(split.reshape(len(split), -1), axis=1)[:, None, None])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        centred, within, pooled = _variances(_rank_normalise(split))
+        _, tail_within, tail_pooled = _variances(_rank_normalise(folded))
+        r_hat = np.sqrt(np.fmax(pooled / within, tail_pooled / tail_within))
+        return np.where(pooled > 0, _ess(centred, within, pooled), np.nan), r_hat
+
+
+def pareto_k(log_weights: np.ndarray) -> float:
+    """Shape of the weights' upper tail, by probability-weighted moments; 1/2 is infinite variance."""
+    count = int(min(log_weights.size / 5, 3 * np.sqrt(log_weights.size)))
+    tail = np.sort(np.partition(log_weights, -count - 1)[-count - 1 :])
+    weights = np.exp(tail - tail[-1])
+    excess = weights[1:] - weights[0]
+    first, second = excess.mean(), excess @ np.linspace(1, 0, count) / count
+    return float(2 - first / (first - 2 * second)) if first > 2 * second else -np.inf
+
+
+@dataclass(frozen=True)
+class Health:
+    """The worst of a run's diagnostics."""
+
+    divergences: int
+    ess: float
+    r_hat: float
+    slowest: str
+
+    @classmethod
+    def of(cls, variables: Mapping[str, np.ndarray], divergences: int = 0) -> "Health":
+        """Judge free variables, each with leading axes (chain, draw)."""
+        flat = {k: np.moveaxis(v.reshape(*v.shape[:2], -1), -1, 0) for k, v in variables.items()}
+        names = [name for name, values in flat.items() for _ in values]
+        ess, r_hat = ess_and_r_hat(np.concatenate(list(flat.values())).astype(float, copy=False))
+        # A variable that never moved has no statistic, and is the worst case.
+        ess, r_hat = np.where(ess > 0, ess, 0.0), np.where(r_hat > 0, r_hat, np.inf)
+        return cls(divergences, float(ess.min()), float(r_hat.max()), names[ess.argmin()])
+
+    @property
+    def problems(self) -> list[str]:
+        found = {
+            f"{self.divergences} divergent transitions": self.divergences > 0,
+            f"R-hat is {self.r_hat:.3f}, above {MAX_R_HAT}": self.r_hat > MAX_R_HAT,
+            f"the effective sample size of {self.slowest} is {self.ess:.0f}, below {MIN_ESS:.0f}": (
+                self.ess < MIN_ESS
+            ),
+        }
+        return [text for text, present in found.items() if present]
+
+    def warn_if_poor(self) -> None:
+        if not self.problems:
+            return
+        cures = ["target_accept=0.99"] if self.divergences else []
+        if self.r_hat > MAX_R_HAT or self.ess < MIN_ESS:
+            cures.append("more draws, such as draws=4000")
+        warn(
+            f"This fit is not to be trusted yet: {'; '.join(self.problems)}. Try "
+            f"{' and '.join(cures)}. If that fails, simplify the model or tighten its priors.",
+            ConvergenceWarning,
+        )

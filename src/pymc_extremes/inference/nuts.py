@@ -1,0 +1,140 @@
+"""NUTS on a target in whitened coordinates, compiled once for each structure of model."""
+
+import dataclasses
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.basic import Apply, Constant
+from pytensor.graph.traversal import ancestors, toposort
+
+from pymc_extremes.inference.approximate import Ellipse
+from pymc_extremes.ops.program import Program, identity
+from pymc_extremes.inference.target import Target
+
+TARGET_ACCEPT = 0.9
+_LITERALS = {0.0, 0.5, 1.0, 2.0, np.inf}
+_CACHE_SIZE = 16
+_compiled: OrderedDict[Any, Any] = OrderedDict()
+
+
+def _is_data(variable: Any, value: Any) -> bool:
+    """Whether a value could differ for another data set, rather than belong to a formula."""
+    if not isinstance(variable.type, pt.TensorType):
+        return False
+    if any(v.owner is None and not isinstance(v, Constant) for v in ancestors([variable])):
+        return True
+    if variable.dtype.startswith("float"):
+        return value.size != 1 or abs(value.item()) not in _LITERALS
+    return bool(value.size > 4)  # fewer integers are a shape or an index
+
+
+class Nuts:
+    """A target's log-density, with everything that depends on data alone lifted out as an input.
+
+    Two models that differ only in those inputs have the same `key`, and share compiled code.
+    """
+
+    def __init__(self, target: Target) -> None:
+        self.target, self._nodes = target, []
+        varying = {target.x}
+        for node in toposort([target.logp]):
+            # Only tensors can be inputs, so an index or a check stays in the graph.
+            is_tensor = isinstance(node.outputs[0].type, pt.TensorType)
+            if not (is_tensor and varying.isdisjoint(node.inputs)):
+                self._nodes.append(node)
+                varying.update(node.outputs)
+        edge = list({v: None for node in self._nodes for v in node.inputs if v not in varying})
+        values = Program([], edge, gradients=True).bind()()
+        self._inputs = [v for v, value in zip(edge, values, strict=True) if _is_data(v, value)]
+        self._fixed = {
+            v: v.type.make_constant(np.array(value) if isinstance(v.type, pt.TensorType) else value)
+            for v, value in zip(edge, values, strict=True)
+            if not _is_data(v, value)
+        }
+        self._program = Program([], self._inputs, gradients=True)
+        labels: dict[Any, Any] = {v: (i, v.type) for i, v in enumerate([target.x, *self._inputs])}
+        labels |= {v: identity(constant) for v, constant in self._fixed.items()}
+        steps = []
+        for i, node in enumerate(self._nodes):
+            steps.append((node.op, *(labels[v] for v in node.inputs)))
+            labels |= {out: (i, j) for j, out in enumerate(node.outputs)}
+        self.key = tuple(steps)
+
+    def _values(self, ellipse: Ellipse, data: Mapping[str, Any] | None) -> dict[str, Any]:
+        values = {f"data_{i}": np.array(v) for i, v in enumerate(self._program.bind(data)())}
+        return {"centre": ellipse.centre, "root": ellipse.root, **values}
+
+    def whitened_model(self, values: dict[str, Any]) -> Any:
+        """A PyMC model with one flat variable, `u`, in which the posterior is about standard."""
+        shapes = [values["centre"].shape, values["root"].shape, *(v.type.shape for v in self._inputs)]
+        centre, root, *inputs = (
+            pytensor.shared(value, name=name, shape=shape)
+            for (name, value), shape in zip(values.items(), shapes, strict=True)
+        )
+        with pm.Model(model=None) as model:
+            u = pm.Flat("u", shape=self.target.size)
+            x = centre + (root * u if root.ndim == 1 else (root * u).sum(axis=1))
+            new = {self.target.x: x, **self._fixed, **dict(zip(self._inputs, inputs, strict=True))}
+            for node in self._nodes:
+                copy = Apply(node.op, [new[v] for v in node.inputs], [o.type() for o in node.outputs])
+                new.update(zip(node.outputs, copy.outputs, strict=True))
+            pm.Potential("logp", new[self.target.logp])
+        return model
+
+    def compile(self, ellipse: Ellipse, data: Mapping[str, Any] | None = None) -> Any:
+        """Return nutpie's compiled model, holding this data."""
+        import nutpie
+
+        values, size = self._values(ellipse, data), self.target.size
+        key = (self.key, ellipse.root.ndim)
+        if key not in _compiled:
+            _compiled[key] = dataclasses.replace(
+                nutpie.compile_pymc_model(self.whitened_model(values)),
+                initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+            )
+            while len(_compiled) > _CACHE_SIZE:
+                _compiled.popitem(last=False)
+        _compiled.move_to_end(key)
+        used = {variable.name for variable in _compiled[key].shared_var_keys}
+        return _compiled[key].with_data(**{k: v for k, v in values.items() if k in used})
+
+    def sample(
+        self,
+        ellipse: Ellipse,
+        seed: int,
+        options: dict[str, Any],
+        data: Mapping[str, Any] | None = None,
+    ) -> dict[str, Any]:
+        """Return the groups of a trace: points in the target's coordinates, and statistics.
+
+        `options` are those of `pm.sample`, with the NUTS settings under ``nuts``.
+        """
+        import nutpie
+
+        options = dict(options)
+        settings = {"target_accept": TARGET_ACCEPT, **options.pop("nuts", {})}
+        if options.get("nuts_sampler") in (None, "nutpie"):
+            options.pop("nuts_sampler", None)
+        if set(options) <= {"draws", "chains", "tune", "cores", "progressbar"}:
+            if "max_treedepth" in settings:
+                settings["maxdepth"] = settings.pop("max_treedepth")
+            if options.get("tune") is None:
+                options["tune"] = 300 if ellipse.root.ndim == 2 else 1000
+            options["progress_bar"] = bool(options.pop("progressbar", False))
+            compiled = self.compile(ellipse, data)
+            trace = nutpie.sample(compiled, seed=seed, save_warmup=False, **options, **settings)
+        else:
+            model = self.whitened_model(self._values(ellipse, data))
+            trace = pm.sample(
+                model=model, random_seed=seed, nuts=settings, compute_convergence_checks=False, **options
+            )
+        groups = {k: trace[k].to_dataset() for k in trace.children if k.endswith("sample_stats")}
+        for name in (k for k in trace.children if k.endswith("posterior")):
+            u = trace[name]["u"].values
+            groups[name] = ellipse.centre + (u * ellipse.root if ellipse.root.ndim == 1 else u @ ellipse.root.T)
+        return groups

@@ -1,0 +1,155 @@
+"""A model's posterior as a function of one unbounded vector."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.initial_point import convert_str_to_rv_dict, make_initial_point_expression
+from pymc.logprob.basic import transformed_conditional_logp
+from pymc.logprob.utils import replace_rvs_by_values
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.basic import NormalRV
+
+from pymc_extremes.ops.program import Program
+from pymc_extremes.inference.observed import find_observed
+from pymc_extremes.inference.wall import find_clip
+from pymc_extremes.ops.math import Array
+
+
+@dataclass(frozen=True)
+class Density:
+    """A target with its data: the log-density of rows of points, a start, and rough step sizes."""
+
+    logp: Callable[[np.ndarray], np.ndarray]
+    start: np.ndarray
+    scales: np.ndarray
+
+
+def finite_or_impossible(function: Callable[..., list[Any]]) -> Callable[[np.ndarray], np.ndarray]:
+    """A bound program's first output, with -inf wherever the arithmetic broke down."""
+
+    def logp(points: np.ndarray) -> np.ndarray:
+        values = function(points)[0]
+        return np.where(values < np.inf, values, -np.inf)
+
+    return logp
+
+
+class Target:
+    """The coordinates in which a model is sampled, and the way back to its own variables.
+
+    They are PyMC's own unconstrained values, with one variable clipped where that removes the wall.
+    The model is only read.
+    """
+
+    def __init__(self, model: Any, initvals: Any = None, clip: bool = True) -> None:
+        self.model, self.observed = model, find_observed(model)
+        walls = [observed for observed in self.observed if observed.family.has_wall]
+        self.clip = find_clip(model, walls) if walls and clip else None
+        self.recognised = bool(self.observed) and (self.clip is not None or not walls)
+        self._transforms = dict(model.rvs_to_transforms)
+        if self.clip:
+            self._transforms[self.clip.rv] = None
+        self._start = self._start_program(initvals)
+        self.shapes = [value.shape for value in self._start.bind()()[: len(model.free_RVs)]]
+        self.size = sum(map(prod, self.shapes))
+
+        self.x = pt.tensor("x", shape=(self.size,), dtype="float64")
+        self._values, position = {}, 0
+        for rv, shape in zip(model.free_RVs, self.shapes, strict=True):
+            part = self.x[position : position + prod(shape)] if shape else self.x[position]
+            value = model.rvs_to_values[rv]
+            part = part.reshape(shape) if len(shape) > 1 else part
+            self._values[value] = value.type.filter_variable(part.astype(value.dtype))
+            position += prod(shape)
+        self.log_jacobian = 0.0
+        if self.clip:
+            value = model.rvs_to_values[self.clip.rv]
+            self._values[value], self.log_jacobian = graph_replace(
+                [self.clip.value, self.clip.log_jacobian],
+                {**self._values, self.clip.coordinate: self._values[value]},
+                strict=False,
+            )
+
+    def _start_program(self, initvals: Any) -> Program:
+        model = self.model
+        starts = make_initial_point_expression(
+            free_rvs=model.free_RVs,
+            rvs_to_transforms=self._transforms,
+            initval_strategies={
+                **model.rvs_to_initial_values,
+                **convert_str_to_rv_dict(model, initvals or {}),
+            },
+            return_transformed=True,
+        )
+        scales = []
+        for i, rv in enumerate(model.free_RVs):
+            clipped = self.clip is not None and rv is self.clip.rv
+            if clipped and self.clip and self.clip.logarithmic:
+                starts[i] = pt.log(starts[i])
+            # A normal prior's width carries the data's units, so that the search is free of them.
+            width = rv.owner.inputs[-1] if isinstance(rv.owner.op, NormalRV) else pt.constant(1.0)
+            usable = self._transforms[rv] is None and set(ancestors([width])).isdisjoint(model.basic_RVs)
+            scales.append(width if usable else pt.constant(1.0))
+        return Program([], [*starts, *scales])
+
+    def _in_values(self, graphs: list[Array]) -> list[Array]:
+        return replace_rvs_by_values(
+            graphs, rvs_to_values=self.model.rvs_to_values, rvs_to_transforms=self._transforms
+        )
+
+    def express(self, graphs: list[Array]) -> list[Array]:
+        """Rewrite functions of the model's variables as functions of `x`."""
+        return graph_replace(self._in_values(graphs), self._values, strict=False)
+
+    def log_terms(self, rvs: list[Any], jacobian: bool = True) -> Array:
+        """The summed log-density of some of the model's variables, as a function of `x`."""
+        terms = transformed_conditional_logp(
+            rvs,
+            rvs_to_values=self.model.rvs_to_values,
+            rvs_to_transforms=self._transforms,
+            jacobian=jacobian,
+        )
+        total = pt.add(*(term.sum() for term in terms))
+        return graph_replace(total, self._values, strict=False)
+
+    @cached_property
+    def logp(self) -> Array:
+        """The log-posterior of `x`, up to a constant."""
+        potentials = self.express(self.model.potentials) if self.model.potentials else []
+        return pt.add(
+            self.log_terms(self.model.basic_RVs), self.log_jacobian, *(p.sum() for p in potentials)
+        )
+
+    @cached_property
+    def _logp_program(self) -> Program:
+        return Program([self.x], [self.logp], batched=True)
+
+    @cached_property
+    def _variables_program(self) -> Program:
+        return Program([self.x], self.express(self.model.unobserved_RVs), batched=True)
+
+    def start(self, data: Mapping[str, Any] | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """PyMC's initial point in these coordinates, and a rough scale for each."""
+        values = self._start.bind(data)()
+        flat = np.concatenate(
+            [np.broadcast_to(v, s).ravel() for v, s in zip(values, self.shapes * 2, strict=True)]
+        ).astype(float)
+        return flat[: self.size], flat[self.size :]
+
+    def density(self, data: Mapping[str, Any] | None = None) -> Density:
+        """Bind the model's data, or other values for its `pm.Data` variables."""
+        return Density(finite_or_impossible(self._logp_program.bind(data)), *self.start(data))
+
+    def variables(self, x: np.ndarray, data: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """The model's free and deterministic variables, at points on the last axis of `x`."""
+        values = self._variables_program.bind(data)(x.reshape(-1, self.size))
+        return {
+            variable.name: np.array(value).reshape(x.shape[:-1] + value.shape[1:])
+            for variable, value in zip(self.model.unobserved_RVs, values, strict=True)
+        }

@@ -1,0 +1,1 @@
+"""From data and formulas to a PyMC model."""

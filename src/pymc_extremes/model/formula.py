@@ -1,0 +1,133 @@
+"""Split a formula into its response, ordinary terms and latent terms.
+
+Formulaic evaluates a term such as ``np.log(x)`` as Python. A formula may come from a saved file, so
+each term is first checked to be arithmetic on columns, through a fixed list of functions.
+"""
+
+import ast
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from pymc_extremes.messages import unknown
+
+LATENT = ("group", "rw1", "rw2", "ar", "gp")
+_TRANSFORMS = ("C", "I", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly")
+_PLAIN = ("log", "log2", "log10", "exp", "exp2")
+_NUMPY = (*_PLAIN, "log1p", "sqrt", "abs", "sin", "cos", "tanh", "minimum", "maximum", "where", "clip", "floor")
+_FUNCTIONS = {
+    *_TRANSFORMS,
+    *_PLAIN,
+    *(f"np.{name}" for name in _NUMPY),
+    *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "diff", "poly")),
+}
+_CONSTANTS = {"np.pi", "np.e", "contr.treatment", "contr.sum", "contr.helmert"}
+_SYNTAX = (
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.Tuple, ast.keyword),
+    *(ast.operator, ast.unaryop, ast.cmpop, ast.Load),
+)
+
+
+@dataclass(frozen=True)
+class LatentCall:
+    """A term such as ``ar(year, 2)``."""
+
+    kind: str
+    columns: tuple[str, ...]
+    arguments: tuple[Any, ...]
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The right side of a formula."""
+
+    fixed: tuple[Any, ...] = ()  # formulaic's terms, without the intercept
+    latent: tuple[LatentCall, ...] = ()
+    columns: tuple[str, ...] = ()
+
+
+def split(formula: str | None) -> tuple[str | None, str]:
+    """Return the response's column, if named, and the right side."""
+    if formula is not None and not isinstance(formula, str):
+        raise TypeError(f'A formula is text, such as "level ~ year", not {type(formula).__name__}.')
+    left, _, right = (formula or "").partition("~")
+    return left.strip().strip("`") or None, right.strip() or "1"
+
+
+def _tree(expression: str) -> tuple[ast.expr, dict[str, str]]:
+    """Parse a Python term in which `odd names` stand in backticks."""
+    quoted = {f"_quoted_{i}": name for i, name in enumerate(re.findall(r"`([^`]*)`", expression))}
+    if "`" in expression and any(mark in expression for mark in "'\"\\#"):
+        raise ValueError(f"The term {expression} mixes backticks and quotes. Rename the column.")
+    aliases = iter(quoted)
+    source = re.sub(r"`[^`]*`", lambda _: next(aliases), expression)
+    return ast.parse(source.strip(), mode="eval").body, quoted
+
+
+def _columns(node: ast.AST, term: str) -> list[str]:
+    """The columns that a term reads; anything but plain arithmetic is refused."""
+    children = list(ast.iter_child_nodes(node))
+    if isinstance(node, ast.Name):
+        return [node.id]
+    if isinstance(node, ast.Attribute) and ast.unparse(node) in _CONSTANTS:
+        return []
+    if isinstance(node, ast.Call):
+        if (function := ast.unparse(node.func)) not in _FUNCTIONS:
+            error = unknown("formula function", function, sorted([*_FUNCTIONS, *LATENT]))
+            raise ValueError(
+                f"{error} A latent term has to stand alone; compute anything else as a column."
+            )
+        children = [*node.args, *node.keywords]
+    elif not isinstance(node, _SYNTAX):
+        raise ValueError(f"The term {term} is more than a formula can hold. Compute it as a column.")
+    return [name for child in children for name in _columns(child, term)]
+
+
+def _latent(call: ast.Call, quoted: dict[str, str], term: str) -> LatentCall:
+    names = [quoted.get(a.id, a.id) for a in call.args if isinstance(a, ast.Name)]
+    try:
+        arguments = tuple(ast.literal_eval(a) for a in call.args[len(names) :])
+        options = {str(k.arg): ast.literal_eval(k.value) for k in call.keywords}
+    except ValueError:
+        raise ValueError(f"The term {term} takes column names, then plain values.") from None
+    return LatentCall(ast.unparse(call.func), tuple(names), arguments, options)
+
+
+def parse(right: str) -> Terms:
+    """Parse the right side of a formula, without evaluating any of it."""
+    if right == "1":
+        return Terms()
+    from formulaic import Formula, SimpleFormula
+    from formulaic.errors import FormulaicError
+
+    try:
+        formula = Formula(re.sub(r"\(\s*1\s*\|\s*([\w.]+|`[^`]+`)\s*\)", r"group(\1)", right))
+    except (FormulaicError, SyntaxError) as error:
+        reason = str(error).splitlines()[0]
+        raise ValueError(f"Cannot read the formula {right!r}: {reason}") from None
+    if not isinstance(formula, SimpleFormula):
+        raise ValueError(f"Cannot read the formula {right!r}: it has more than one part.")
+    if "1" not in map(str, formula):
+        raise ValueError(
+            f"The formula {right!r} has no intercept, on which the default priors rest. Keep it: "
+            "with categories the model is the same. To pin it, give it a number in priors."
+        )
+    fixed, latent, columns = [], [], []
+    for term in (term for term in formula if str(term) != "1"):
+        for factor in term.factors:
+            if factor.eval_method.value != "python":
+                columns += [factor.expr] if factor.eval_method.value == "lookup" else []
+                continue
+            tree, quoted = _tree(factor.expr)
+            if isinstance(tree, ast.Call) and ast.unparse(tree.func) in LATENT and len(term.factors) == 1:
+                latent.append(_latent(tree, quoted, factor.expr))
+                columns += latent[-1].columns
+                break
+            columns += [quoted.get(name, name) for name in _columns(tree, factor.expr)]
+        else:
+            fixed.append(term)
+    # A second-order walk leaves a straight line free, so the line gets a coefficient of its own.
+    for call in (call for call in latent if call.kind == "rw2" and call.columns):
+        fixed += [t for t in Formula(f"0 + `{call.columns[0]}`") if t not in fixed]
+    return Terms(tuple(fixed), tuple(latent), tuple(dict.fromkeys(columns)))

@@ -1,0 +1,43 @@
+"""What every latent term provides."""
+
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.model.priors import PriorBook
+from pymc_extremes.ops.math import Array
+
+type Draws = Mapping[str, np.ndarray]  # each with one leading axis of draws
+type Effect = Callable[[Any], np.ndarray]  # from a selection of rows to (draw, row)
+
+
+class Latent(ABC):
+    """A term whose values at its own points are the posterior variable `name`."""
+
+    usage: ClassVar[str]
+    max_columns: ClassVar[int] = 1
+
+    def __init__(self, name: str, frame: pd.DataFrame) -> None:
+        self.name, self.columns, self.dim = name, list(frame.columns), f"{name}_at"
+        self.points: pd.DataFrame  # where the term's values lie
+        self.hyperparameters = [f"{name}_sd"]
+
+    @abstractmethod
+    def build(self, book: PriorBook, sd: Array) -> Array:
+        """Add the term to the model in context, and return its value at each fitted row."""
+
+    @abstractmethod
+    def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
+        """Draws of the term at any rows. The same point always gets the same draws."""
+
+    def _rng(self, seed: int, *labels: Any) -> np.random.Generator:
+        return np.random.default_rng([seed, zlib.crc32(repr((self.name, *labels)).encode())])
+
+    def _numeric(self, frame: pd.DataFrame) -> np.ndarray:
+        for name in (name for name in self.columns if frame[name].dtype.kind not in "iuf"):
+            raise TypeError(f"{self.usage} needs numbers, but {name} holds {frame[name].dtype}.")
+        return frame[self.columns].to_numpy(dtype=float)

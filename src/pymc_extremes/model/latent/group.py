@@ -1,0 +1,47 @@
+"""Exchangeable effects of groups."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from pymc_extremes.model.latent.base import Draws, Effect, Latent
+from pymc_extremes.model.priors import PriorBook
+from pymc_extremes.ops.math import Array
+
+
+class Group(Latent):
+    usage = "group(column) or group(column, centered=True)"
+
+    def __init__(self, name: str, frame: pd.DataFrame, *, centered: bool = False) -> None:
+        super().__init__(name, frame)
+        self._codes, levels = pd.factorize(frame.iloc[:, 0].astype(object), sort=True)
+        self._levels, self._centered = pd.Index(list(levels)), centered
+        self.points = pd.DataFrame({self.columns[0]: self._levels})
+        if len(levels) < 2:
+            raise ValueError(f"{self.columns[0]} has a single group. Remove its group term.")
+
+    def build(self, book: PriorBook, sd: Array) -> Array:
+        pm.modelcontext(None).add_coord(self.dim, self._levels)
+        if self._centered:
+            return pm.Normal(self.name, 0, sd, dims=self.dim)[self._codes]
+        standard = pm.Normal(f"{self.name}_z", dims=self.dim)
+        return pm.Deterministic(self.name, sd * standard, dims=self.dim)[self._codes]
+
+    def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
+        labels = frame[self.columns[0]].astype(object)
+        if pd.api.types.is_numeric_dtype(self._levels) != pd.api.types.is_numeric_dtype(labels.infer_objects()):
+            raise TypeError(
+                f"{self.columns[0]} has labels like {self._levels[0]!r} in the fit, but like "
+                f"{labels.iloc[0]!r} in newdata. Use the same type."
+            )
+        codes, known, sd = self._levels.get_indexer(labels), draws[self.name], draws[f"{self.name}_sd"]
+
+        def effect(rows: slice) -> np.ndarray:
+            values, new = known[:, codes[rows]], labels.iloc[rows].where(codes[rows] < 0)
+            for label in new.dropna().unique():
+                key = label if isinstance(label, str) else float(label)
+                fresh = sd * self._rng(seed, key).standard_normal(len(known))
+                values[:, (new == label).to_numpy()] = fresh[:, None]
+            return values
+
+        return effect

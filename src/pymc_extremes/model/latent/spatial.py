@@ -1,0 +1,60 @@
+"""A Gaussian process over space, in PyMC's Hilbert-space approximation."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.gp.hsgp_approx import calc_eigenvalues, calc_eigenvectors
+
+from pymc_extremes.model.latent.base import Draws, Effect, Latent
+from pymc_extremes.model.priors import POSITIVE, PriorBook
+from pymc_extremes.ops.math import Array
+from pymc_extremes.ops.program import evaluate
+
+# In half-widths of the data: the approximation is pinned to 0 on the box, and good within the reach.
+_BOX, _REACH = 2.0, 1.5
+
+
+class GaussianProcess(Latent):
+    """Matérn 5/2, with one length scale in the units that the coordinates share."""
+
+    usage, max_columns = "gp(x, y) or gp(x, y, m=16)", 3
+
+    def __init__(self, name: str, frame: pd.DataFrame, *, m: int | None = None) -> None:
+        super().__init__(name, frame)
+        sites, self._site = np.unique(self._numeric(frame), axis=0, return_inverse=True)
+        if len(sites) < 3:
+            raise ValueError(f"A gp term needs at least 3 distinct places, but has {len(sites)}.")
+        dims = sites.shape[1]
+        self.points = pd.DataFrame(sites, columns=self.columns)
+        self._centre = (sites.max(axis=0) + sites.min(axis=0)) / 2
+        self._half_width = float(np.ptp(sites, axis=0).max() / 2)
+        self._m, self._box = [m or (40, 16, 8)[dims - 1]] * dims, np.full(dims, _BOX * self._half_width)
+        self._eigenvalues = calc_eigenvalues(self._box, self._m)
+        self.hyperparameters.append(f"{name}_lengthscale")
+
+    def _basis(self, places: np.ndarray) -> np.ndarray:
+        centred = pt.as_tensor(places - self._centre)
+        return evaluate([calc_eigenvectors(centred, self._box, self._eigenvalues, self._m)])[0]
+
+    def build(self, book: PriorBook, sd: Array) -> Array:
+        default = pm.LogNormal.dist(np.log(0.4 * self._half_width), 0.5)
+        length = book.make(self.hyperparameters[1], default, POSITIVE)
+        kernel = pm.gp.cov.Matern52(len(self.columns), ls=length)
+        amplitude = sd * pt.sqrt(kernel.power_spectral_density(np.sqrt(self._eigenvalues)))
+        standard = pm.Normal(f"{self.name}_z", shape=len(self._eigenvalues))
+        weights = pm.Deterministic(f"{self.name}_weights", amplitude * standard)
+        pm.modelcontext(None).add_coord(self.dim, range(len(self.points)))
+        values = pt.dot(self._basis(self.points.to_numpy()), weights)
+        return pm.Deterministic(self.name, values, dims=self.dim)[self._site]
+
+    def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
+        places = self._numeric(frame)
+        outside = (np.abs(places - self._centre) > _REACH * self._half_width).any(axis=1)
+        if outside.any():
+            raise ValueError(
+                f"Row {frame.index[outside][0]} lies too far from the fitted places for the gp term: "
+                f"stay within {_REACH * self._half_width:.4g} of {self._centre.round(4).tolist()}."
+            )
+        basis = self._basis(places)
+        return lambda rows: draws[f"{self.name}_weights"] @ basis[rows].T

@@ -1,0 +1,166 @@
+"""Random walks and autoregressions, on an evenly spaced grid of times."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from pymc_extremes.model.latent.base import Draws, Effect, Latent
+from pymc_extremes.model.priors import PriorBook
+from pymc_extremes.ops.math import Array
+
+_MAX_GRID, _DEFAULT_KNOTS, _MAX_STEPS_AHEAD = 5000, 100, 20_000
+_OFF_GRID = 1e-3  # of a step
+
+
+def _lattice(times: np.ndarray) -> int | None:
+    """The size of the even grid that holds every time, if there is one of sensible size."""
+    distinct = np.unique(times)
+    steps = round(np.ptp(distinct) / np.diff(distinct).min())
+    position = (distinct - distinct[0]) / np.ptp(distinct) * steps
+    return steps + 1 if steps < _MAX_GRID and np.abs(position - position.round()).max() < _OFF_GRID else None
+
+
+class _OnGrid(Latent):
+    """A process that looks the same backward in time, so one rule extends it both ways."""
+
+    order: int
+
+    def __init__(self, name: str, frame: pd.DataFrame, knots: int | None) -> None:
+        super().__init__(name, frame)
+        times = self._numeric(frame)[:, 0]
+        if len(np.unique(times)) < self.order + 3 or (knots is not None and knots < self.order + 3):
+            raise ValueError(f"{self.usage} needs at least {self.order + 3} times or knots.")
+        size = knots or _lattice(times) or _DEFAULT_KNOTS
+        self._grid = np.linspace(times.min(), times.max(), size)
+        self.points = pd.DataFrame({self.columns[0]: self._grid})
+        self._fitted = self._locate(frame)
+
+    def _locate(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The grid point at or before each time, and the share of a step beyond it."""
+        step = np.ptp(self._grid) / (len(self._grid) - 1)
+        position = (self._numeric(frame)[:, 0] - self._grid[0]) / step
+        position = np.where(np.abs(position - position.round()) < _OFF_GRID, position.round(), position)
+        return np.floor(position).astype(int), position % 1
+
+    @staticmethod
+    def _interpolate(values: Array, index: np.ndarray, share: np.ndarray) -> Array:
+        if not share.any():
+            return values[..., index]
+        return values[..., index] * (1 - share) + values[..., index + (share > 0)] * share
+
+    def _register(self, values: Array) -> Array:
+        pm.modelcontext(None).add_coord(self.dim, self._grid)
+        return self._interpolate(pm.Deterministic(self.name, values, dims=self.dim), *self._fitted)
+
+    @abstractmethod
+    def _recursion(self, draws: Draws) -> tuple[list[Any], np.ndarray]:
+        """Weights on the last values, latest first, and the innovations' standard deviation."""
+
+    def _continue(self, path: np.ndarray, steps: int, draws: Draws, rng: Any) -> np.ndarray:
+        if steps > _MAX_STEPS_AHEAD:
+            raise ValueError(
+                f"{self.columns[0]} in newdata is {steps} steps from the fitted times. Check its units."
+            )
+        weights, sd = self._recursion(draws)
+        columns = list(path.T)
+        for _ in range(steps):
+            mean = sum(weight * columns[-1 - lag] for lag, weight in enumerate(weights))
+            columns.append(mean + sd * rng.standard_normal(len(path)))
+        return np.array(columns).T
+
+    def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
+        index, share = self._locate(frame)
+        before, after = max(0, -index.min()), max(0, (index + (share > 0)).max() + 1 - len(self._grid))
+        path = self._continue(draws[self.name], after, draws, self._rng(seed, "after"))
+        path = self._continue(path[:, ::-1], before, draws, self._rng(seed, "before"))[:, ::-1]
+        return lambda rows: self._interpolate(path, index[rows] + before, share[rows])
+
+
+class RandomWalk(_OnGrid):
+    """A walk that sums to zero, scaled so that its marginal sds have the geometric mean `sd`."""
+
+    usage, order = "rw1(time) or rw1(time, knots=50)", 1
+
+    def __init__(self, name: str, frame: pd.DataFrame, *, knots: int | None = None) -> None:
+        super().__init__(name, frame, knots)
+
+    @cached_property
+    def _modes(self) -> tuple[np.ndarray, float]:
+        """The walk's independent modes, and the size of a step, at sd = 1.
+
+        In this basis both the prior and the data's precision are nearly diagonal, which suits NUTS.
+        """
+        differences = np.diff(np.eye(len(self._grid)), self.order, axis=0)
+        _, strengths, vectors = np.linalg.svd(differences, full_matrices=False)
+        basis = (vectors.T / strengths)[:, ::-1]
+        step = float(np.exp(-np.log((basis**2).sum(axis=1)).mean() / 2))
+        return np.ascontiguousarray(basis * step), step
+
+    def build(self, book: PriorBook, sd: Array) -> Array:
+        basis = self._modes[0]
+        return self._register(sd * pt.dot(basis, pm.Normal(f"{self.name}_z", shape=basis.shape[1])))
+
+    def _recursion(self, draws: Draws) -> tuple[list[Any], np.ndarray]:
+        return [[1], [2, -1]][self.order - 1], draws[f"{self.name}_sd"] * self._modes[1]
+
+
+class SmoothWalk(RandomWalk):
+    """The same in second differences, with no linear part."""
+
+    usage, order = "rw2(time) or rw2(time, knots=50)", 2
+
+
+def _durbin_levinson(partials: list[Array]) -> tuple[list[Array], Array, list[Array]]:
+    """AR weights, innovation variance and autocorrelations, at a marginal variance of 1."""
+    weights: list[Array] = []
+    variance, correlations = 1.0, [1.0]
+    for partial in partials:
+        explained = sum(w * c for w, c in zip(weights, correlations[:0:-1], strict=True))
+        correlations.append(explained + partial * variance)
+        weights = [w - partial * v for w, v in zip(weights, weights[::-1], strict=True)] + [partial]
+        variance = variance * (1 - partial**2)
+    return weights, variance, correlations
+
+
+class Autoregression(_OnGrid):
+    """A stationary AR(p), set by its marginal sd and its partial autocorrelations."""
+
+    usage = "ar(time) or ar(time, order)"
+
+    def __init__(self, name: str, frame: pd.DataFrame, order: int = 1) -> None:
+        if order not in range(1, 11):
+            raise ValueError(f"The order of an ar term is {order!r}, but it must be 1 to 10.")
+        self.order = int(order)
+        super().__init__(name, frame, None)
+        self.hyperparameters += [f"{name}_pacf{lag + 1}" for lag in range(self.order)]
+
+    def _locate(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        index, share = super()._locate(frame)
+        if share.any():
+            raise ValueError(
+                f"An ar term needs {self.columns[0]} in equal steps, fewer than {_MAX_GRID} of them "
+                "(gaps are fine). Round the times, or use rw1."
+            )
+        return index, share
+
+    def build(self, book: PriorBook, sd: Array) -> Array:
+        partials = [book.make(name, pm.Uniform.dist(-1, 1), (-1, 1)) for name in self.hyperparameters[1:]]
+        weights, variance, correlations = _durbin_levinson(partials)
+        lags = np.abs(np.subtract.outer(range(self.order), range(self.order)))
+        start = pm.MvNormal.dist(np.zeros(self.order), pt.stack(correlations).astype("float64")[lags])
+        # Sampled at unit variance, so that an effect near zero makes no funnel.
+        standard = pm.AR(
+            f"{self.name}_z", pt.stack(weights), pt.sqrt(variance), init_dist=start,
+            ar_order=self.order, shape=len(self._grid),
+        )
+        return self._register(sd * standard)
+
+    def _recursion(self, draws: Draws) -> tuple[list[Any], np.ndarray]:
+        sd, *partials = (draws[name] for name in self.hyperparameters)
+        weights, variance, _ = _durbin_levinson(partials)
+        return weights, sd * np.sqrt(variance)

@@ -1,0 +1,143 @@
+"""How the law's parameters follow from coefficients and covariates, for tensors and draws alike."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.model.design import Design
+from pymc_extremes.model.formula import Terms, parse
+from pymc_extremes.model.latent import make_latent
+from pymc_extremes.model.latent.base import Draws
+from pymc_extremes.model.observations import Observations, family_named
+from pymc_extremes.model.spec import Spec
+from pymc_extremes.model.tables import column, numbers
+from pymc_extremes.ops import math as m
+from pymc_extremes.ops.math import Array
+
+ROLES = ("location", "scale", "shape")
+
+
+class Predictor:
+    """One parameter: its value at the mean covariates, moved on a link scale by the terms."""
+
+    def __init__(
+        self, name: str, link: str, terms: Terms, frame: pd.DataFrame, bounds: tuple[float, float]
+    ) -> None:
+        self.name, self.link, self.bounds, self.columns = name, link, bounds, terms.columns
+        self.prefix = name if link == "identity" else f"{link}_{name}"
+        self.design = Design(terms.fixed, frame)
+        self.slopes = [f"{self.prefix}_{term}" for term in self.design.names]
+        self.intercept = f"{self.prefix}_Intercept"
+        self.latents = [make_latent(call, self.prefix, frame) for call in terms.latent]
+
+    def to_link(self, value: Array) -> Array:
+        if self.link == "logit":
+            return m.log((value - self.bounds[0]) / (self.bounds[1] - value))
+        return m.log(value) if self.link == "log" else value
+
+    def from_link(self, value: Array) -> Array:
+        if self.link == "logit":
+            return self.bounds[0] + (self.bounds[1] - self.bounds[0]) * m.expit(value)
+        return m.exp(value) if self.link == "log" else value
+
+    def shifted(self, centre: Array, offset: Array) -> Array:
+        """The parameter, given the sum of its terms."""
+        # As a product, the scale stays a straight line in its central value, which the sampler uses.
+        if self.link == "log":
+            return centre * m.exp(offset)
+        return self.from_link(self.to_link(centre) + offset)
+
+    def predict(
+        self, draws: Draws, frame: pd.DataFrame, seed: int
+    ) -> Callable[[Any], np.ndarray]:
+        """A function from a selection of the frame's rows to draws of (draw, row)."""
+        centre = draws[self.name][:, None]
+        if not self.columns:
+            return lambda rows: centre
+        matrix = self.design.centred(frame)
+        slopes = np.array([draws[name] for name in self.slopes]).reshape(-1, len(centre)).T
+        effects = [latent.predict(draws, frame, seed) for latent in self.latents]
+        return lambda rows: self.shifted(
+            centre, sum((effect(rows) for effect in effects), slopes @ matrix[rows].T)
+        )
+
+
+class Structure:
+    """A specification laid over its data."""
+
+    def __init__(self, spec: Spec, observations: Observations) -> None:
+        self.spec, self.observations, self.family = spec, observations, family_named(spec.family)
+        names = [*(("q", "spread") if spec.quantiles else ("mu", "sigma")), spec.tail]
+        self.predictors = {
+            role: Predictor(name, link, parse(spec.formulas[role]), observations.frame, spec.tail_bounds)
+            for role, name, link in zip(ROLES, names, ("identity", "log", "logit"), strict=True)
+            if (spec.family, role) != ("gpd", "location")
+        }
+        self.columns = list(dict.fromkeys(c for p in self.predictors.values() for c in p.columns))
+        self.latents = [latent for p in self.predictors.values() for latent in p.latents]
+        self.probabilities = {key: spec.settings[key] for key in ("p_q", "p_spread")}
+
+    def shapes(self, extra: Array) -> list[Array]:
+        """The law's parameters after xi."""
+        settings = [np.float64(self.spec.settings[name]) for name in self.family.settings]
+        return [extra, *settings] if self.family.extra else settings
+
+    def xi(self, tail: Array, shapes: list[Array]) -> Array:
+        """The shape, from the value on which the tail's prior and formula act."""
+        return tail if self.spec.tail == "xi" else tail * self.family.xi_per_tail_index(*shapes)
+
+    def law(self, values: Mapping[str, Array], extra: Array = None) -> tuple[Array, ...]:
+        """The law's parameters for maxima, from each role's value in the user's sign."""
+        shapes, observations = self.shapes(extra), self.observations
+        xi, scale = self.xi(values["shape"], shapes), values["scale"]
+        if "location" not in values:
+            return np.float64(observations.threshold), scale, xi
+        location = values["location"] if observations.sign > 0 else -values["location"]
+        if self.spec.quantiles:
+            location, scale = self.family.from_quantile_spread(
+                location, scale, xi, *shapes, **self.probabilities
+            )
+        return location, scale, xi, *shapes
+
+    def describe(self) -> list[str]:
+        """The model in a few lines."""
+        data, kind = self.observations, self.spec.family
+        label = {"pp": "Point-process", "rlargest": "r-largest"}.get(kind, self.family.label)
+        count = f"{len(data.lower)} {'maxima' if data.sign > 0 else 'minima'}"
+        if data.years is not None and data.threshold is not None:
+            count = f"{len(data.lower)} peaks beyond {data.sign * data.threshold:g} in {data.years.sum():.4g} years"
+        elif data.lower.ndim == 2:
+            count = f"{len(data.lower)} blocks of up to {data.lower.shape[1]} values"
+        count += f", {data.blocks_per_year:g} a year" * (data.blocks_per_year != 1)
+        count += f", {np.sum(~data.exact)} of them censored" * (not data.exact.all())
+        formulas = [
+            f"{p.name if p.link == 'identity' else f'{p.link}({p.name})'} ~ {self.spec.formulas[role]}"
+            for role, p in self.predictors.items()
+            if p.columns
+        ]
+        return [f"{label} model of {data.title}: {count}", *formulas]
+
+    def fingerprint(self) -> dict[str, list[float]]:
+        """Each slope's column in brief, to tell whether a formula still means what it did."""
+        return {
+            name: [float(centre), float(width)]
+            for p in self.predictors.values()
+            for name, centre, width in zip(p.slopes, p.design.centres, p.design.widths, strict=True)
+        }
+
+    def new_frame(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Check new rows, and return the columns that the formulas use."""
+        frame = pd.DataFrame(index=table.index)
+        for name in self.columns:
+            if name not in table and name not in table.index.names:
+                raise ValueError(f"newdata has no {name}. It needs: {', '.join(self.columns)}.")
+            values, fitted = column(table, name), self.observations.frame[name]
+            if values.hasnans:
+                raise ValueError(f"newdata has a missing {name}. Fill it in, or remove that row.")
+            if fitted.dtype.kind in "iuf":
+                numbers(values)
+            frame[name] = values.infer_objects().array
+        return frame

@@ -1,0 +1,150 @@
+"""Posterior predictive checks on the statistics that matter in a tail."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pymc_extremes.families.law import Law, RandomSource
+from pymc_extremes.posterior import predictive
+from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.posterior.html import html_report
+
+_ALARM = 0.025  # on either side
+_SURPRISE = 0.01  # the chance that a sound record holds a value so far out
+
+
+def l_skewness(ordered: np.ndarray) -> np.ndarray:
+    """The sample L-skewness of rows that are sorted."""
+    n = ordered.shape[-1]
+    i = np.arange(n)
+    first, second = i / (n - 1), i * (i - 1) / ((n - 1) * (n - 2))
+    centred = ordered - ordered[..., n // 2, None]
+    return centred @ (6 * second - 6 * first + 1) / (centred @ (2 * first - 1))
+
+
+_STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "maximum": lambda ordered: ordered[:, -1],
+    "95% quantile": lambda ordered: np.quantile(ordered, 0.95, axis=1),
+    "90% quantile": lambda ordered: np.quantile(ordered, 0.9, axis=1),
+    "L-skewness": l_skewness,
+}
+_FOR_MINIMA = {"maximum": "minimum", "95% quantile": "5% quantile", "90% quantile": "10% quantile"}
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """The result of `Fit.check`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        For each statistic: its ``observed`` value, its median in ``replicated`` records, and
+        ``p_value``, the share of those that are at least as extreme. Near 0 or 1 is a misfit.
+    pit : pandas.Series
+        Each observation's probability of non-exceedance, predicted from the others. These are
+        uniform under a sound model. A censored one is drawn within its bounds.
+    cpo : pandas.Series
+        Each observation's density, predicted from the others.
+    scale : str
+        "data", or "Gumbel residual" with covariates or censoring.
+    problems : list of str
+    """
+
+    table: pd.DataFrame
+    pit: pd.Series
+    cpo: pd.Series
+    scale: str
+    problems: list[str]
+
+    @property
+    def p_values(self) -> pd.Series:
+        """The p-value of each statistic."""
+        return self.table["p_value"]
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing looks wrong."""
+        return not self.problems
+
+    @property
+    def message(self) -> str:
+        """The verdict in words."""
+        return " ".join(self.problems) or "Nothing looks wrong: the record is like the model's own."
+
+    def __repr__(self) -> str:
+        return f"{self.message}\nOn the {self.scale} scale:\n{self.table.to_string(float_format='{:.4g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        return html_report([self.message, f"On the {self.scale} scale:"], self.table)
+
+
+def _tail_problem(table: pd.DataFrame) -> list[str]:
+    p, sentences = table["p_value"], []
+    for flagged, reading in (
+        (p[p < _ALARM], "more extreme than the model expects ({}): its tail may be too light, and its levels too mild"),
+        (p[p > 1 - _ALARM], "less extreme than the model expects ({}): its tail may be too heavy"),
+    ):
+        if len(flagged):
+            details = ", ".join(f"{name} p = {value:.3f}" for name, value in flagged.items())
+            sentences.append(f"The record is {reading.format(details)}. Try another family, or a wider prior on xi.")
+    return sentences
+
+
+def _pit_problems(pit: pd.Series) -> list[str]:
+    n, sentences = len(pit), []
+    distance = np.abs(np.sort(pit) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
+    if special.kolmogorov(np.sqrt(n) * distance) < 2 * _ALARM:
+        sentences.append("The PIT values are not uniform, so the law's shape does not match the record's.")
+    far = pit[np.minimum(pit, 1 - pit) < _SURPRISE / (2 * n)]
+    if len(far):
+        sentences.append(f"The other values make {', '.join(map(str, far.index[:5]))} very unlikely: check the record there.")
+    return sentences
+
+
+def _count_problem(posterior: Posterior, rng: np.random.Generator) -> list[str]:
+    observations = posterior.observations
+    if observations.years is None or len(observations.years) < 5:
+        return []
+    expected = posterior.peak_rates() * observations.years
+    ours, theirs = (
+        ((counts - expected) ** 2 / np.maximum(expected, 1e-12)).sum(axis=1)
+        for counts in (observations.counts, rng.poisson(expected))
+    )
+    if (p := np.mean(theirs >= ours)) >= _ALARM:
+        return []
+    return [
+        f"The yearly numbers of peaks vary more than a Poisson count does (p = {p:.3f}), so the "
+        "intervals are too narrow. Decluster with a longer run, or add a covariate."
+    ]
+
+
+def check(posterior: Posterior, rng: np.random.Generator) -> Check:
+    """Compare the record with records drawn from the posterior."""
+    observations = posterior.observations
+    p, q = predictive.tail_probabilities(posterior, rng)
+    on_data_scale = not posterior.source.varies and observations.exact.all()
+    if on_data_scale:
+        law: Law = next(posterior.observed_laws())[1]
+        observed, replicated = observations.largest[None], law.draw(rng, p.shape)
+    else:
+        uniform = RandomSource(rng, p.shape).uniform()
+        observed, replicated = predictive.gumbel_scale(p, q), predictive.gumbel_scale(uniform, 1 - uniform)
+    observed, replicated, rows = np.sort(observed), np.sort(replicated), {}
+    sign = observations.sign if on_data_scale else 1
+    for name, statistic in _STATISTICS.items():
+        ours, theirs = statistic(observed), statistic(replicated)
+        label = _FOR_MINIMA.get(name, name) if sign < 0 else name
+        rows[label] = sign * np.median(ours), sign * np.median(theirs), np.mean(theirs >= ours)
+    table = pd.DataFrame(rows, index=["observed", "replicated", "p_value"]).T.rename_axis("statistic")
+
+    # Weighting draws by 1/likelihood takes an observation out of the posterior.
+    minus_loglik = -predictive.log_likelihood(posterior)
+    weights = special.softmax(minus_loglik, axis=0)
+    pit = pd.Series((weights * (p if observations.sign > 0 else q)).sum(axis=0), observations.labels, name="pit")
+    log_cpo = np.log(posterior.size) - special.logsumexp(minus_loglik, axis=0)
+    cpo = pd.Series(np.exp(log_cpo), observations.labels, name="cpo")
+    problems = _tail_problem(table) + _pit_problems(pit) + _count_problem(posterior, rng)
+    return Check(table, pit, cpo, "data" if on_data_scale else "Gumbel residual", problems)

@@ -1,0 +1,139 @@
+"""Draws of a law's parameters, at the fitted rows or at new ones."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_extremes.families import Family, gpd
+from pymc_extremes.families.law import Law
+from pymc_extremes.families.point_process import as_peaks
+from pymc_extremes.model.observations import Observations, family_named
+from pymc_extremes.model.structure import Structure
+
+_VALUES_AT_ONCE = 200_000
+
+# From a selection of rows to the law's parameters, each of which broadcasts to (draw, row).
+type Selector = Callable[[Any], tuple[np.ndarray, ...]]
+
+
+class Source(Protocol):
+    """Where the parameters come from: formulas, a PyMC graph, or a file."""
+
+    varies: bool  # from row to row
+    rate: np.ndarray | None  # of a GPD's peaks in a year, as (draw, 1)
+
+    def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
+        """Return the covariates in use and the parameters, at new rows or else the fitted ones."""
+        ...
+
+
+class FormulaSource:
+    """Parameters from the coefficients of a `Model`."""
+
+    def __init__(self, structure: Structure, draws: Mapping[str, np.ndarray], seed: int = 0) -> None:
+        self.structure, self.draws, self.seed = structure, draws, seed
+        self.varies = bool(structure.columns)
+        self.rate = draws["rate"][:, None] if structure.spec.family == "gpd" else None
+
+    def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
+        structure, extra = self.structure, self.structure.family.extra
+        frame = structure.observations.frame if table is None else structure.new_frame(table)
+        roles = {k: p.predict(self.draws, frame, self.seed) for k, p in structure.predictors.items()}
+
+        def selector(rows: Any) -> tuple[np.ndarray, ...]:
+            with np.errstate(all="ignore"):
+                values = {role: predict(rows) for role, predict in roles.items()}
+                return structure.law(values, self.draws[extra.name][:, None] if extra else None)
+
+        return frame, selector
+
+
+def flatten(group: xr.Dataset | xr.DataTree, fixed: Mapping[str, float]) -> dict[str, np.ndarray]:
+    """A group's variables with chain and draw as one axis, and fixed values repeated along it."""
+    count = group.sizes["chain"] * group.sizes["draw"]
+    draws = {name: np.broadcast_to(np.float64(value), count) for name, value in fixed.items()}
+    for name, variable in group.data_vars.items():
+        values = variable.transpose("chain", "draw", ...).values
+        draws[str(name)] = values.reshape(count, *values.shape[2:])
+    return draws
+
+
+def slices(rows: int, draws: int) -> Iterator[slice]:
+    """Cover the rows in pieces that keep memory flat."""
+    step = max(1, _VALUES_AT_ONCE // draws)
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of covariates, and the law at each. Without covariates there is one, unlabelled."""
+
+    frame: pd.DataFrame | None
+    family: Family
+    selector: Selector
+
+    def __len__(self) -> int:
+        return 1 if self.frame is None else len(self.frame)
+
+    def law(self, rows: Any = slice(None)) -> Law:
+        """The law, with parameters that broadcast to (draw, row)."""
+        return Law(self.family, self.selector(rows))
+
+
+def as_new_table(newdata: Any) -> pd.DataFrame:
+    """New covariates as a table: a DataFrame, a mapping of columns, or one row."""
+    if isinstance(newdata, pd.Series):
+        newdata = newdata.to_frame().T.infer_objects() if newdata.index.inferred_type == "string" else newdata.to_frame()
+    elif isinstance(newdata, Mapping):
+        newdata = pd.DataFrame(newdata, index=None if any(map(np.ndim, newdata.values())) else [0])
+    if not isinstance(newdata, pd.DataFrame):
+        raise TypeError('newdata must be a DataFrame or a mapping, such as {"year": [2000, 2050]}.')
+    if not len(newdata):
+        raise ValueError("newdata has no rows.")
+    return newdata.rename(columns=str)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Draws of a fitted law, with the data that it was fitted to."""
+
+    kind: str  # a family's name as `Model` takes it
+    observations: Observations
+    source: Source
+    shape: tuple[int, int]  # chains and draws
+
+    @property
+    def family(self) -> Family:
+        return family_named(self.kind)
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    def rows(self, newdata: Any = None) -> Rows:
+        """The law at new covariates, or at the fitted ones."""
+        table = None if newdata is None else as_new_table(newdata)
+        frame, selector = self.source.select(table if self.source.varies else None)
+        return Rows(frame if self.source.varies else None, self.family, selector)
+
+    def observed_laws(self) -> Iterator[tuple[slice, Law]]:
+        """The law of each observation (of the largest, in a block of several), piece by piece."""
+        rows, observations = self.rows(), self.observations
+        for piece in slices(len(observations.lower), self.size):
+            if self.kind == "pp" and observations.span is not None:
+                annual = rows.law(observations.span[piece]).values
+                with np.errstate(all="ignore"):
+                    yield piece, Law(gpd, tuple(as_peaks(observations.threshold, *annual)[1]))
+            else:
+                yield piece, rows.law(piece)
+
+    def peak_rates(self) -> np.ndarray:
+        """Peaks a year, in a shape that broadcasts to (draw, span)."""
+        if self.source.rate is not None:
+            return self.source.rate
+        with np.errstate(all="ignore"):
+            return as_peaks(self.observations.threshold, *self.rows().law().values)[0]

@@ -1,0 +1,78 @@
+"""Predictive draws and the pointwise likelihood as groups of a DataTree, for ArviZ."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from pymc_extremes.model.observations import Observations
+from pymc_extremes.ops.program import Program
+from pymc_extremes.posterior import predictive
+from pymc_extremes.posterior.draws import Posterior
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The name and axes under which the observations stand in a DataTree."""
+
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    sign: int = 1  # between the user's sign and the tree's
+
+    def dataset(self, posterior: Posterior, values: np.ndarray, counts: Any = None) -> xr.Dataset:
+        """Label an array of (draw, row, ...), and one of (draw, span) if there are peaks."""
+        axes = len(self.dims) - (posterior.observations.lower.ndim + 1 - values.ndim)
+        lead, shape = ("chain", "draw"), (*posterior.shape, *self.shape[:axes])
+        variables = {self.name: ((*lead, *self.dims[:axes]), values.reshape(shape))}
+        if counts is not None:
+            variables["peak_count"] = ((*lead, "span"), counts.reshape(*posterior.shape, -1))
+        return xr.Dataset(variables, dict(zip(lead, map(np.arange, posterior.shape), strict=True)))
+
+
+def observed_group(observations: Observations, name: str) -> tuple[Layout, xr.Dataset]:
+    """The data of a `Model` in the user's sign, with NaN for censored values."""
+    values, dims = observations.in_user_sign(), ("observation", "rank")[: observations.lower.ndim]
+    variables: dict[str, Any] = {name: (dims, values, {"units": observations.units} if observations.units else {})}
+    if observations.years is not None:
+        variables["peak_count"] = ("span", observations.counts)
+    group = xr.Dataset(variables)
+    return Layout(name, dims, values.shape), group.assign_coords({k: np.arange(n) for k, n in group.sizes.items()})
+
+
+def replicates(posterior: Posterior, layout: Layout, rng: np.random.Generator) -> xr.Dataset:
+    """A predictive group."""
+    years, counts = posterior.observations.years, None
+    values = layout.sign * predictive.replicate(posterior, rng)
+    if years is not None:
+        # A draw from a wide prior can put the threshold below the support, where the rate is infinite.
+        counts = rng.poisson(np.minimum(posterior.peak_rates() * years, 1e15))
+    return layout.dataset(posterior, values, counts)
+
+
+def likelihood_group(posterior: Posterior, layout: Layout) -> xr.Dataset:
+    """The log_likelihood group."""
+    observations, counts = posterior.observations, None
+    if observations.years is not None:
+        counts = predictive.count_log_likelihood(observations, posterior.peak_rates())
+    return layout.dataset(posterior, predictive.log_likelihood(posterior), counts)
+
+
+def has_proper_priors(model: Any) -> bool:
+    """Whether drawing from the model's variables gives its prior."""
+    flat = (rv.owner.op.name in ("flat", "half_flat") for rv in model.free_RVs)
+    return not model.potentials and not any(flat)
+
+
+def prior_group(model: Any, like: xr.Dataset, draws: int, rng: np.random.Generator) -> xr.Dataset:
+    """Draws from a model's prior, for the variables of a posterior and with their axes."""
+    # The Python linker is done with a few hundred draws before a compiler would have started.
+    free = pm.draw(model.free_RVs, draws=draws, random_seed=rng, mode="FAST_COMPILE")
+    free = [value if draws > 1 else np.asarray(value)[None] for value in free]
+    wanted = [variable for variable in model.unobserved_RVs if variable.name in like]
+    values = Program(model.free_RVs, wanted, batched=True).bind()(*free)
+    variables = {v.name: (like[v.name].dims, np.array(x)[None]) for v, x in zip(wanted, values, strict=True)}
+    coords = like.drop_vars(["chain", "draw"]).coords
+    return xr.Dataset(variables, coords).assign_coords(chain=[0], draw=np.arange(draws))

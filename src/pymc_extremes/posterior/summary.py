@@ -1,0 +1,28 @@
+"""The table of a fit's parameters."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.inference.diagnostics import ess_and_r_hat
+from pymc_extremes.posterior.numerics import interval
+
+SIGN_CONVENTION = "xi > 0 is a heavy tail (SciPy's c is -xi)."
+
+
+def parameter_table(
+    draws: Mapping[str, np.ndarray], names: Sequence[str], shape: tuple[int, int], prob: float
+) -> pd.DataFrame:
+    """One row for each scalar, or for each element of an array."""
+    labels = [
+        f"{name}[{', '.join(map(str, index))}]" if index else name
+        for name in names
+        for index in np.ndindex(draws[name].shape[1:])
+    ]
+    values = np.column_stack([draws[name].reshape(len(draws[name]), -1) for name in names]).astype(float)
+    median, lower, upper = interval(values, prob)
+    ess, r_hat = ess_and_r_hat(values.T.reshape(-1, *shape))
+    centred = values - median
+    columns = {"mean": median + centred.mean(axis=0), "sd": centred.std(axis=0, ddof=len(values) > 1), "median": median}
+    return pd.DataFrame({**columns, "lower": lower, "upper": upper, "ess_bulk": ess, "r_hat": r_hat}, labels)
