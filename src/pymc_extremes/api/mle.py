@@ -81,9 +81,12 @@ class MLE:
             values = self._values(x)
             return np.column_stack([values[name] for name in names])
 
-        axes = sensitivity(estimates, top)
+        # At the edge of a parameter's range its error is undefined, and `problems` says so.
+        with np.errstate(invalid="ignore"):
+            axes = sensitivity(estimates, top)
+            covariance = axes.T @ axes
         self.params = pd.Series(estimates(top.x[None])[0], names, name="estimate")
-        self.cov = pd.DataFrame(axes.T @ axes, names, names)
+        self.cov = pd.DataFrame(covariance, names, names)
         self.se = pd.Series(np.sqrt(np.diag(self.cov)), names, name="se")
         self.nll = -(top.loglik - self._count_terms())
         self.aic = 2 * self.nll + 2 * top.x.size

@@ -107,7 +107,7 @@ class Family(ABC):
     def reduce(self, y: Array, mu: Array, sigma: Array, *rest: Array) -> tuple[Array, Array]:
         """Return w, and where it is meaningful."""
         xi = rest[0]
-        inside = (xi * ((y - mu) / sigma) > -1) & (abs(y) < np.inf)
+        inside = (m.no_gradient(xi * ((y - mu) / sigma)) > -1) & (abs(y) < np.inf)
         w = to_w((m.guard(inside, y, mu) - mu) / sigma, xi)
         inside = inside & (w > W_FLOOR)
         return m.guard(inside, w, 1.0), inside

@@ -15,6 +15,8 @@ _JAX = formulas.Backend(jnp.where, jnp.exp, jnp.expm1, jnp.log, jnp.log1p)
 
 @cache
 def _kernel(function: str, order: int) -> Any:
+    if function == "hold":
+        return jax.lax.stop_gradient
     formula = formulas.build(_JAX, function, order)
     if function in _JAX._fields:
         return formula

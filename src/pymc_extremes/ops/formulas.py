@@ -91,4 +91,6 @@ def build(backend: Backend, function: str, order: int) -> Unary:
         return _log1prel(backend, order)
     if function == "exprel":
         return _exprel(backend, order)
+    if function == "hold":
+        return backend.finish(lambda x: x * 1.0)
     return getattr(backend, function)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Variable
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.exceptions import NotScalarConstantError
@@ -48,7 +47,7 @@ betainc = _either(pt.betainc, special.betainc)
 gammaincinv = _either(pt.gammaincinv, special.gammaincinv)
 gammainccinv = _either(pt.gammainccinv, special.gammainccinv)
 as_array = _either(pt.as_tensor_variable, np.asarray)
-no_gradient = _either(disconnected_grad, lambda x: x)
+no_gradient = _either(Elemwise(Kernel("hold")), lambda x: x)
 
 # guard(ok, x, safe) is x, with a harmless stand-in where the result will be masked anyway. Without
 # it the mask's zero would meet an infinity in the chain rule. Arrays have no gradient to protect.

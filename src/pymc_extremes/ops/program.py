@@ -25,7 +25,7 @@ from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from pytensor.tensor.shape import SpecifyShape
 from pytensor.tensor.utils import import_func_from_string
 
-from pymc_extremes.ops.scalar import Guard
+from pymc_extremes.ops.scalar import Guard, Kernel
 
 # Values in one array at a time: enough to hide Python's overhead, few enough to stay in cache.
 _CHUNK = 60_000
@@ -186,8 +186,9 @@ class Program:
 
     def _add(self, node: Apply, gradients: bool) -> None:
         reads = tuple(self._slot(v) for v in node.inputs)
-        if not gradients and isinstance(getattr(node.op, "scalar_op", None), Guard):
-            self._slots[node.outputs[0]] = reads[1]
+        scalar = getattr(node.op, "scalar_op", None)
+        if scalar == Kernel("hold") or (isinstance(scalar, Guard) and not gradients):
+            self._slots[node.outputs[0]] = reads[isinstance(scalar, Guard)]
             return
         key = (node.op, reads, node.outputs[0].type)
         if key not in self._seen:

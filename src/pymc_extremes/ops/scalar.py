@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pytensor.scalar as ps
 from pytensor.compile import optdb
+from pytensor.gradient import DisconnectedType
 from pytensor.graph.rewriting.basic import GraphRewriter
 
 from pymc_extremes.ops import formulas
@@ -43,7 +44,8 @@ class Kernel(ps.UnaryScalarOp):
     """One derivative of log1prel or exprel, or exp, expm1, log or log1p, in double precision.
 
     The four elementary functions are here because Numba's own are calls into the C library, which
-    stop a loop from being vectorised.
+    stop a loop from being vectorised. "hold" is the identity with no gradient: PyMC's rewrites remove
+    PyTensor's own such op before gradients are taken.
     """
 
     __props__ = ("function", "order")
@@ -71,9 +73,14 @@ class Kernel(ps.UnaryScalarOp):
     def impl(self, x: float) -> float:
         return float(numpy_kernel(self.function, self.order)(x))
 
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[self.function != "hold"]]
+
     def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
         (x,), (value,), (gradient,) = inputs, outputs, gradients
         match self.function:
+            case "hold":
+                return [DisconnectedType()()]
             case "exp":
                 return [gradient * value]
             case "expm1":
