@@ -3,11 +3,13 @@
 import json
 from pathlib import Path
 
+import arviz_base
 import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytensor
 import pytest
+from scipy import stats
 
 DATA = Path(__file__).parent / "data"
 VALIDATION = Path(__file__).parents[2] / "shared" / "data" / "validation"
@@ -61,3 +63,18 @@ def exact_tails(family, y, mu, sigma, xi, *extra):
     if family == "TGEV":
         return g * (1 + extra[0] - extra[0] * g), rest * (1 - extra[0] * g)
     return g, rest
+
+
+def draws_of(fit, *names):
+    """Posterior variables as columns, to broadcast against rows."""
+    return [fit.idata["posterior"][name].values.reshape(-1, 1) for name in names]
+
+
+def made_up(**variables):
+    """A posterior of four chains from flat arrays."""
+    arrays = {k: np.reshape(v, (4, -1, *np.shape(v)[1:])) for k, v in variables.items()}
+    return arviz_base.from_dict({"posterior": arrays})
+
+
+def gev_sample(xi, n, seed, mu=100.0, sigma=20.0):
+    return stats.genextreme.rvs(-np.asarray(xi), mu, sigma, size=n, random_state=seed)

@@ -16,7 +16,13 @@ _HOMES = {
     "inference.sampling": ["sample"],
     "api.model": ["Model", "fit"],
     "api.fit": ["Fit", "compare", "load"],
+    "api.sites.fitting": ["fit_sites"],
     "api.mle": ["MLE", "Profile"],
+    "api.thresholds": [
+        "parameter_stability",
+        "plot_mean_residual_life",
+        "plot_parameter_stability",
+    ],
     "model.historical": ["Historical"],
     "posterior.checks": ["Check"],
     "posterior.levels": ["summarise"],

@@ -44,7 +44,7 @@ def _walk(log_weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _attempt(
-    density: Density, ellipse: Ellipse, rng: np.random.Generator, shape: tuple[int, int, int, int]
+    density: Density, ellipse: Ellipse, rng: np.random.Generator, shape: tuple[int, int, int, int], min_ess: float
 ) -> tuple[Run, Ellipse | None]:
     chains, warmup, draws, thin = shape
     points, log_proposal = ellipse.propose(rng, chains * (warmup + draws) * thin)
@@ -67,8 +67,8 @@ def _attempt(
     count = chains * draws
     failed = {
         "low acceptance": checks["acceptance"] < _MIN_ACCEPTANCE,
-        "high R-hat": health.r_hat > max(MAX_R_HAT, 1 + 10 / draws),
-        "low effective sample size": health.ess < _MIN_ESS_SHARE * count - 25,
+        "high R-hat": health.r_hat > max(MAX_R_HAT, 1 + 5 / draws),
+        "low effective sample size": health.ess < max(_MIN_ESS_SHARE * count - 25, min_ess),
         "heavy-tailed weights": not np.isfinite(logp[kept]).all()
         or largest > _LARGEST_WEIGHT * thin
         or (checks["pareto_k"] > _MAX_PARETO_K and largest > _MODEST_WEIGHT * thin),
@@ -86,12 +86,13 @@ def sample(
     draws: int,
     chains: int,
     tune: int | None = None,
+    min_ess: float = 0,
 ) -> Run:
     """Run the chains; if a check fails, start afresh with a better proposal and more thinning."""
     thin = int(min(np.ceil(0.5 / max(ellipse.efficiency, 1e-3)), _MAX_THIN))
     while True:
         shape = (chains, max(tune or 0, _WARMUP), draws, thin)
-        run, better = _attempt(density, ellipse, rng, shape)
+        run, better = _attempt(density, ellipse, rng, shape, min_ess)
         if better is None or thin == _MAX_THIN:
             return run
         ellipse, thin = better, min(3 * thin, _MAX_THIN)

@@ -1,6 +1,7 @@
 """NUTS on a target in whitened coordinates, compiled once for each structure of model."""
 
 import dataclasses
+import threading
 from collections import OrderedDict
 from collections.abc import Mapping
 from typing import Any
@@ -20,6 +21,7 @@ TARGET_ACCEPT = 0.9
 _LITERALS = {0.0, 0.5, 1.0, 2.0, np.inf}
 _CACHE_SIZE = 16
 _compiled: OrderedDict[Any, Any] = OrderedDict()
+_lock = threading.Lock()  # Dask's threads may reach the compiler together
 
 
 def _is_data(variable: Any, value: Any) -> bool:
@@ -92,16 +94,18 @@ class Nuts:
 
         values, size = self._values(ellipse, data), self.target.size
         key = (self.key, ellipse.root.ndim)
-        if key not in _compiled:
+        with _lock:
+          if key not in _compiled:
             _compiled[key] = dataclasses.replace(
                 nutpie.compile_pymc_model(self.whitened_model(values)),
                 initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
             )
             while len(_compiled) > _CACHE_SIZE:
                 _compiled.popitem(last=False)
-        _compiled.move_to_end(key)
-        used = {variable.name for variable in _compiled[key].shared_var_keys}
-        return _compiled[key].with_data(**{k: v for k, v in values.items() if k in used})
+          _compiled.move_to_end(key)
+          compiled = _compiled[key]
+        used = {variable.name for variable in compiled.shared_var_keys}
+        return compiled.with_data(**{k: v for k, v in values.items() if k in used})
 
     def sample(
         self,

@@ -53,6 +53,7 @@ class Sampler:
         rng: np.random.Generator,
         options: dict[str, Any],
         data: Mapping[str, Any] | None = None,
+        min_ess: float = 0,
     ) -> tuple[dict[str, Any], dict[str, Any], Health | None]:
         """Return the trace's groups, what ran, and its diagnostics if they are already known."""
         density = self.target.density(data)
@@ -62,7 +63,7 @@ class Sampler:
             failures = ["no single clear mode"]
             if ellipse.converged:
                 sizes = {key: options.get(key) for key in ("draws", "chains", "tune")}
-                run = metropolis.sample(density, ellipse, rng, **sizes)
+                run = metropolis.sample(density, ellipse, rng, min_ess=min_ess, **sizes)
                 failures = run.failures
                 if not failures:
                     groups = {"posterior": run.x, "sample_stats": run.stats}

@@ -17,7 +17,7 @@ from pytensor.tensor.random.basic import NormalRV
 
 from pymc_extremes.ops.program import Program
 from pymc_extremes.inference.observed import find_observed
-from pymc_extremes.inference.wall import find_clip
+from pymc_extremes.inference.wall import find_clip, has_moving_wall
 from pymc_extremes.ops.math import Array
 
 
@@ -49,7 +49,7 @@ class Target:
 
     def __init__(self, model: Any, initvals: Any = None, clip: bool = True) -> None:
         self.model, self.observed = model, find_observed(model)
-        walls = [observed for observed in self.observed if observed.family.has_wall]
+        walls = [observed for observed in self.observed if has_moving_wall(model, observed)]
         self.clip = find_clip(model, walls) if walls and clip else None
         self.recognised = bool(self.observed) and (self.clip is not None or not walls)
         self._transforms = dict(model.rvs_to_transforms)

@@ -147,6 +147,13 @@ def _clip_for(model: Any, rv: Any, role: str, walls: list[Observed]) -> Clip:
     return Clip(rv, coordinate, value, log_jacobian, logarithmic)
 
 
+def has_moving_wall(model: Any, observed: Observed) -> bool:
+    """Whether the support has an end point that depends on the model's variables."""
+    random = not set(ancestors(observed.parameters[:3])).isdisjoint(model.free_RVs)
+    xi = m.constant(observed.parameters[2])
+    return observed.family.has_wall and random and (m.is_symbolic(xi) or xi != 0)
+
+
 def find_clip(model: Any, walls: list[Observed]) -> Clip | None:
     """Find a scalar variable through which every observation can be kept inside the support."""
 

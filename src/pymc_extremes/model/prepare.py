@@ -40,6 +40,11 @@ class Request:
         return -1 if self.minima else 1
 
 
+def is_constant(values: np.ndarray) -> bool:
+    """Whether the values differ by no more than rounding."""
+    return bool(np.ptp(values) <= 1e-13 * np.abs(values).max())
+
+
 def check_values(values: np.ndarray) -> None:
     """Refuse a record that cannot support a fit."""
     if len(values) < MIN_VALUES:
@@ -47,7 +52,7 @@ def check_values(values: np.ndarray) -> None:
             f"Only {len(values)} usable values, but a fit needs at least {MIN_VALUES}, and a useful "
             "one 20 or more. Use a longer record."
         )
-    if np.ptp(values) <= 1e-13 * np.abs(values).max():
+    if is_constant(values):
         raise ValueError(
             "The values are constant, so no spread can be estimated. Check that this is the right "
             "column."
@@ -56,6 +61,8 @@ def check_values(values: np.ndarray) -> None:
 
 def missing_code(values: np.ndarray) -> float | None:
     """A value that is far from the rest and is a common stand-in for a gap."""
+    if not (values < -99).any():
+        return None
     coded = np.isin(values, _MISSING_CODES)
     rest = values[~coded & np.isfinite(values)]
     if coded.any() and rest.size and values[coded].max() < rest.min() - 3 * np.ptp(rest):

@@ -1,0 +1,1 @@
+"""Independent fits at many sites."""
