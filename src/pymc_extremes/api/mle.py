@@ -236,5 +236,20 @@ class Profile:
             failed = ", ".join(f"{value:g}" for value in self.table.index[~self.table["converged"]])
             warn(f"The search did not converge at {extra.name} = {failed}: do not rely on those rows.", ConvergenceWarning)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the deviance of `table` against the extra parameter, with the best value marked.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pymc_extremes.plots.parameters import deviance
+
+        return deviance(self.table, self.best, ax)
+
     def __repr__(self) -> str:
         return f"Best {self.table.index.name}: {self.best:g}\n{self.table.to_string()}"

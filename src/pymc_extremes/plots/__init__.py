@@ -1,0 +1,1 @@
+"""Draw tables of numbers that were computed elsewhere. Importing a module here loads Matplotlib."""

@@ -1,0 +1,83 @@
+"""A fitted law beside its record."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pymc_extremes.plots import style
+
+
+def _against_diagonal(
+    ax: Axes | None, table: pd.DataFrame, x: str, y: str, prob: float, points: str
+) -> Axes:
+    ax = style.axes(ax)
+    ends = [table[x].min(), table[x].max()]
+    (line,) = ax.plot(ends, ends, linewidth=1.2)
+    style.band(ax, table[x], table, line.get_color(), f"{style.percent(prob)} posterior band")
+    style.marks(ax, table[x], table[y], points)
+    return ax
+
+
+def pp(table: pd.DataFrame, ax: Axes | None, *, title: str, points: str, prob: float) -> Axes:
+    """Fitted against empirical probabilities."""
+    ax = _against_diagonal(ax, table, "empirical", "model", prob, points)
+    return style.finish(ax, f"Empirical probability of {title}", "Model probability")
+
+
+def qq(table: pd.DataFrame, ax: Axes | None, *, title: str, points: str, prob: float) -> Axes:
+    """Observed against fitted quantiles."""
+    ax = _against_diagonal(ax, table, "model", "observed", prob, points)
+    if table.attrs["scale"] == "data":
+        return style.finish(ax, f"Model quantile of {title}", title)
+    return style.finish(ax, "Standard Gumbel quantile", f"Gumbel residual of {title}")
+
+
+def _predictive(ax: Axes, model: pd.DataFrame, prob: float) -> None:
+    at = f" at {model.attrs['at']}" if model.attrs["at"] else ""
+    label = f"Predictive{at}, {style.percent(prob)} band"
+    style.line_and_band(ax, model["value"], model, "predictive", label)
+
+
+def density(
+    model: pd.DataFrame,
+    bars: pd.DataFrame,
+    ax: Axes | None,
+    *,
+    title: str,
+    points: str,
+    prob: float,
+) -> Axes:
+    """The predictive density over the histogram."""
+    ax, widths = style.axes(ax), bars["right"] - bars["left"]
+    look: dict[str, Any] = {"color": style.GREY, "edgecolor": "white", "zorder": 0.9}
+    ax.bar(bars["left"], bars["density"], widths, align="edge", label=points, **look)
+    _predictive(ax, model, prob)
+    # Room for the legend, which is wide when it names covariates.
+    ax.set_ylim(0, 1.25 * max(model["upper"].max(), bars["density"].max()))
+    return style.finish(ax, title, "Density", legend="upper right")
+
+
+def cdf(
+    model: pd.DataFrame,
+    observed: pd.DataFrame,
+    ax: Axes | None,
+    *,
+    title: str,
+    points: str,
+    prob: float,
+) -> Axes:
+    """The predictive distribution function over the plotting positions."""
+    ax = style.axes(ax)
+    _predictive(ax, model, prob)
+    style.marks(ax, observed["value"], observed["probability"], points)
+    return style.finish(ax, title, "Probability of a smaller value")
+
+
+def four_axes(ax: Any) -> list[Axes]:
+    """The user's four axes, or those of a new figure."""
+    panels = list(np.ravel(style.new_axes(2, 2, (10.5, 8)) if ax is None else ax))
+    if len(panels) != 4 or not all(isinstance(panel, Axes) for panel in panels):
+        raise ValueError("ax must hold four axes, as plt.subplots(2, 2) gives.")
+    return panels

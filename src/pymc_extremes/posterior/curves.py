@@ -1,0 +1,138 @@
+"""The numbers behind plots of return levels: against the period, and against a covariate."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.messages import unknown
+from pymc_extremes.posterior.annual import as_periods
+from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.posterior.levels import annual_laws
+from pymc_extremes.posterior.numerics import interval
+from pymc_extremes.posterior.positions import Positions
+from pymc_extremes.posterior.reference import Reference, in_words, references
+
+BAND = ["median", "lower", "upper"]
+_POINTS, _MOST_COVARIATE_VALUES = 100, 1000
+_FEWEST_FOR_A_LINE = 7
+
+
+class PlotData(NamedTuple):
+    """What a plot shows of the model, and of the record."""
+
+    model: pd.DataFrame
+    observed: pd.DataFrame
+
+
+def _period_of(posterior: Posterior, q: Any, rate: Any) -> Any:
+    """The period, in years, of a level that one block or peak passes with probability `q`."""
+    if posterior.kind == "gpd":
+        return 1 / (rate * q)
+    if posterior.kind == "pp":
+        return -1 / np.expm1(-rate * q)
+    return -1 / np.expm1(posterior.observations.blocks_per_year * np.log1p(-q))
+
+
+def _observed_levels(posterior: Posterior, reference: Reference) -> pd.DataFrame:
+    data, positions = posterior.observations, Positions(posterior)
+    rate = None if reference.rate is None else np.median(reference.rate)
+    # The counted rate owes nothing to the model, but is no one row's if the rate varies.
+    if data.years is not None and not (posterior.kind == "pp" and posterior.source.varies):
+        rate = len(data.lower) / data.years.sum()
+    columns = {
+        "period": _period_of(posterior, positions.exceedance, rate),
+        "level": data.sign * positions.values_under(reference.single),
+    }
+    return pd.DataFrame(columns, data.labels[positions.order])
+
+
+def _period_grid(posterior: Posterior, shown: list[Reference], periods: Any) -> np.ndarray:
+    data, rates = posterior.observations, [r.rate for r in shown if r.rate is not None]
+    count = len(data.lower)
+    if rates:
+        slowest = min(rate.min() for rate in rates)
+        if not 0 < slowest < np.inf:
+            raise ValueError(
+                "In some draws no peak, or every value, passes the threshold at these covariates. "
+                "Give newdata closer to the fitted rows."
+            )
+        # A hair beyond, so that rounding cannot put a level short of the threshold.
+        first = _period_of(posterior, 1 - 1e-9, slowest)
+        longest = max(count / np.median(rates[0]), 10 * first)
+    else:
+        first, longest = (count + 1) / count, count / data.blocks_per_year
+    first = first if posterior.kind == "gpd" else max(first, 1.001)
+    given = np.empty(0) if periods is None else np.unique(as_periods(periods)).astype(float)
+    if rates and len(given) and given[0] < first:
+        raise ValueError(
+            f"The {given[0]:g}-year level is short of the threshold in some draws, where the model "
+            f"says nothing. Use periods above {first:.3g} years, or a less extreme threshold."
+        )
+    last = given[-1] if len(given) else max(1000, 10 ** np.ceil(np.log10(longest)))
+    first = given[0] if len(given) > 1 else min(first, last)
+    # Levels of maxima fall steeply as the period nears 1, so the grid is denser there.
+    origin = 0 if posterior.kind == "gpd" else 1
+    between = origin + np.geomspace(first - origin, last - origin, _POINTS)[1:-1]
+    round_ = np.outer(10.0 ** np.arange(8), [1, 2, 5]).ravel()
+    return np.unique(np.r_[first, between, given, round_[(round_ > first) & (round_ < last)], last])
+
+
+def level_curves(posterior: Posterior, periods: Any, newdata: Any, prob: float) -> PlotData:
+    """Levels against the period at each reference row; with only one, the observations too."""
+    shown, data = references(posterior, newdata), posterior.observations
+    grid, curves = _period_grid(posterior, shown, periods), []
+    for reference in shown:
+        band = interval(data.sign * reference.annual.level(grid), prob)
+        curve = pd.DataFrame({"period": grid, **dict(zip(BAND, band, strict=True))})
+        curves.append(curve.assign(at=reference.text) if reference.text else curve)
+    observed = pd.DataFrame({"period": [], "level": []})
+    if len(shown) == 1 and data.exact.any():
+        observed = _observed_levels(posterior, shown[0])
+    return PlotData(pd.concat(curves, ignore_index=True), observed)
+
+
+def _typical(values: pd.Series, discrete: bool) -> Any:
+    """A value that occurs in the data, so that every kind of term can take it."""
+    return values.mode().iloc[0] if discrete else values.sort_values().iloc[(len(values) - 1) // 2]
+
+
+def covariate_curves(
+    posterior: Posterior,
+    x: str | None,
+    periods: Any,
+    at: Mapping[str, Any] | None,
+    prob: float,
+    categories: Collection[str] = (),
+) -> PlotData:
+    """Levels along one covariate with the others held; `categories` are numbers used as labels."""
+    frame, data, periods = posterior.rows().frame, posterior.observations, as_periods(periods)
+    if frame is None or not len(frame.columns):
+        raise ValueError(
+            "This model has no covariate to plot against: use plot_return_levels. In a "
+            "hand-written model, each covariate must be a pm.Data vector."
+        )
+    x, at = frame.columns[0] if x is None else x, dict(at or {})
+    for name in (name for name in (x, *at) if name not in frame):
+        raise unknown("covariate", name, frame.columns)
+    if x in at or any(map(np.ndim, at.values())):
+        raise ValueError(f"at holds one value for each covariate other than {x}.")
+    labelled = {k: k in categories or v.dtype.kind not in "iuf" for k, v in frame.items()}
+    held = {k: at[k] if k in at else _typical(v, labelled[k]) for k, v in frame.items() if k != x}
+    grid = frame[x].drop_duplicates().sort_values()
+    if not labelled[x] and len(grid) > _MOST_COVARIATE_VALUES:
+        grid = grid.iloc[np.linspace(0, len(grid) - 1, _MOST_COVARIATE_VALUES).astype(int)]
+    rows = posterior.rows(pd.DataFrame({x: grid.array, **held}))
+    bands = np.empty((len(periods), len(grid), len(BAND)))
+    for piece, annual in annual_laws(posterior, rows):
+        for i, period in enumerate(periods):
+            bands[i, piece] = interval(data.sign * annual.level(period), prob).T
+    # The covariate is called x here, since its own name could be that of another column.
+    model = pd.DataFrame({"period": periods.repeat(len(grid)), "x": np.tile(grid, len(periods))})
+    model[BAND] = bands.reshape(-1, len(BAND))
+    discrete = labelled[x] or len(grid) < _FEWEST_FOR_A_LINE
+    model.attrs = {"x": x, "at": in_words(held.items()), "discrete": discrete}
+    own = frame[x].to_numpy()[data.span if posterior.kind == "pp" else slice(None)]
+    observed = pd.DataFrame({"x": own, "level": data.sign * data.largest}, data.labels)
+    return PlotData(model, observed[data.exact])
