@@ -1,10 +1,14 @@
 """What the benchmarks share."""
 
+import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pymc as pm
 
 import pymc_extremes as pe
+from pymc_extremes.families import gev
 
 VALIDATION = Path(__file__).parents[2] / "shared" / "data" / "validation"
 ANNUAL = {
@@ -33,3 +37,26 @@ def annual_series():
 def validation(name):
     """A record that cannot ship with the project, or None where it is absent."""
     return pd.read_csv(VALIDATION / name) if VALIDATION.is_dir() else None
+
+
+def timed(function):
+    """Seconds taken, and the result."""
+    began = time.perf_counter()
+    result = function()
+    return time.perf_counter() - began, result
+
+
+def gev_data(y):
+    return {"values": y, "centre": np.median(y), "width": y.std()}
+
+
+def gev_model(distribution, y):
+    """One stationary model, with the same priors whoever supplies the GEV, and its data."""
+    with pm.Model() as model:
+        values, centre, width = (pm.Data(*item) for item in gev_data(y).items())
+        mu, sigma = (
+            pm.Normal("mu", centre, 10 * width),
+            pm.LogNormal("sigma", pm.math.log(width), 1.5),
+        )
+        distribution("y", mu, sigma, pe.PCTail("xi", *gev.tail_prior), observed=values)
+    return model, gev_data(y)

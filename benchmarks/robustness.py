@@ -43,5 +43,7 @@ if __name__ == "__main__":
     table = simulated(int(sys.argv[1]) if sys.argv[1:] else 200)
     total = table["divergences"].sum()
     print(table[table["warned"] > 0].round(3))
-    print(f"{len(table)} records, all started; {total} divergences in {4000 * len(table)} transitions")
+    print(
+        f"{len(table)} records, all started; {total} divergences in {4000 * len(table)} transitions"
+    )
     print(f"smallest ESS {table['ess'].min():.0f}, largest R-hat {table['r_hat'].max():.3f}")

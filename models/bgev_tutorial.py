@@ -53,7 +53,9 @@ def specify(example, data):
     """The example as formulas."""
     location = "y ~ x1 + rw1(z1) + ar(z2, 2)" if example == 3 else "y ~ x1"
     scale = ["~ 1", "~ x2", "~ x2 + x4"][example - 1]
-    return pe.Model(data, location, family="bgev", scale=scale, shape="~ x3" if example > 1 else "~ 1")
+    return pe.Model(
+        data, location, family="bgev", scale=scale, shape="~ x3" if example > 1 else "~ 1"
+    )
 
 
 def build(example, data):

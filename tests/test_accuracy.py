@@ -32,7 +32,9 @@ def compiled(name, mode):
     out |= {f"d_{column}": slope for column, slope in zip(columns(name), slopes, strict=True)}
     out["d2_xi"] = pt.grad(out["d_xi"].sum(), parameters[2])
     function = pytensor.function([y, *parameters], list(out.values()), mode=mode)
-    return lambda *values: dict(zip(out, function(*np.array(np.broadcast_arrays(*values))), strict=True))
+    return lambda *values: dict(
+        zip(out, function(*np.array(np.broadcast_arrays(*values))), strict=True)
+    )
 
 
 @pytest.mark.parametrize(

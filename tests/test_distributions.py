@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pymc as pm
@@ -52,7 +53,7 @@ def integral(function, the_law):
     knots = np.r_[the_law.quantile(p, 1 - p), the_law.quantile(1 - q, q)]
     return sum(
         integrate.quad(lambda y: function(y) * np.exp(the_law.logpdf(y)), a, b, epsabs=1e-12)[0]
-        for a, b in zip(knots[:-1], knots[1:], strict=True)
+        for a, b in pairwise(knots)
     )
 
 
@@ -116,18 +117,24 @@ def from_scipy(name):
     """logp, logcdf, logsf and the quantile, built on SciPy's GEV."""
 
     def gev(mu, sigma, xi):
-        return (stats.genpareto(xi, mu, sigma) if name == "GPD" else stats.genextreme(-xi, mu, sigma))
+        return stats.genpareto(xi, mu, sigma) if name == "GPD" else stats.genextreme(-xi, mu, sigma)
 
     def functions(mu, sigma, xi, delta=None, alpha=None, lam=None):
         g = gev(mu, sigma, xi)
         if name == "EGEV":
-            g = gev(mu + sigma * np.log(alpha) * special.exprel(xi * np.log(alpha)), sigma * alpha**xi, xi)
+            g = gev(
+                mu + sigma * np.log(alpha) * special.exprel(xi * np.log(alpha)),
+                sigma * alpha**xi,
+                xi,
+            )
         if name == "GGEV":
             t, gamma = (lambda y: -g.logcdf(y)), stats.gamma(delta)
             return (
-                lambda y: g.logpdf(y) + (delta - 1) * np.log(t(y)) - special.gammaln(delta)
-                if np.isfinite(g.logpdf(y))
-                else -np.inf,
+                lambda y: (
+                    g.logpdf(y) + (delta - 1) * np.log(t(y)) - special.gammaln(delta)
+                    if np.isfinite(g.logpdf(y))
+                    else -np.inf
+                ),
                 lambda y: gamma.logsf(t(y)),
                 lambda y: gamma.logcdf(t(y)),
                 lambda p: mu + sigma * special.boxcox(1 / gamma.isf(p), xi),
@@ -155,7 +162,10 @@ def test_pymc_checks(name):
         "mu": domain(-0.6, 0.45),
         "sigma": domain(1.1, 3, edges=positive),
         "xi": domain(-1.5, -0.3, 0, 0.2, 1.7),
-        **{k: domain(v, 0.9, edges=(-1, 1) if k == "lam" else positive) for k, v in CASES[name].items()},
+        **{
+            k: domain(v, 0.9, edges=(-1, 1) if k == "lam" else positive)
+            for k, v in CASES[name].items()
+        },
     }
     logp, logcdf, logsf, quantile = from_scipy(name)
     values, cls = domain(-2.1, -0.1, 0, 1, 4), getattr(pe, name)
@@ -313,13 +323,19 @@ def test_prior_and_posterior_predictive_with_dims(name):
         )
     for draws in (prior.prior_predictive.y, after.posterior_predictive.y):
         assert draws.dims == ("chain", "draw", "year")
-        assert stats.kstest(np.exp(law(name).logcdf(draws.values.ravel())), "uniform").pvalue > 0.001
+        assert (
+            stats.kstest(np.exp(law(name).logcdf(draws.values.ravel())), "uniform").pvalue > 0.001
+        )
 
 
 def test_a_variable_unpickles_in_a_new_process():
-    code = "import pickle, sys, pymc; print(pymc.logp(pickle.load(sys.stdin.buffer), 1.).eval(mode='FAST_COMPILE'))"
+    code = "import pickle, sys, pymc; x = pickle.load(sys.stdin.buffer)\n"
+    code += "print(pymc.logp(x, 1.0).eval(mode='FAST_COMPILE'))"
     done = subprocess.run(
-        [sys.executable, "-c", code], input=pickle.dumps(dist("TGEV")), capture_output=True, check=True
+        [sys.executable, "-c", code],
+        input=pickle.dumps(dist("TGEV")),
+        capture_output=True,
+        check=True,
     )
     assert float(done.stdout) == pytest.approx(law("TGEV").logpdf(1.0))
 

@@ -1,4 +1,4 @@
-"""Both samplers against three-dimensional quadrature, which uses SciPy's GEV and none of our code."""
+"""Both samplers against three-dimensional quadrature, on SciPy's GEV and none of our code."""
 
 import arviz_stats
 import numpy as np
@@ -18,7 +18,9 @@ def quadrature(y, lam, lower, upper):
     mu = centre + spread * np.linspace(-width * 0.7, width * 0.5, 110)[:, None]
     sigma = spread * np.exp(np.linspace(-width * 0.9, width * 0.6, 110))
     logp = -lam * np.abs(np.sqrt(2) * xi / np.sqrt(1 - xi)) + np.log((2 - xi) / (1 - xi) ** 1.5)
-    logp = logp + stats.norm.logpdf(mu, centre, 5 * spread) + stats.norm.logpdf(np.log(sigma / spread))
+    logp = (
+        logp + stats.norm.logpdf(mu, centre, 5 * spread) + stats.norm.logpdf(np.log(sigma / spread))
+    )
     for value, count in zip(*np.unique(y, return_counts=True), strict=True):
         logp = logp + count * stats.genextreme.logpdf(value, -xi, mu, sigma)
     weight = np.exp(logp - logp.max())
@@ -45,8 +47,18 @@ def test_posteriors_agree_with_quadrature(case):
         "sigma": pm.LogNormal.dist(np.log(y.std()), 1),
         "xi": pe.PCTail.dist(*tail),
     }
-    for sampler in ("metropolis", "nuts"):
-        fit = pe.fit(y, priors=priors, draws=10_000, sampler=sampler, random_seed=1, progressbar=False)
+    # Forty thousand transitions on fifteen values would hold a divergence or two at the default
+    # step.
+    for sampler, options in (("metropolis", {}), ("nuts", {"target_accept": 0.98})):
+        fit = pe.fit(
+            y,
+            priors=priors,
+            draws=10_000,
+            sampler=sampler,
+            random_seed=1,
+            progressbar=False,
+            **options,
+        )
         assert fit.sampler == sampler
 
         def agrees(draws, expected):

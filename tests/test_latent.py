@@ -1,6 +1,5 @@
 """Latent terms: their priors against the definitions, their predictions, and one fit."""
 
-
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -12,16 +11,31 @@ import pymc_extremes as pe
 from pymc_extremes.model.latent.temporal import _durbin_levinson
 
 N = 4000
-DATA = pd.DataFrame({"t": np.delete(np.arange(2000, 2022), [4, 5]), "y": gev_sample(0, 20, 1), "g": list("abcd") * 5})
+DATA = pd.DataFrame(
+    {
+        "t": np.delete(np.arange(2000, 2022), [4, 5]),
+        "y": gev_sample(0, 20, 1),
+        "g": list("abcd") * 5,
+    }
+)
 
 
 def prior_of(term, priors, data=DATA):
     """A term with draws of its prior, in which the hyperparameters are fixed."""
     model = pe.Model(data, f"y ~ {term}", priors=priors)
     (latent,) = model._structure.latents
-    names = [name for name in (latent.name, f"{latent.name}_weights") if name in model.pymc.named_vars]
-    values = pm.draw([model.pymc[name] for name in names], N, random_seed=1, mode="NUMBA" if "ar(" in term else "FAST_COMPILE")
-    return latent, dict(zip(names, values, strict=True)) | {k: np.full(N, v) for k, v in priors.items()}
+    names = [
+        name for name in (latent.name, f"{latent.name}_weights") if name in model.pymc.named_vars
+    ]
+    values = pm.draw(
+        [model.pymc[name] for name in names],
+        N,
+        random_seed=1,
+        mode="NUMBA" if "ar(" in term else "FAST_COMPILE",
+    )
+    return latent, dict(zip(names, values, strict=True)) | {
+        k: np.full(N, v) for k, v in priors.items()
+    }
 
 
 def predict(latent, draws, **columns):
@@ -40,11 +54,15 @@ def test_walks_are_scaled_sum_to_zero_and_go_on_in_the_same_way(order):
     steps = np.diff(longer, order)
     np.testing.assert_allclose(np.cov(steps.T) / steps.var(), np.eye(35 - order), atol=0.09)
     np.testing.assert_array_equal(predict(latent, draws, t=[2024])[:, 0], longer[:, 29])
-    np.testing.assert_allclose(predict(latent, draws, t=[2001.25])[:, 0], path[:, 1:3] @ [0.75, 0.25])
+    np.testing.assert_allclose(
+        predict(latent, draws, t=[2001.25])[:, 0], path[:, 1:3] @ [0.75, 0.25]
+    )
 
 
 def test_an_autoregression_is_stationary_with_the_stated_partial_autocorrelations():
-    latent, draws = prior_of("ar(t, 2)", {"mu_ar_t_sd": 2.0, "mu_ar_t_pacf1": 0.7, "mu_ar_t_pacf2": -0.4})
+    latent, draws = prior_of(
+        "ar(t, 2)", {"mu_ar_t_sd": 2.0, "mu_ar_t_pacf1": 0.7, "mu_ar_t_pacf2": -0.4}
+    )
     correlations = [1, 0.7]
     for _ in range(28):
         correlations.append(0.7 * 1.4 * correlations[-1] - 0.4 * correlations[-2])
@@ -82,13 +100,17 @@ def test_the_gaussian_process_has_the_matern_covariance_at_new_places():
 
 def test_latent_terms_are_recovered_saved_and_predicted(tmp_path):
     rng = np.random.default_rng(1)
-    data = pd.MultiIndex.from_product([list("abcdefgh"), range(40)], names=["site", "t"]).to_frame(index=False)
+    data = pd.MultiIndex.from_product([list("abcdefgh"), range(40)], names=["site", "t"]).to_frame(
+        index=False
+    )
     wave, log_scale = 8 * np.sin(np.arange(40) / 6), rng.normal(0, 0.4, 8)
     data["y"] = gev_sample(0.1, 320, 1, 50 + np.tile(wave, 8), 5 * np.exp(np.repeat(log_scale, 40)))
     model = pe.Model(data, "y ~ rw2(t)", scale="~ group(site)")
     assert model.priors["mu_rw2_t_sd"].startswith("Exponential")
     fit = model.fit(random_seed=1, progressbar=False)
-    truth = stats.genextreme.isf(0.1, -0.1, 50 + np.tile(wave, 8), 5 * np.exp(np.repeat(log_scale, 40)))
+    truth = stats.genextreme.isf(
+        0.1, -0.1, 50 + np.tile(wave, 8), 5 * np.exp(np.repeat(log_scale, 40))
+    )
     table = fit.return_level_table(10)
     assert np.mean((table["lower"] < truth) & (truth < table["upper"])) > 0.85
 

@@ -36,7 +36,9 @@ def test_levels_and_their_periods(per_year):
     fit, periods = fit_of(blocks_per_year=per_year), np.array([1.01, 2, 100, 1e7])
     levels = fit.return_levels(periods)
     assert levels.dims == ("chain", "draw", "period")
-    np.testing.assert_allclose(flat(levels), truth().isf(-np.expm1(np.log1p(-1 / periods) / per_year)), rtol=1e-11)
+    np.testing.assert_allclose(
+        flat(levels), truth().isf(-np.expm1(np.log1p(-1 / periods) / per_year)), rtol=1e-11
+    )
     with np.errstate(divide="ignore"):
         expected = 1 / np.abs(np.expm1(per_year * truth().logcdf([12, 40])))
     np.testing.assert_allclose(flat(fit.return_periods([12, 40])), expected, rtol=1e-9)
@@ -46,7 +48,9 @@ def test_the_table():
     table = fit_of().return_level_table([10, 1e7], prob=0.8)
     draws = truth().isf([0.1, 1e-7])
     assert list(table.columns) == ["median", "mean", "lower", "upper", "predictive"]
-    np.testing.assert_allclose(table[["median", "lower", "upper"]].T, np.quantile(draws, [0.5, 0.1, 0.9], axis=0))
+    np.testing.assert_allclose(
+        table[["median", "lower", "upper"]].T, np.quantile(draws, [0.5, 0.1, 0.9], axis=0)
+    )
     np.testing.assert_allclose(table["mean"], draws.mean(axis=0))
     for period, level in table["predictive"].items():
         expected = optimize.brentq(lambda x, p=period: truth().sf(x).mean() * p - 1, 0, 1e6)
@@ -96,7 +100,9 @@ def test_the_change_between_two_rows():
     fit, rows = fit_of(trend=True), ROWS[:2]
     change = fit.change(rows, 100)
     np.testing.assert_allclose(flat(change["difference"])[:, 0], 2 * B)
-    np.testing.assert_allclose(flat(change["probability_ratio"]), 100 * truth(2).sf(truth(0).isf(0.01)))
+    np.testing.assert_allclose(
+        flat(change["probability_ratio"]), 100 * truth(2).sf(truth(0).isf(0.01))
+    )
     seen = fit.change(rows, levels=13)
     np.testing.assert_allclose(flat(seen["probability_ratio"]), truth(2).sf(13) / truth(0).sf(13))
     np.testing.assert_allclose(flat(seen["level_before"])[:, 0], 13 - 2 * B)
@@ -107,8 +113,12 @@ def test_minima_mirror_maxima():
     high, low = fit_of(trend=True), fit_of(trend=True, minima=True)
     np.testing.assert_array_equal(low.return_levels(50), -high.return_levels(50))
     np.testing.assert_array_equal(low.return_periods(-14), high.return_periods(14))
-    np.testing.assert_array_equal(low.design_life_level(ROWS, 0.1), -high.design_life_level(ROWS, 0.1))
-    np.testing.assert_array_equal(low.change(ROWS[:2], 10)["difference"], -high.change(ROWS[:2], 10)["difference"])
+    np.testing.assert_array_equal(
+        low.design_life_level(ROWS, 0.1), -high.design_life_level(ROWS, 0.1)
+    )
+    np.testing.assert_array_equal(
+        low.change(ROWS[:2], 10)["difference"], -high.change(ROWS[:2], 10)["difference"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -116,7 +126,9 @@ def test_minima_mirror_maxima():
     [(pe.EGEV, (0.5, 1, 2), 1), (pe.GGEV, (0.5, 1, 2), -1), (pe.TGEV, (-0.9, 0, 0.9), -1)],
 )
 def test_the_papers_orderings(distribution, values, direction):
-    levels = [flat(fit_of(distribution, extra=[value]).return_levels([2, 20, 100])) for value in values]
+    levels = [
+        flat(fit_of(distribution, extra=[value]).return_levels([2, 20, 100])) for value in values
+    ]
     assert (direction * np.diff(levels, axis=0) > 0).all()
     np.testing.assert_allclose(levels[1], truth().isf([0.5, 0.05, 0.01]), rtol=1e-10)
 
@@ -130,8 +142,12 @@ def test_peaks_use_their_rate():
     law, rate = stats.genpareto(XI[:, None], 9, S[:, None]), rate[:, None]
     np.testing.assert_allclose(flat(fit.return_levels(100)), law.isf(1 / (100 * rate)))
     np.testing.assert_allclose(flat(fit.return_periods(11)), 1 / (rate * law.sf(11)))
-    np.testing.assert_allclose(30 * rate * law.sf(flat(fit.design_life_level(30, 0.1))), -np.log(0.9))
-    assert np.mean(rate * law.sf(fit.return_level_table(100)["predictive"].item())) == pytest.approx(0.01)
+    np.testing.assert_allclose(
+        30 * rate * law.sf(flat(fit.design_life_level(30, 0.1))), -np.log(0.9)
+    )
+    assert np.mean(
+        rate * law.sf(fit.return_level_table(100)["predictive"].item())
+    ) == pytest.approx(0.01)
     with pytest.raises(ValueError, match="short of the threshold"):
         fit.return_periods(8)
     with pytest.raises(ValueError, match="below the threshold"):

@@ -11,22 +11,32 @@ import pymc_extremes as pe
 
 def model_loglik(model, **values):
     rvs = model.pymc.observed_RVs
-    point = {"mu": values["mu"], "sigma_log__": np.log(values["sigma"]), "xi_interval__": 2 * np.arctanh(values["xi"])}
+    point = {
+        "mu": values["mu"],
+        "sigma_log__": np.log(values["sigma"]),
+        "xi_interval__": 2 * np.arctanh(values["xi"]),
+    }
     point |= {k: v for k, v in values.items() if k.startswith("mu_")}
-    return model.pymc.compile_fn(model.pymc.logp(rvs), inputs=model.pymc.value_vars, mode="FAST_COMPILE")(point)
+    return model.pymc.compile_fn(
+        model.pymc.logp(rvs), inputs=model.pymc.value_vars, mode="FAST_COMPILE"
+    )(point)
 
 
 def test_the_rate_counts_observed_years_only():
     days = pd.date_range("1990-01-01", "2019-12-31")
     series = pd.Series(1.0, days).mask((days.year >= 2000) & (days.year < 2010))
-    series[series.dropna().index[::121][:60]] = 30 + stats.genpareto.rvs(0.1, scale=10, size=60, random_state=1)
+    series[series.dropna().index[::121][:60]] = 30 + stats.genpareto.rvs(
+        0.1, scale=10, size=60, random_state=1
+    )
     with pytest.warns(pe.DataWarning):
         peaks = pe.peaks_over_threshold(series, 30)
     model = pe.Model(peaks, family="gpd", priors={"sigma": 10, "xi": 0.1})
     fit = model.fit(random_seed=1)
     (rate,) = draws_of(fit, "rate")
     assert (rate.mean(), rate.std()) == pytest.approx((3, np.sqrt(60) / 20), rel=0.04)
-    np.testing.assert_allclose(fit.return_levels(100).values.reshape(-1, 1), 30 + 100 * ((100 * rate) ** 0.1 - 1))
+    np.testing.assert_allclose(
+        fit.return_levels(100).values.reshape(-1, 1), 30 + 100 * ((100 * rate) ** 0.1 - 1)
+    )
     assert fit.return_level_table(100)["median"].item() == pytest.approx(106.9, abs=0.3)
 
 
@@ -34,19 +44,35 @@ def test_the_point_process_agrees_with_the_gpd(rain_peaks):
     fits = {family: pe.fit(rain_peaks, family=family, random_seed=1) for family in ("gpd", "pp")}
     np.testing.assert_allclose(*(fit.return_level_table(100) for fit in fits.values()), rtol=0.05)
     assert abs(pe.compare(fits)["elpd_diff"]).max() < 1
-    assert fits["pp"].idata["posterior_predictive"]["peak_count"].sum("span").mean() == pytest.approx(152, abs=3)
+    assert fits["pp"].idata["posterior_predictive"]["peak_count"].sum(
+        "span"
+    ).mean() == pytest.approx(152, abs=3)
+
+
+def test_a_point_process_says_nothing_below_its_threshold(rain_peaks):
+    fit = pe.fit(rain_peaks, family="pp", random_seed=1)
+    with pytest.raises(ValueError, match="below the threshold"):
+        fit.return_levels(1.01)
+    with pytest.raises(ValueError, match="short of the threshold"):
+        fit.return_periods(25)
 
 
 def test_a_point_process_with_a_covariate_by_year(rain_peaks):
     warmth = pd.DataFrame({"year": np.arange(1, 50), "warmth": np.sin(np.arange(49))})
     model = pe.Model(rain_peaks, "~ warmth", family="pp", covariates=warmth)
-    mle, table, spans = model.mle(), rain_peaks.table.merge(warmth), rain_peaks.exposure.merge(warmth)
+    mle, table, spans = (
+        model.mle(),
+        rain_peaks.table.merge(warmth),
+        rain_peaks.exposure.merge(warmth),
+    )
     a, b, sigma, xi = mle.params
 
     def t(y, rows):
         return (1 + xi * (y - a - b * rows.warmth) / sigma) ** (-1 / xi)
 
-    direct = (spans.years * t(30, spans)).sum() - np.sum((1 + xi) * np.log(t(table.value, table)) - np.log(sigma))
+    direct = (spans.years * t(30, spans)).sum() - np.sum(
+        (1 + xi) * np.log(t(table.value, table)) - np.log(sigma)
+    )
     assert mle.nll == pytest.approx(direct, abs=1e-8)
     with pytest.raises(ValueError, match="missing at 49"):
         pe.Model(rain_peaks, "~ warmth", family="pp", covariates=warmth[:-1])
@@ -58,9 +84,11 @@ def test_a_plain_list_of_peaks_and_troughs():
         high = pe.Model(flows, family="gpd", threshold=100, years_observed=35).mle()
     xi, _, sigma = stats.genpareto.fit(flows[flows > 100], floc=100)
     np.testing.assert_allclose(high.params, [sigma, xi], rtol=1e-3, atol=1e-4)
-    low = pe.Model(-flows[flows > 100], family="pp", threshold=-100, years_observed=35, minima=True).mle()
+    low = pe.Model(
+        -flows[flows > 100], family="pp", threshold=-100, years_observed=35, minima=True
+    ).mle()
     assert low.return_level(1e4) == pytest.approx(-high.return_level(1e4), rel=1e-4)
-    with pytest.raises(ValueError, match="threshold 400: the most extreme is 305.75"):
+    with pytest.raises(ValueError, match=r"threshold 400: the most extreme is 305.75"):
         pe.Model(flows, family="gpd", threshold=400, years_observed=35)
 
 
@@ -83,16 +111,23 @@ def test_what_extraction_learned_travels_into_the_fit(rain_peaks):
             pe.Model(data, **options)
     ranked = pe.block_maxima(series, r=3, minima=True)
     matrix = ranked.table["value"].to_numpy().reshape(-1, 3)
-    assert pe.Model(ranked, family="rlargest").mle().nll == pytest.approx(pe.Model(-matrix, family="rlargest").mle().nll)
+    assert pe.Model(ranked, family="rlargest").mle().nll == pytest.approx(
+        pe.Model(-matrix, family="rlargest").mle().nll
+    )
 
 
 def test_the_r_largest_with_a_short_block():
     venice = pe.datasets.load("venice")
     fit = pe.fit(venice, "~ year", family="rlargest", random_seed=1)
     a, b, sigma, xi = draws_of(fit, "mu_Intercept", "mu_year", "sigma", "xi")
-    law, short = stats.genextreme(-xi, a + 1935 * b, sigma), venice.set_index("year").loc[1935].dropna().to_numpy()
+    law, short = (
+        stats.genextreme(-xi, a + 1935 * b, sigma),
+        venice.set_index("year").loc[1935].dropna().to_numpy(),
+    )
     expected = (law.logpdf(short) - law.logcdf(short)).sum(axis=1) + law.logcdf(short)[:, -1]
-    np.testing.assert_allclose(fit.idata["log_likelihood"]["y"].values.reshape(4000, -1)[:, 4], expected)
+    np.testing.assert_allclose(
+        fit.idata["log_likelihood"]["y"].values.reshape(4000, -1)[:, 4], expected
+    )
     assert fit.idata["posterior_predictive"]["y"][0, 0, 4].count() == 6
     with pytest.raises(ValueError, match="out of order"):
         pe.Model(venice.assign(r2=500), family="rlargest")
@@ -120,22 +155,32 @@ def test_censored_and_historical_likelihoods_by_direct_calculation(xi):
     quiet = np.setdiff1d(np.arange(1900, 1950), [1910, 1920, 1930])
     expected = (
         at(CENSORED.year[:12]).logpdf(CENSORED.y[:12]).sum()
-        + at(2012).logsf(150) + at(2013).logcdf(90)
-        + np.log(at(2014).cdf(105) - at(2014).cdf(95)) + np.log(at(2015).sf(300) - at(2015).sf(320))
-        + at(1910).logpdf(200) + np.log(at(1920).cdf(190) - at(1920).cdf(170)) + at(1930).logsf(160)
+        + at(2012).logsf(150)
+        + at(2013).logcdf(90)
+        + np.log(at(2014).cdf(105) - at(2014).cdf(95))
+        + np.log(at(2015).sf(300) - at(2015).sf(320))
+        + at(1910).logpdf(200)
+        + np.log(at(1920).cdf(190) - at(1920).cdf(170))
+        + at(1930).logsf(160)
         + at(quiet).logcdf(160).sum()
     )
-    assert model_loglik(model, mu=100.0, mu_year=0.1, sigma=20, xi=xi) == pytest.approx(expected, rel=1e-12)
+    assert model_loglik(model, mu=100.0, mu_year=0.1, sigma=20, xi=xi) == pytest.approx(
+        expected, rel=1e-12
+    )
 
 
 def test_censored_minima_mirror_censored_maxima():
-    high = pe.Model(CENSORED, "y", bounds=("lo", "hi"), historical=pe.Historical(160, 40, [200, (170, 190)]))
+    high = pe.Model(
+        CENSORED, "y", bounds=("lo", "hi"), historical=pe.Historical(160, 40, [200, (170, 190)])
+    )
     history = pe.Historical(-160, 40, [-200, (-190, -170)])
     low = pe.Model(-CENSORED, "y", bounds=("hi", "lo"), historical=history, minima=True)
     assert low.mle().return_level(100) == pytest.approx(-high.mle().return_level(100), rel=1e-6)
     fit = high.fit(random_seed=1)
     mu, sigma, xi = (values[0, 0] for values in draws_of(fit, "mu", "sigma", "xi"))
-    assert fit.idata["log_likelihood"]["y"][0, 0].sum() == pytest.approx(model_loglik(high, mu=mu, sigma=sigma, xi=xi))
+    assert fit.idata["log_likelihood"]["y"][0, 0].sum() == pytest.approx(
+        model_loglik(high, mu=mu, sigma=sigma, xi=xi)
+    )
 
 
 def test_history_narrows_the_interval_and_still_covers_the_truth():
@@ -144,7 +189,10 @@ def test_history_narrows_the_interval_and_still_covers_the_truth():
     for seed in range(12):
         gauged, old = np.split(gev_sample(0.15, 180, seed), [30])
         history = pe.Historical(threshold, 150, old[old > threshold])
-        short, long = (pe.fit(gauged, historical=h, random_seed=1).return_level_table(100).loc[100] for h in (None, history))
+        short, long = (
+            pe.fit(gauged, historical=h, random_seed=1).return_level_table(100).loc[100]
+            for h in (None, history)
+        )
         covered += long["lower"] < truth < long["upper"]
         ratios.append((long["upper"] - long["lower"]) / (short["upper"] - short["lower"]))
     assert covered >= 10
@@ -169,9 +217,12 @@ def test_unsound_censoring_is_refused(options, message):
 
 
 def test_a_historic_peak_never_passes_as_an_ordinary_year():
-    table = pd.DataFrame({"peak": gev_sample(0, 10, 1), "historic": [True] + [False] * 9})
+    table = pd.DataFrame({"peak": gev_sample(0, 20, 1), "historic": [True] + [False] * 19})
     with pytest.raises(ValueError, match="marked as historic"):
         pe.Model(table, "peak")
     table.loc[0, "peak"] = np.nan
-    with pytest.warns(pe.DataWarning, match="Dropped 1 of 10"), pytest.warns(pe.DataWarning, match="pe.Historical"):
+    with (
+        pytest.warns(pe.DataWarning, match="Dropped 1 of 20"),
+        pytest.warns(pe.DataWarning, match=r"pe.Historical"),
+    ):
         pe.Model(table, "peak")

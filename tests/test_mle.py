@@ -16,11 +16,16 @@ def model_for(name):
     table = pe.datasets.load(file.removesuffix(".csv")) if folder == "bundle" else validation(file)
     kind, series = name.split("_")[0], table.iloc[:, -1]
     if "fremantle" in name:
-        return pe.Model(table.assign(t=table.year - 1896), "sea_level_m ~ t" + " + soi" * ("soi" in name))
+        return pe.Model(
+            table.assign(t=table.year - 1896), "sea_level_m ~ t" + " + soi" * ("soi" in name)
+        )
     if kind == "rlargest":
         return pe.Model(table, family=kind, r=entry["r"])
     if kind in ("gpd", "pp"):
-        return pe.Model(pe.peaks_over_threshold(series[: entry["n"]], entry["threshold"], per_year=365), family=kind)
+        return pe.Model(
+            pe.peaks_over_threshold(series[: entry["n"]], entry["threshold"], per_year=365),
+            family=kind,
+        )
     return pe.Model(pe.block_maxima(series[:25550], block=365) if "dahlem" in name else series)
 
 
@@ -30,13 +35,19 @@ def test_reference_fits(name):
     assert mle.nll == pytest.approx(entry["nll"], abs=1e-6)
     assert len(mle.params) == len(entry["estimate"])
     for key, value in entry["estimate"].items():
-        assert mle.params[RENAMED.get(key, key)] == pytest.approx(value, abs=1e-4 * entry["se"][key])
+        assert mle.params[RENAMED.get(key, key)] == pytest.approx(
+            value, abs=1e-4 * entry["se"][key]
+        )
         assert mle.se[RENAMED.get(key, key)] == pytest.approx(entry["se"][key], rel=0.01)
     assert mle.aic == pytest.approx(2 * entry["nll"] + 2 * len(mle.params))
-    assert mle.bic == pytest.approx(2 * entry["nll"] + len(mle.params) * np.log(entry.get("n_exceedances", entry["n"])))
+    assert mle.bic == pytest.approx(
+        2 * entry["nll"] + len(mle.params) * np.log(entry.get("n_exceedances", entry["n"]))
+    )
     for period, level in entry.get("return_levels", {}).items():
         assert mle.return_level(int(period)) == pytest.approx(level["level"], rel=1e-6)
-        np.testing.assert_allclose(mle.profile_interval(int(period)), level["profile_95"], rtol=1e-5)
+        np.testing.assert_allclose(
+            mle.profile_interval(int(period)), level["profile_95"], rtol=1e-5
+        )
 
 
 def profile_deviance(y, mle, parameters, start):
@@ -44,9 +55,13 @@ def profile_deviance(y, mle, parameters, start):
 
     def nll(free):
         mu, sigma, xi = parameters(*free)
-        return np.nan_to_num(-stats.genextreme.logpdf(y, -xi, mu, sigma).sum(), nan=1e10, posinf=1e10)
+        return np.nan_to_num(
+            -stats.genextreme.logpdf(y, -xi, mu, sigma).sum(), nan=1e10, posinf=1e10
+        )
 
-    found = optimize.minimize(nll, start, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-10})
+    found = optimize.minimize(
+        nll, start, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-10}
+    )
     return 2 * (found.fun - mle.nll)
 
 
@@ -56,19 +71,30 @@ def test_profile_intervals_sit_on_the_chi_squared_cut(name):
     mle, cut = pe.Model(y).mle(), stats.chi2.ppf(0.9, 1)
     start = mle.params["mu"], 1.5 * mle.params["sigma"]
     for xi in mle.profile_interval("xi", 0.9):
-        assert profile_deviance(y, mle, lambda m, s, xi=xi: (m, s, xi), start) == pytest.approx(cut, abs=1e-4)
+        assert profile_deviance(y, mle, lambda m, s, xi=xi: (m, s, xi), start) == pytest.approx(
+            cut, abs=1e-4
+        )
     for level in mle.profile_interval(1000, 0.9):
 
         def parameters(mu, xi, level=level):
             return mu, (level - mu) / stats.genextreme.isf(1e-3, -xi), xi
 
-        assert profile_deviance(y, mle, parameters, (start[0], 0.05)) == pytest.approx(cut, abs=1e-4)
+        assert profile_deviance(y, mle, parameters, (start[0], 0.05)) == pytest.approx(
+            cut, abs=1e-4
+        )
 
 
 def test_a_raw_year_gives_the_same_levels(fremantle):
-    raw, moved = (pe.Model(fremantle.assign(year=fremantle.year - origin), "sea_level_m ~ year").mle() for origin in (0, 1896))
+    raw, moved = (
+        pe.Model(fremantle.assign(year=fremantle.year - origin), "sea_level_m ~ year").mle()
+        for origin in (0, 1896)
+    )
     np.testing.assert_allclose(raw.return_level(100), moved.return_level(100), rtol=1e-8)
-    np.testing.assert_allclose(raw.profile_interval(100, newdata={"year": 1996}), moved.profile_interval(100, newdata={"year": 100}), rtol=1e-6)
+    np.testing.assert_allclose(
+        raw.profile_interval(100, newdata={"year": 1996}),
+        moved.profile_interval(100, newdata={"year": 100}),
+        rtol=1e-6,
+    )
     with pytest.raises(ValueError, match="one row"):
         raw.profile_interval(100)
 
@@ -105,6 +131,8 @@ def test_profiles_of_the_extra_parameter(sea_levels):
     model = pe.Model(sea_levels, family="tgev")
     table = model.profile().table
     assert table.loc[0, "deviance"] == pytest.approx(gev, abs=1e-6)
-    assert table.loc[0.5, "deviance"] == pytest.approx(2 * pe.Model(sea_levels, family="tgev", priors={"lam": 0.5}).mle().nll, abs=1e-6)
+    assert table.loc[0.5, "deviance"] == pytest.approx(
+        2 * pe.Model(sea_levels, family="tgev", priors={"lam": 0.5}).mle().nll, abs=1e-6
+    )
     with pytest.raises(ValueError, match="grid"):
         model.profile([2.0])

@@ -22,9 +22,13 @@ def test_units_do_not_matter(sea_levels, family, factor, shift):
 
 
 def test_the_origin_of_a_covariate_does_not_matter(fremantle, trend):
-    shifted = pe.fit(fremantle.assign(year=fremantle.year - 1896), "sea_level_m ~ year", random_seed=1)
+    shifted = pe.fit(
+        fremantle.assign(year=fremantle.year - 1896), "sea_level_m ~ year", random_seed=1
+    )
     np.testing.assert_allclose(
-        shifted.return_level_table(100, {"year": 104}), trend.return_level_table(100, {"year": 2000}), rtol=1e-8
+        shifted.return_level_table(100, {"year": 104}),
+        trend.return_level_table(100, {"year": 2000}),
+        rtol=1e-8,
     )
     mu, intercept, slope = draws_of(trend, "mu", "mu_Intercept", "mu_year")
     np.testing.assert_allclose(intercept + slope * fremantle.year.mean(), mu)
@@ -92,9 +96,12 @@ def test_bad_models_are_refused_with_the_choices(fremantle, options, message):
         pe.Model(fremantle, **{"formula": "sea_level_m", **options})
 
 
-@pytest.mark.parametrize("term", ["print(year)", "year.__class__", "I(year.sum())", "np.load(year)", "I([v for v in year])"])
+@pytest.mark.parametrize(
+    "term",
+    ["print(year)", "year.__class__", "I(year.sum())", "np.load(year)", "I([v for v in year])"],
+)
 def test_a_formula_holds_only_arithmetic(fremantle, term):
-    with pytest.raises(ValueError, match="as a column|Unknown column"):
+    with pytest.raises(ValueError, match=r"as a column|Unknown column"):
         pe.Model(fremantle, f"sea_level_m ~ {term}")
 
 
@@ -123,14 +130,26 @@ def test_every_form_of_a_record_gives_the_same_fit(sea_levels, stationary):
 
 def test_coefficients_are_recovered_in_the_users_units():
     rng, n = np.random.default_rng(1), 1500
-    data = pd.DataFrame({"x": rng.normal(50, 10, n), "rain mm": rng.uniform(0, 500, n), "side": rng.choice(["e", "w"], n)})
+    data = pd.DataFrame(
+        {
+            "x": rng.normal(50, 10, n),
+            "rain mm": rng.uniform(0, 500, n),
+            "side": rng.choice(["e", "w"], n),
+        }
+    )
     mu = 10 + 0.4 * data.x + (data.side == "w") * (3 + 0.1 * data.x)
     xi = -1 + 2 * stats.logistic.cdf(-0.3 + 0.002 * data["rain mm"])
     data["y"] = gev_sample(xi, n, 1, mu, np.exp(-1 + 0.02 * data.x))
     fit = pe.fit(data, "y ~ x * side", scale="~ x", shape="~ `rain mm`", random_seed=1)
     truth = {
-        "mu_Intercept": 10, "mu_x": 0.4, "mu_side[T.w]": 3, "mu_x:side[T.w]": 0.1,
-        "log_sigma_Intercept": -1, "log_sigma_x": 0.02, "logit_xi_Intercept": -0.3, "logit_xi_rain mm": 0.002,
+        "mu_Intercept": 10,
+        "mu_x": 0.4,
+        "mu_side[T.w]": 3,
+        "mu_x:side[T.w]": 0.1,
+        "log_sigma_Intercept": -1,
+        "log_sigma_x": 0.02,
+        "logit_xi_Intercept": -0.3,
+        "logit_xi_rain mm": 0.002,
     }
     summary = fit.summary().loc[list(truth)]
     assert (np.abs(summary["mean"] - pd.Series(truth)) < 3.5 * summary["sd"]).all()
@@ -145,7 +164,9 @@ def test_coefficients_are_recovered_in_the_users_units():
 
 def test_splines_and_transforms_keep_their_fitted_state(fremantle):
     fit = pe.fit(fremantle, "sea_level_m ~ bs(year, df=4) + scale(soi)", random_seed=1)
-    np.testing.assert_allclose(fit.return_levels(50, fremantle[3:6]), fit.return_levels(50)[..., 3:6])
+    np.testing.assert_allclose(
+        fit.return_levels(50, fremantle[3:6]), fit.return_levels(50)[..., 3:6]
+    )
     with pytest.raises(ValueError, match="Cannot compute"):
         fit.return_levels(50, {"year": 2100, "soi": 0})
 
@@ -162,21 +183,38 @@ def test_many_columns_keep_their_names_and_their_own_priors():
 
 def test_priors_act_in_the_users_units_and_are_printed(fremantle):
     shared = pm.Normal.dist(0.01, 1e-6)
-    priors = {"mu_year": shared, "mu_soi": shared, "mu_Intercept": pm.StudentT.dist(5, mu=-18, sigma=5), "sigma": pm.Normal.dist(0.2, 1), "xi": 0}
+    priors = {
+        "mu_year": shared,
+        "mu_soi": shared,
+        "mu_Intercept": pm.StudentT.dist(5, mu=-18, sigma=5),
+        "sigma": pm.Normal.dist(0.2, 1),
+        "xi": 0,
+    }
     model = pe.Model(fremantle, "sea_level_m ~ year + soi", priors=priors)
-    for text in ("mu_year       Normal(0.01, 1e-06)", "TruncatedNormal(0.2, 1, 0, inf)", "fixed at 0", "heavy tail"):
+    for text in (
+        "mu_year       Normal(0.01, 1e-06)",
+        "TruncatedNormal(0.2, 1, 0, inf)",
+        "fixed at 0",
+        "heavy tail",
+    ):
         assert text in repr(model)
     fit = model.fit(random_seed=1)
-    np.testing.assert_allclose(fit.summary().loc[["mu_year", "mu_soi", "xi"], "median"], [0.01, 0.01, 0], atol=1e-6)
+    np.testing.assert_allclose(
+        fit.summary().loc[["mu_year", "mu_soi", "xi"], "median"], [0.01, 0.01, 0], atol=1e-6
+    )
     a, b, c, sigma = draws_of(fit, "mu_Intercept", "mu_year", "mu_soi", "sigma")
     expected = stats.gumbel_r.isf(0.01, a + 1950 * b + c, sigma)
-    np.testing.assert_allclose(fit.return_levels(100, {"year": 1950, "soi": 1}).values.reshape(-1, 1), expected)
+    np.testing.assert_allclose(
+        fit.return_levels(100, {"year": 1950, "soi": 1}).values.reshape(-1, 1), expected
+    )
 
 
 def test_the_default_tail_priors(sea_levels):
     assert pe.Model(sea_levels).priors["xi"] == "PCTail(3, -1, 1)"
     assert pe.Model(sea_levels, family="bgev").priors["xi"] == "PCTail(7, 0, 0.5)"
-    ggev = pe.Model(sea_levels, family="ggev", priors={"delta": 0.1, "xi": pe.PCTail.dist(5, 0, 0.4)})
+    ggev = pe.Model(
+        sea_levels, family="ggev", priors={"delta": 0.1, "xi": pe.PCTail.dist(5, 0, 0.4)}
+    )
     assert ggev.priors["tail_index"] == "PCTail(5, 0, 0.4)"
     (xi,) = draws_of(ggev.fit(random_seed=1), "xi")
     assert 0 < xi.min() < xi.max() < 0.04
@@ -185,18 +223,33 @@ def test_the_default_tail_priors(sea_levels):
 def test_the_pymc_model_is_ordinary_and_generative(fremantle):
     model = pe.Model(fremantle, "sea_level_m ~ year")
     with model.pymc:
-        prior = pm.sample_prior_predictive(20, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
+        prior = pm.sample_prior_predictive(
+            20, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
+        )
         idata = pe.sample(random_seed=1)
     assert prior["prior_predictive"]["sea_level_m"].shape == (1, 20, 86)
-    np.testing.assert_allclose(pe.Fit.from_pymc(model.pymc, idata).return_levels(100), model.fit(random_seed=1).return_levels(100))
+    np.testing.assert_allclose(
+        pe.Fit.from_pymc(model.pymc, idata).return_levels(100),
+        model.fit(random_seed=1).return_levels(100),
+    )
 
 
-@pytest.mark.parametrize("options", [{}, {"family": "bgev"}, {"family": "tgev", "priors": {"lam": 0.5}}])
+@pytest.mark.parametrize(
+    "options", [{}, {"family": "bgev"}, {"family": "tgev", "priors": {"lam": 0.5}}]
+)
 def test_minima_keep_the_users_sign(fremantle, trend, options):
     flipped = fremantle.assign(sea_level_m=-fremantle.sea_level_m)
-    low, high = (pe.Model(d, "sea_level_m ~ year", minima=m, **options).fit(random_seed=1) for d, m in ((flipped, True), (fremantle, False)))
-    ours, theirs = low.return_level_table(100, {"year": 1950}), high.return_level_table(100, {"year": 1950})
-    np.testing.assert_allclose(ours, -theirs[["median", "mean", "upper", "lower", "predictive"]], rtol=0.015)
+    low, high = (
+        pe.Model(d, "sea_level_m ~ year", minima=m, **options).fit(random_seed=1)
+        for d, m in ((flipped, True), (fremantle, False))
+    )
+    ours, theirs = (
+        low.return_level_table(100, {"year": 1950}),
+        high.return_level_table(100, {"year": 1950}),
+    )
+    np.testing.assert_allclose(
+        ours, -theirs[["median", "mean", "upper", "lower", "predictive"]], rtol=0.015
+    )
     slope = next(name for name in low.summary().index if name.endswith("_year"))
     assert low.summary().loc[slope, "upper"] < 0
     assert low.idata["posterior_predictive"]["sea_level_m"].median() < 0
@@ -215,7 +268,9 @@ def test_egev_says_once_that_alpha_is_unknowable_and_gives_the_gevs_levels(sea_l
     with pytest.warns(pe.ModelWarning, match="alpha cannot be learned") as said:
         fit = pe.fit(sea_levels, family="egev", random_seed=1)
     assert len(said) == 1
-    np.testing.assert_allclose(fit.return_level_table(100), stationary.return_level_table(100), rtol=0.015)
+    np.testing.assert_allclose(
+        fit.return_level_table(100), stationary.return_level_table(100), rtol=0.015
+    )
     assert np.log(draws_of(fit, "alpha")[0]).std() == pytest.approx(1, abs=0.06)
 
 
@@ -241,6 +296,15 @@ def test_the_gurgueia_grid():
     best = profile.table.loc[profile.best]
     assert profile.best == 0.06
     assert best["deviance"] == pytest.approx(5130.25, abs=0.005)
-    np.testing.assert_allclose(best[["mu", "sigma", "xi"]].astype(float), [45.5, 14.4, -0.021], rtol=0.02)
+    np.testing.assert_allclose(
+        best[["mu", "sigma", "xi"]].astype(float), [45.5, 14.4, -0.021], rtol=0.02
+    )
     levels = pe.Model(stage, family="ggev", priors={"delta": 0.06}).mle().return_level([20, 100])
     np.testing.assert_allclose(levels, [495, 597], atol=1)
+
+
+def test_doubtful_records_are_fitted_with_a_word():
+    with pytest.warns(pe.DataWarning, match="very short"):
+        assert np.isfinite(pe.fit(gev_sample(0.1, 7, 1), random_seed=1).return_levels(100)).all()
+    with pytest.warns(pe.DataWarning, match="block_maxima"):
+        pe.Model(pe.datasets.load("rain")["rain_mm"])

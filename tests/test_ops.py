@@ -27,7 +27,10 @@ def exact():
     with mp.workdps(40):
         return np.array(
             [
-                [(-1) ** k * mp.factorial(k) / (k + 1) * mp.hyp2f1(k + 1, k + 1, k + 2, -x) for x in POINTS]
+                [
+                    (-1) ** k * mp.factorial(k) / (k + 1) * mp.hyp2f1(k + 1, k + 1, k + 2, -x)
+                    for x in POINTS
+                ]
                 for k in range(3)
             ]
             + [[mp.hyp1f1(k + 1, k + 2, x) / (k + 1) for x in POINTS] for k in range(3)],

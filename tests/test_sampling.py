@@ -17,7 +17,18 @@ from pymc_extremes.ops.program import Program
 
 ANNUAL = [
     (name, column)
-    for name in ("portpirie", "fremantle", "dover_harwich", "uccle", "nidd_annual", "sask", "fox", "ocmulgee", "venice", "venice2")
+    for name in (
+        "portpirie",
+        "fremantle",
+        "dover_harwich",
+        "uccle",
+        "nidd_annual",
+        "sask",
+        "fox",
+        "ocmulgee",
+        "venice",
+        "venice2",
+    )
     for column in pe.datasets.load(name)
     if column not in ("year", "soi", "same_storm", *(f"r{k}" for k in range(2, 11)))
 ]
@@ -79,16 +90,51 @@ def structures():
     mu = lambda: normal("a") + normal("b") * T  # noqa: E731
     return {
         "scipy-sign": ("c", lambda: pe.GEV("y", mu(), scale(), -normal("c"), observed=Y)),
-        "shifted-beta": ("u", lambda: pe.GEV("y", mu(), scale(), pm.Beta("u", 6, 9) - 0.5, observed=Y)),
+        "shifted-beta": (
+            "u",
+            lambda: pe.GEV("y", mu(), scale(), pm.Beta("u", 6, 9) - 0.5, observed=Y),
+        ),
         "fixed-xi": ("s", lambda: pe.GEV("y", mu(), scale(), -0.4, observed=Y)),
         "quantile": ("s", lambda: pe.GEV("y", q=mu(), spread=scale(), xi=normal("xi"), observed=Y)),
-        "log-link": ("c", lambda: pe.GEV("y", mu(), pt.exp(normal("d") * T + normal("c")), pt.tanh(normal("e") + normal("f") * T), observed=Y)),
-        "positive-xi": ("s", lambda: pe.GEV("y", mu(), scale(), pm.Uniform("xi", 0.2, 0.6), observed=Y)),
-        "ggev": ("k", lambda: pe.GGEV("y", mu(), scale(), normal("k") * (d := pm.LogNormal("d", 0, 0.3)), d, observed=Y)),
+        "log-link": (
+            "c",
+            lambda: pe.GEV(
+                "y",
+                mu(),
+                pt.exp(normal("d") * T + normal("c")),
+                pt.tanh(normal("e") + normal("f") * T),
+                observed=Y,
+            ),
+        ),
+        "positive-xi": (
+            "s",
+            lambda: pe.GEV("y", mu(), scale(), pm.Uniform("xi", 0.2, 0.6), observed=Y),
+        ),
+        "ggev": (
+            "k",
+            lambda: pe.GGEV(
+                "y", mu(), scale(), normal("k") * (d := pm.LogNormal("d", 0, 0.3)), d, observed=Y
+            ),
+        ),
         "gpd": ("xi", lambda: pe.GPD("y", Y.min(), scale(), normal("xi"), observed=Y)),
-        "rlargest": ("xi", lambda: pe.RLargest("y", mu(), scale(), normal("xi"), observed=np.c_[Y, np.where(T > 0, Y - 1, np.nan)])),
-        "censored": ("xi", lambda: pm.Censored("y", pe.GEV.dist(mu(), scale(), normal("xi")), -0.5, 1.5, observed=Y.clip(-0.5, 1.5))),
-        "truncated": ("xi", lambda: pm.Truncated("y", pe.GEV.dist(normal("a"), scale(), normal("xi")), upper=9, observed=Y)),
+        "rlargest": (
+            "xi",
+            lambda: pe.RLargest(
+                "y", mu(), scale(), normal("xi"), observed=np.c_[Y, np.where(T > 0, Y - 1, np.nan)]
+            ),
+        ),
+        "censored": (
+            "xi",
+            lambda: pm.Censored(
+                "y", pe.GEV.dist(mu(), scale(), normal("xi")), -0.5, 1.5, observed=Y.clip(-0.5, 1.5)
+            ),
+        ),
+        "truncated": (
+            "xi",
+            lambda: pm.Truncated(
+                "y", pe.GEV.dist(normal("a"), scale(), normal("xi")), upper=9, observed=Y
+            ),
+        ),
     }
 
 
@@ -113,12 +159,18 @@ def test_the_coordinates_cover_the_support_and_nothing_else(name):
     for x, ours in zip(points, target.density().logp(points), strict=True):
         jacobian = np.linalg.slogdet((natural(x + steps) - natural(x - steps)) / 2e-5)[1]
         if ours > -1e6:
-            assert ours == pytest.approx(logp(dict(zip(names, natural(x), strict=True))) + jacobian, rel=1e-6, abs=1e-5)
+            assert ours == pytest.approx(
+                logp(dict(zip(names, natural(x), strict=True))) + jacobian, rel=1e-6, abs=1e-5
+            )
         assert ours > -np.inf
         # Just past either end of the map there is no posterior left to lose.
         for side in (-1, 1):
-            near, far = (natural(x + side * reach * np.eye(target.size)[index]) for reach in (15, 30))
-            if abs(far[index] - near[index]) < 1e-9 and far[index] > 1e-9 or abs(far[index] - near[index]) < 1e-9 and far[index] < -1e-9:
+            near, far = (
+                natural(x + side * reach * np.eye(target.size)[index]) for reach in (15, 30)
+            )
+            if (abs(far[index] - near[index]) < 1e-9 and far[index] > 1e-9) or (
+                abs(far[index] - near[index]) < 1e-9 and far[index] < -1e-9
+            ):
                 far[index] += side * 1e-6
                 assert not logp(dict(zip(names, far, strict=True))) > -np.inf
 
@@ -157,22 +209,35 @@ def test_discrete_variables_go_to_pymc_from_a_safe_start():
     with pm.Model(), pytest.warns(pe.ModelWarning, match="discrete"):
         mu = pm.Normal("mu", 0, 200) + pm.Bernoulli("shifted", 0.5) * 0.1
         pe.GEV("y", mu, 20, -0.3, observed=gev_sample(-0.3, 50, 1))
-        idata = pe.sample(200, tune=200, chains=1, random_seed=1, progressbar=False, compute_convergence_checks=False)
+        idata = pe.sample(
+            200,
+            tune=200,
+            chains=1,
+            random_seed=1,
+            progressbar=False,
+            compute_convergence_checks=False,
+        )
     assert float(idata["posterior"]["mu"].mean()) == pytest.approx(100, abs=8)
 
 
 def test_pymc_options_reach_the_sampler():
     options = {"nuts_sampler": "pymc", "tune": 300, "chains": 2, "cores": 1, "var_names": ["shape"]}
-    idata = pe.sample(model=by_hand(Y), random_seed=1, progressbar=False, discard_tuned_samples=False, **options)
+    idata = pe.sample(
+        model=by_hand(Y), random_seed=1, progressbar=False, discard_tuned_samples=False, **options
+    )
     assert list(idata["posterior"].data_vars) == ["shape"]
     assert idata["warmup_posterior"].sizes["draw"] == 300
     reference = pe.sample(model=by_hand(Y), random_seed=1, idata_kwargs={"log_likelihood": True})
     assert reference["log_likelihood"]["y"].shape == (4, 1000, 30)
-    assert float(idata["posterior"]["shape"].mean() - reference["posterior"]["shape"].mean()) == pytest.approx(0, abs=0.02)
+    assert float(
+        idata["posterior"]["shape"].mean() - reference["posterior"]["shape"].mean()
+    ) == pytest.approx(0, abs=0.02)
 
 
 def test_a_poor_run_gives_one_plain_warning():
-    with pytest.warns(pe.ConvergenceWarning, match="divergent.*effective sample.*target_accept") as said:
+    with pytest.warns(
+        pe.ConvergenceWarning, match="divergent.*effective sample.*target_accept"
+    ) as said:
         pe.sample(100, model=by_hand(Y), target_accept=0.05, random_seed=1, progressbar=False)
     assert len(said) == 1
 
@@ -191,7 +256,9 @@ def test_metropolis_refuses_a_posterior_that_its_proposal_cannot_cover():
 
 
 def test_seeds_repeat_and_bad_options_are_refused():
-    first, again, other = (pe.sample(model=by_hand(Y), random_seed=s)["posterior"]["loc"] for s in (1, 1, 2))
+    first, again, other = (
+        pe.sample(model=by_hand(Y), random_seed=s)["posterior"]["loc"] for s in (1, 1, 2)
+    )
     assert first.equals(again)
     assert not first.equals(other)
     with pytest.raises(ValueError, match="Did you mean 'nuts'"):

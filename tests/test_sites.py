@@ -17,8 +17,14 @@ import pymc_extremes as pe
 def grid():
     values = gev_sample(0.1, (40, 3, 4), 1)
     values[:, 0, 0], values[:15, 1, 1] = np.nan, np.nan
-    coords = {"year": np.arange(1980, 2020), "lat": ("lat", [10, 20, 30], {"units": "degrees_north"}), "lon": [1, 2, 3, 4]}
-    return xr.DataArray(values, coords, ("year", "lat", "lon"), "rain", {"units": "mm", "source": "made up"})
+    coords = {
+        "year": np.arange(1980, 2020),
+        "lat": ("lat", [10, 20, 30], {"units": "degrees_north"}),
+        "lon": [1, 2, 3, 4],
+    }
+    return xr.DataArray(
+        values, coords, ("year", "lat", "lon"), "rain", {"units": "mm", "source": "made up"}
+    )
 
 
 @pytest.fixture(scope="module")
@@ -28,16 +34,24 @@ def result(grid):
 
 def assert_agrees(site, fit, newdata=None):
     """Each reported quantile sits where it should among a single fit's draws."""
-    draws = fit.return_levels(site["period"].values, newdata).values.reshape(-1, site.sizes["period"], 1)
+    draws = fit.return_levels(site["period"].values, newdata).values.reshape(
+        -1, site.sizes["period"], 1
+    )
     prob = np.array([0.5, 0.025, 0.975])
-    error = np.sqrt(prob * (1 - prob) * (1 / float(site["ess"]) + 1 / fit.summary()["ess_bulk"].min()))
+    error = np.sqrt(
+        prob * (1 - prob) * (1 / float(site["ess"]) + 1 / fit.summary()["ess_bulk"].min())
+    )
     assert (np.abs((draws <= site["return_level"].values).mean(axis=0) - prob) < 5 * error).all()
 
 
 def test_a_grid_keeps_its_labels_and_agrees_with_single_fits(grid, result):
     assert result["return_level"].dims == ("lat", "lon", "period", "stat")
     assert result["stat"].values.tolist() == ["median", "lower", "upper"]
-    assert (result.attrs["source"], result["return_level"].units, result["lat"].units) == ("made up", "mm", "degrees_north")
+    assert (result.attrs["source"], result["return_level"].units, result["lat"].units) == (
+        "made up",
+        "mm",
+        "degrees_north",
+    )
     assert result["status"].values.ravel().tolist() == ["masked"] + ["ok"] * 11
     assert result["ess"].min() >= 1000
     assert result["n"][1, 1] == 25
@@ -46,10 +60,20 @@ def test_a_grid_keeps_its_labels_and_agrees_with_single_fits(grid, result):
 
 def test_bad_sites_are_named_and_stop_nothing(grid, result):
     spoiled = grid.copy()
-    spoiled[:, 2, 0], spoiled[4:, 2, 1], spoiled[0, 2, 2], spoiled[0, 2, 3] = 7, np.nan, np.inf, -9999
+    spoiled[:, 2, 0], spoiled[4:, 2, 1], spoiled[0, 2, 2], spoiled[0, 2, 3] = (
+        7,
+        np.nan,
+        np.inf,
+        -9999,
+    )
     with pytest.warns(pe.DataWarning, match="1 constant"):
         found = pe.fit_sites(spoiled, "year", [10, 100], random_seed=1, progressbar=False)
-    assert found["status"][2].values.tolist() == ["constant", "too few values", "infinite values", "missing-value code"]
+    assert found["status"][2].values.tolist() == [
+        "constant",
+        "too few values",
+        "infinite values",
+        "missing-value code",
+    ]
     assert found["return_level"][2].isnull().all()
     xr.testing.assert_identical(found.isel(lat=[0, 1]), result.isel(lat=[0, 1]))
 
@@ -65,7 +89,9 @@ def test_dask_input_is_lazy_and_any_chunks_give_the_same_result(grid, result, ch
 
 
 def test_several_processes_give_the_same_result(grid, result):
-    xr.testing.assert_identical(pe.fit_sites(grid, "year", [10, 100], random_seed=1, workers=2), result)
+    xr.testing.assert_identical(
+        pe.fit_sites(grid, "year", [10, 100], random_seed=1, workers=2), result
+    )
 
 
 def test_a_cluster_gives_the_same_result_when_a_worker_is_stopped():
@@ -73,7 +99,9 @@ def test_a_cluster_gives_the_same_result_when_a_worker_is_stopped():
     options = {"random_seed": 1, "priors": {"xi": pe.PCTail.dist(4, -1, 1)}, "progressbar": False}
     expected = pe.fit_sites(sites, "year", 100, **options)
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         lazy = pe.fit_sites(sites.chunk(site=4), "year", 100, **options)
@@ -99,16 +127,33 @@ def test_a_shared_covariate_minima_and_kept_draws(grid, family):
     warmth = pd.Series(np.linspace(0, 1, 50), np.arange(1975, 2025), name="warmth")
     lows = -grid[:, 1, :2]
     options = {"family": family, "minima": True, "random_seed": 1}
-    found = pe.fit_sites(lows, "year", 50, covariate=warmth, at=[0, 2], keep_draws=True, progressbar=False, **options)
-    single = pe.fit(pd.DataFrame({"y": lows[:, 0].to_series(), "warmth": warmth}).dropna(), "y ~ warmth", **options)
+    found = pe.fit_sites(
+        lows, "year", 50, covariate=warmth, at=[0, 2], keep_draws=True, progressbar=False, **options
+    )
+    single = pe.fit(
+        pd.DataFrame({"y": lows[:, 0].to_series(), "warmth": warmth}).dropna(),
+        "y ~ warmth",
+        **options,
+    )
     assert_agrees(found.isel(lon=0).sel(at=2), single, {"warmth": 2})
-    np.testing.assert_allclose(found["return_level_draws"].median(("chain", "draw")), found["return_level"].sel(stat="median"))
+    np.testing.assert_allclose(
+        found["return_level_draws"].median(("chain", "draw")),
+        found["return_level"].sel(stat="median"),
+    )
 
 
 def test_a_long_table(grid):
     sites = grid[:, 1].drop_vars("lat")
     table = sites.to_dataframe().reset_index().dropna().sample(frac=1, random_state=1)
-    found = pe.fit_sites(table.assign(height=table.lon * 10), "year", 100, site="lon", value="rain", random_seed=1, progressbar=False)
+    found = pe.fit_sites(
+        table.assign(height=table.lon * 10),
+        "year",
+        100,
+        site="lon",
+        value="rain",
+        random_seed=1,
+        progressbar=False,
+    )
     expected = pe.fit_sites(sites, "year", 100, random_seed=1, progressbar=False)
     np.testing.assert_array_equal(found["return_level"], expected["return_level"])
     assert found["height"].values.tolist() == [10, 20, 30, 40]

@@ -20,21 +20,32 @@ NEW = {"year": [1950, 2030], "era": ["late", "early"], "flag/x": [True, False]}
 
 
 def assert_same(loaded, fit, newdata=None):
-    xr.testing.assert_identical(loaded.return_levels([10, 100], newdata), fit.return_levels([10, 100], newdata))
+    xr.testing.assert_identical(
+        loaded.return_levels([10, 100], newdata), fit.return_levels([10, 100], newdata)
+    )
     pd.testing.assert_frame_equal(loaded.check().table, fit.check().table)
     pd.testing.assert_series_equal(loaded.check().pit, fit.check().pit, check_index_type=False)
-    assert (repr(loaded), loaded.priors, loaded.random_seed) == (repr(fit), fit.priors, fit.random_seed)
+    assert (repr(loaded), loaded.priors, loaded.random_seed) == (
+        repr(fit),
+        fit.priors,
+        fit.random_seed,
+    )
     assert set(loaded.idata.children) == set(fit.idata.children)
 
 
 def test_a_new_process_gives_the_same_levels_at_new_rows(fremantle, tmp_path):
     era = pd.Categorical(np.where(fremantle.year > 1940, "late", "early"), ["late", "early"])
     data = fremantle.assign(era=era, **{"flag/x": fremantle.soi > 0})
-    fit = pe.fit(data, "sea_level_m ~ poly(year, 2) + era", scale="~ `flag/x`", family="bgev", p_a=0.1)
+    fit = pe.fit(
+        data, "sea_level_m ~ poly(year, 2) + era", scale="~ `flag/x`", family="bgev", p_a=0.1
+    )
     fit.save(tmp_path / "fit.nc")
     assert_same(pe.load(tmp_path / "fit.nc"), fit, NEW)
-    code = f"import pymc_extremes as pe; print(pe.load('fit.nc').return_level_table(100, {NEW}).values.tolist())"
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True)
+    code = "import pymc_extremes as pe; fit = pe.load('fit.nc')\n"
+    code += f"print(fit.return_level_table(100, {NEW}).values.tolist())"
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True
+    )
     assert json.loads(done.stdout) == fit.return_level_table(100, NEW).values.tolist()
     opened = az.from_netcdf(tmp_path / "fit.nc")
     assert "q" in az.summary(opened).index
@@ -54,7 +65,9 @@ def test_a_hand_written_model_keeps_its_fitted_rows(tmp_path):
     with pytest.raises(ValueError, match="fitted rows only"):
         loaded.return_levels(10, {"t": [50]})
     again = pe.Fit.from_pymc(model, loaded.idata)
-    xr.testing.assert_identical(again.return_levels(10, {"t": [50]}), fit.return_levels(10, {"t": [50]}))
+    xr.testing.assert_identical(
+        again.return_levels(10, {"t": [50]}), fit.return_levels(10, {"t": [50]})
+    )
     loaded.save(tmp_path / "again.nc")
     assert_same(pe.load(tmp_path / "again.nc"), fit)
 
@@ -63,7 +76,9 @@ def test_a_hand_written_model_keeps_its_fitted_rows(tmp_path):
 def test_version_1_files_still_open(name):
     expected = json.loads((DATA / "format_1" / "levels.json").read_text())[name]
     fit = pe.load(DATA / "format_1" / f"{name}.nc")
-    np.testing.assert_allclose(fit.return_level_table(100, expected["newdata"]), expected["table"], rtol=1e-9)
+    np.testing.assert_allclose(
+        fit.return_level_table(100, expected["newdata"]), expected["table"], rtol=1e-9
+    )
     assert fit.check().p_values.between(0, 1).all()
 
 
@@ -89,16 +104,21 @@ def test_damaged_foreign_and_newer_files(stationary, tmp_path):
     whole = path.read_bytes()
     with h5py.File(path) as file:
         start = file["posterior/mu"].id.get_chunk_info(0).byte_offset + 100
-    for content in (b"", b"year,level\n", whole[: len(whole) // 2], whole[:start] + b"\x01\x02" + whole[start + 2 :]):
+    for content in (
+        b"",
+        b"year,level\n",
+        whole[: len(whole) // 2],
+        whole[:start] + b"\x01\x02" + whole[start + 2 :],
+    ):
         (bad := tmp_path / f"{len(content)}.nc").write_bytes(content)
         with pytest.raises(ValueError, match="damaged, or is not a saved fit"):
             pe.load(bad)
     stationary.idata.to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
-    with pytest.raises(ValueError, match="not written by fit.save"):
+    with pytest.raises(ValueError, match=r"not written by fit.save"):
         pe.load(tmp_path / "foreign.nc")
     with h5py.File(path, "r+") as file:
         file["pymc_extremes"].attrs["format_version"] = 2
-    with pytest.raises(ValueError, match="version 2.*Upgrade"):
+    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
         pe.load(path)
     with pytest.raises(FileNotFoundError):
         pe.load(tmp_path / "absent.nc")

@@ -292,6 +292,7 @@ def _model(args: argparse.Namespace, report: _Report) -> Any:
     report.say(f"Read {len(table):,} rows ({kind}) of {', '.join(map(str, table))}.")
     common = _given(args, "column", "time", "minima", *_SERIES)
     options, left = _given(args, "family", "units", "minima"), ""
+    data: Any
     if args.threshold is not None:
         data = pe.peaks_over_threshold(table, **_given(args, *_PEAKS), **common)
         if min(args.periods) * data.rate <= 1 and args.family == "gpd":

@@ -81,7 +81,9 @@ class Fit(Plotting):
         if not 0 < blocks_per_year < np.inf or (rate is not None and blocks_per_year != 1):
             raise ValueError("blocks_per_year must be positive, and applies to block maxima only.")
         if "posterior" not in getattr(idata, "children", ()):
-            raise ValueError("idata has no posterior group. Pass what pm.sample or pe.sample returned.")
+            raise ValueError(
+                "idata has no posterior group. Pass what pm.sample or pe.sample returned."
+            )
         sign, idata = -1 if minima else 1, idata.copy()
         observations = read_observations(
             model, observed, units=units, sign=sign, blocks_per_year=float(blocks_per_year)
@@ -96,7 +98,10 @@ class Fit(Plotting):
             kind=kind,
             observations=observations,
             layout=groups.Layout(observed.name, dims, shape, sign),
-            description=[f"Hand-written {observed.family.label} model of {observations.title}, {len(observations.lower)} rows"],
+            description=[
+                f"Hand-written {observed.family.label} model of {observations.title}, "
+                f"{len(observations.lower)} rows"
+            ],
             reported=[str(name) for name, size in sizes.items() if name in free or size == 1],
             parameters=sum(sizes[name] for name in free),
             seed=0,
@@ -106,7 +111,9 @@ class Fit(Plotting):
         fit = cls(origin, idata)
         law = fit._posterior.rows().law()
         if observed.family is gpd:
-            origin = replace(origin, observations=replace(observations, threshold=float(law.values[0].max())))
+            origin = replace(
+                origin, observations=replace(observations, threshold=float(law.values[0].max()))
+            )
             fit = cls(origin, idata)
         if not np.isfinite(law.logpdf(observations.largest)[:, observations.exact]).all():
             raise ValueError(
@@ -129,7 +136,11 @@ class Fit(Plotting):
                 self.sample_posterior_predictive()
             if "log_likelihood" not in present:
                 self.compute_log_likelihood()
-            if "prior" not in present and origin.pymc is not None and groups.has_proper_priors(origin.pymc):
+            if (
+                "prior" not in present
+                and origin.pymc is not None
+                and groups.has_proper_priors(origin.pymc)
+            ):
                 self.sample_prior_predictive()
         return self._idata
 
@@ -140,7 +151,7 @@ class Fit(Plotting):
 
     @property
     def sampler(self) -> str:
-        """The sampler that made the draws: "metropolis" or "nuts", or what a trace of yours says."""
+        """The sampler that made the draws: "metropolis" or "nuts", or what your trace says."""
         attrs = self._idata["posterior"].attrs
         return attrs.get("sampler", attrs.get("inference_library", "unknown"))
 
@@ -155,11 +166,17 @@ class Fit(Plotting):
         return self._origin.observations.blocks_per_year
 
     def _rng(self, random_seed: Any, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self.random_seed, purpose] if random_seed is None else random_seed)
+        return np.random.default_rng(
+            [self.random_seed, purpose] if random_seed is None else random_seed
+        )
 
     def _add(self, name: str, group: xr.Dataset) -> xr.DataTree:
-        observed = self._idata["observed_data"].coords if "observed_data" in self._idata.children else {}
-        self._idata[name] = group.assign_coords({k: observed[k].variable for k in group.dims if k in observed})
+        observed: Any = (
+            self._idata["observed_data"].coords if "observed_data" in self._idata.children else {}
+        )
+        self._idata[name] = group.assign_coords(
+            {k: observed[k].variable for k in group.dims if k in observed}
+        )
         return self._idata
 
     def sample_posterior_predictive(self, random_seed: Any = None) -> xr.DataTree:
@@ -167,21 +184,27 @@ class Fit(Plotting):
         draws = groups.replicates(self._posterior, self._origin.layout, self._rng(random_seed, 1))
         return self._add("posterior_predictive", draws)
 
-    def sample_prior_predictive(self, draws: int = _PRIOR_DRAWS, random_seed: Any = None) -> xr.DataTree:
+    def sample_prior_predictive(
+        self, draws: int = _PRIOR_DRAWS, random_seed: Any = None
+    ) -> xr.DataTree:
         """Draw from the priors, into the groups ``prior`` and ``prior_predictive``."""
         model, rng = self._origin.pymc, self._rng(random_seed, 2)
         if model is None or not groups.has_proper_priors(model):
             raise ValueError(
-                "Drawing from the prior needs the PyMC model, with no flat prior or potential in it. "
-                "A loaded fit has only the prior draws that were saved with it."
+                "Drawing from the prior needs the PyMC model, with no flat prior or potential in "
+                "it. A loaded fit has only the prior draws that were saved with it."
             )
-        self._idata["prior"] = groups.prior_group(model, self._idata["posterior"].to_dataset(), draws, rng)
+        self._idata["prior"] = groups.prior_group(
+            model, self._idata["posterior"].to_dataset(), draws, rng
+        )
         prior = self._origin.read(self._idata, "prior")
         return self._add("prior_predictive", groups.replicates(prior, self._origin.layout, rng))
 
     def compute_log_likelihood(self) -> xr.DataTree:
-        """Put each observation's log-likelihood under each draw into the group ``log_likelihood``."""
-        return self._add("log_likelihood", groups.likelihood_group(self._posterior, self._origin.layout))
+        """Put each observation's log-likelihood into the group ``log_likelihood``."""
+        return self._add(
+            "log_likelihood", groups.likelihood_group(self._posterior, self._origin.layout)
+        )
 
     def _prior(self) -> Posterior:
         if "prior" not in self._idata.children:
@@ -199,8 +222,8 @@ class Fit(Plotting):
         Returns
         -------
         pandas.DataFrame
-            ``mean, sd, median, lower, upper, ess_bulk, r_hat``. With covariates, a parameter's plain
-            name is its value at their means, and ``_Intercept`` its value where they are 0.
+            ``mean, sd, median, lower, upper, ess_bulk, r_hat``. With covariates, a parameter's
+            plain name is its value at their means, and ``_Intercept`` its value where they are 0.
         """
         draws = flatten(self._idata["posterior"], self._origin.fixed)
         return parameter_table(draws, self._origin.reported, self._posterior.shape, prob)
@@ -222,7 +245,9 @@ class Fit(Plotting):
         """
         return _levels.return_levels(self._posterior, periods, newdata)
 
-    def return_level_table(self, periods: Any, newdata: Any = None, prob: float = 0.95) -> pd.DataFrame:
+    def return_level_table(
+        self, periods: Any, newdata: Any = None, prob: float = 0.95
+    ) -> pd.DataFrame:
         """Summarise `return_levels`, without holding all their draws in memory.
 
         Parameters
@@ -256,7 +281,7 @@ class Fit(Plotting):
         return _levels.return_periods(self._posterior, levels, newdata)
 
     def design_life_level(self, newdata: Any, risk: float, *, per: str = "year") -> xr.DataArray:
-        """Draws of the level that is passed at least once in a design life, with probability `risk`.
+        """Draws of the level passed at least once in a design life, with probability `risk`.
 
         Parameters
         ----------
@@ -319,11 +344,21 @@ class Fit(Plotting):
         chains, draws = self._posterior.shape
         present = [name for name in self._origin.reported if name in self._idata["posterior"]]
         problems = health_of(self._idata, present, skip_constants=True).problems
-        verdict = f"NOT TO BE TRUSTED: {'; '.join(problems)}." if problems else "No sign of poor convergence."
-        return [*self._origin.description, f"{chains} chains of {draws} draws by {self.sampler}. {verdict}", SIGN_CONVENTION]
+        verdict = (
+            f"NOT TO BE TRUSTED: {'; '.join(problems)}."
+            if problems
+            else "No sign of poor convergence."
+        )
+        return [
+            *self._origin.description,
+            f"{chains} chains of {draws} draws by {self.sampler}. {verdict}",
+            SIGN_CONVENTION,
+        ]
 
     def __repr__(self) -> str:
-        return "\n".join([*self._heading(), self.summary().to_string(float_format="{:.4g}".format, na_rep="")])
+        return "\n".join(
+            [*self._heading(), self.summary().to_string(float_format="{:.4g}".format, na_rep="")]
+        )
 
     def _repr_html_(self) -> str:
         return html_report(self._heading(), self.summary())
@@ -356,12 +391,18 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        ArviZ's PSIS-LOO comparison, best first, with ``dic``, ``p_dic``, ``bic`` (smaller is better)
-        and ``high_pareto_k``, the observations on which LOO is unreliable. BIC takes the best draw
-        for the maximum, and is NaN for a model with latent terms.
+        ArviZ's PSIS-LOO comparison, best first, with ``dic``, ``p_dic``, ``bic`` (smaller is
+        better) and ``high_pareto_k``, the observations on which LOO is unreliable. BIC takes the
+        best draw for the maximum, and is NaN for a model with latent terms.
     """
-    if not isinstance(fits, Mapping) or len(fits) < 2 or not all(isinstance(f, Fit) for f in fits.values()):
-        raise TypeError('compare takes two or more named fits, as in {"stationary": a, "trend": b}.')
+    if (
+        not isinstance(fits, Mapping)
+        or len(fits) < 2
+        or not all(isinstance(f, Fit) for f in fits.values())
+    ):
+        raise TypeError(
+            'compare takes two or more named fits, as in {"stationary": a, "trend": b}.'
+        )
     return comparison.compare(
         {name: fit._posterior for name, fit in fits.items()},
         {name: fit._origin.parameters for name, fit in fits.items()},

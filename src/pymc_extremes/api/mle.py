@@ -22,14 +22,20 @@ from pymc_extremes.posterior.summary import SIGN_CONVENTION
 _IRREGULAR = -0.5  # the tail index below which the usual theory of the estimate fails
 
 
-def likelihood_model(structure: Structure, fixed: Mapping[str, float], swappable: str | None = None) -> Built:
+def likelihood_model(
+    structure: Structure, fixed: Mapping[str, float], swappable: str | None = None
+) -> Built:
     """The same likelihood under priors that restrict nothing, and keeping the fixed values."""
     if structure.latents:
         raise ValueError(
             "A model with latent terms has no maximum-likelihood estimate here, since they would "
             "have to be integrated out. Use model.fit()."
         )
-    family, shape, observations = structure.family, structure.predictors["shape"], structure.observations
+    family, shape, observations = (
+        structure.family,
+        structure.predictors["shape"],
+        structure.observations,
+    )
     priors: dict[str, Any] = dict(fixed)
     if shape.name not in fixed and shape.intercept not in fixed:
         if shape.slopes:
@@ -37,7 +43,9 @@ def likelihood_model(structure: Structure, fixed: Mapping[str, float], swappable
         else:
             # Below -1 the likelihood is unbounded. The rest of this prior only guides the start.
             positive = family.xi_range[0] == 0
-            priors[shape.name] = pm.HalfNormal.dist(0.2) if positive else pm.TruncatedNormal.dist(0, 0.4, lower=-1)
+            priors[shape.name] = (
+                pm.HalfNormal.dist(0.2) if positive else pm.TruncatedNormal.dist(0, 0.4, lower=-1)
+            )
     if family.extra and not family.extra.identifiable:
         priors.setdefault(family.extra.name, family.extra.neutral)
     if structure.spec.family == "gpd" and observations.years is not None:
@@ -106,7 +114,9 @@ class MLE:
         if observations.years is None:
             return 0.0
         rate, counts = self._built.fixed.get("rate"), observations.counts
-        constant = special.xlogy(counts, observations.years * (rate or 1)) - special.gammaln(counts + 1)
+        constant = special.xlogy(counts, observations.years * (rate or 1)) - special.gammaln(
+            counts + 1
+        )
         return float(np.sum(constant - (rate or 0) * observations.years))
 
     def _values(self, x: np.ndarray) -> dict[str, np.ndarray]:
@@ -127,9 +137,15 @@ class MLE:
                 f"{family.tail_name} is {tail:.2f}, below {_IRREGULAR}, where standard errors and "
                 "profile intervals do not hold"
             )
-        edges = {"xi": family.xi_range} | ({family.extra.name: family.extra.bounds} if family.extra else {})
+        edges = {"xi": family.xi_range} | (
+            {family.extra.name: family.extra.bounds} if family.extra else {}
+        )
         for name, bounds in edges.items():
-            if name in self.params and name not in self._built.fixed and np.abs(np.subtract(bounds, self.params[name])).min() < 1e-4:
+            if (
+                name in self.params
+                and name not in self._built.fixed
+                and np.abs(np.subtract(bounds, self.params[name])).min() < 1e-4
+            ):
                 problems.append(f"{name} is at the edge of its range")
         return problems
 
@@ -154,7 +170,9 @@ class MLE:
         levels = levels if self._structure.columns else levels[:, 0]
         return levels if np.ndim(period) else levels[0]
 
-    def profile_interval(self, period: float | str, prob: float = 0.95, newdata: Any = None) -> tuple[float, float]:
+    def profile_interval(
+        self, period: float | str, prob: float = 0.95, newdata: Any = None
+    ) -> tuple[float, float]:
         """The profile-likelihood interval of a level or a parameter.
 
         Parameters
@@ -184,7 +202,9 @@ class MLE:
                 raise ValueError("Profile one level at a time: one period, and one row as newdata.")
             return levels[:, 0, 0]
 
-        return self._likelihood.profile_interval(self._top, quantity, special.chdtri(1, 1 - prob) / 2)
+        return self._likelihood.profile_interval(
+            self._top, quantity, special.chdtri(1, 1 - prob) / 2
+        )
 
     def _heading(self) -> list[str]:
         return [
@@ -209,15 +229,22 @@ class Profile:
     table : pandas.DataFrame
         By grid value: ``deviance`` (-2 log-likelihood), the other estimates, and ``converged``.
     best : float
-        The value with the smallest deviance; for the EGEV, whose deviance is flat, the nearest to 1.
+        The value with the smallest deviance; for the EGEV, whose deviance is flat, the nearest to
+        1.
     """
 
-    def __init__(self, structure: Structure, fixed: Mapping[str, float], grid: Sequence[float] | None) -> None:
+    def __init__(
+        self, structure: Structure, fixed: Mapping[str, float], grid: Sequence[float] | None
+    ) -> None:
         extra = structure.family.extra
         if extra is None:
-            raise ValueError("Only the ggev, egev and tgev families have an extra parameter to profile.")
+            raise ValueError(
+                "Only the ggev, egev and tgev families have an extra parameter to profile."
+            )
         values = np.unique(np.asarray(extra.grid if grid is None else grid, dtype=float))
-        if not values.size or not all(np.all(c) for c in structure.family.conditions(1.0, 0.0, values)):
+        if not values.size or not all(
+            np.all(c) for c in structure.family.conditions(1.0, 0.0, values)
+        ):
             raise ValueError(f"The grid must hold values with {structure.family.requirements}.")
         built = likelihood_model(structure, {**fixed, extra.name: extra.neutral}, extra.name)
         likelihood, names, rows = Likelihood(built.pymc), _estimated(structure)[:-1], {}
@@ -227,14 +254,28 @@ class Profile:
             for value in side:
                 top = likelihood.search({extra.name: value}, start)
                 found = built.fixed | likelihood.target.variables(top.x, {extra.name: value})
-                rows[value] = {"deviance": -2 * top.loglik, **{k: float(found[k]) for k in names}, "converged": top.converged}
+                rows[value] = {
+                    "deviance": -2 * top.loglik,
+                    **{k: float(found[k]) for k in names},
+                    "converged": top.converged,
+                }
                 start = top.x
-        self.table = pd.DataFrame.from_dict(rows, orient="index").sort_index().rename_axis(extra.name)
+        self.table = (
+            pd.DataFrame.from_dict(rows, orient="index").sort_index().rename_axis(extra.name)
+        )
         deviance = self.table["deviance"]
-        self.best = float(deviance.idxmin() if extra.identifiable else values[np.abs(values - extra.neutral).argmin()])
+        self.best = float(
+            deviance.idxmin()
+            if extra.identifiable
+            else values[np.abs(values - extra.neutral).argmin()]
+        )
         if not self.table["converged"].all():
             failed = ", ".join(f"{value:g}" for value in self.table.index[~self.table["converged"]])
-            warn(f"The search did not converge at {extra.name} = {failed}: do not rely on those rows.", ConvergenceWarning)
+            warn(
+                f"The search did not converge at {extra.name} = {failed}: do not rely on those "
+                "rows.",
+                ConvergenceWarning,
+            )
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the deviance of `table` against the extra parameter, with the best value marked.

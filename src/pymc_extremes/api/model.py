@@ -15,7 +15,8 @@ from pymc_extremes.model.build import build
 from pymc_extremes.model.formula import parse, split
 from pymc_extremes.model.historical import Historical
 from pymc_extremes.model.likelihood import variable_name
-from pymc_extremes.model.prepare import Request, prepare
+from pymc_extremes.model.prepare import prepare
+from pymc_extremes.model.prepare.request import Request
 from pymc_extremes.model.spec import specify
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.posterior.groups import observed_group
@@ -127,8 +128,9 @@ class Model:
         extra = self._structure.family.extra
         if extra and not extra.identifiable and extra.name not in self._built.fixed:
             warn(
-                f"{extra.name} cannot be learned from data, because this family is a GEV with another "
-                "location and scale. Its posterior is its prior; the return levels are sound.",
+                f"{extra.name} cannot be learned from data, because this family is a GEV with "
+                "another location and scale. Its posterior is its prior; the return levels are "
+                "sound.",
                 ModelWarning,
             )
 
@@ -153,22 +155,35 @@ class Model:
         Fit
         """
         for name in (name for name in ("var_names", "return_inferencedata") if name in kwargs):
-            raise ValueError(f"A Fit needs the whole trace. For {name}=, use pe.sample(model=model.pymc).")
+            raise ValueError(
+                f"A Fit needs the whole trace. For {name}=, use pe.sample(model=model.pymc)."
+            )
         seed, structure, built = as_seed(random_seed), self._structure, self._built
         idata = sample(
-            draws, chains=chains, random_seed=seed, sampler=sampler, progressbar=progressbar, model=self.pymc, **kwargs
+            draws,
+            chains=chains,
+            random_seed=seed,
+            sampler=sampler,
+            progressbar=progressbar,
+            model=self.pymc,
+            **kwargs,
         )
         observations = structure.observations
-        layout, idata["observed_data"] = observed_group(observations, variable_name(observations, idata["posterior"], negated=False))
+        layout, idata["observed_data"] = observed_group(
+            observations, variable_name(observations, idata["posterior"], negated=False)
+        )
         if "log_likelihood" in idata.children:
-            del idata["log_likelihood"]  # `Fit.idata` gives it for all rows, under the response's name
+            del idata[
+                "log_likelihood"
+            ]  # `Fit.idata` gives it for all rows, under the response's name
+        free = [np.asarray(idata["posterior"][rv.name])[0, 0].size for rv in self.pymc.free_RVs]
         origin = Origin(
             kind=structure.spec.family,
             observations=observations,
             layout=layout,
             description=structure.describe(),
             reported=built.reported,
-            parameters=np.nan if structure.latents else sum(idata["posterior"][rv.name][0, 0].size for rv in self.pymc.free_RVs),
+            parameters=np.nan if structure.latents else sum(free),
             seed=seed,
             priors=built.priors,
             fixed=built.fixed,
@@ -230,5 +245,7 @@ def fit(data: Any, formula: str | None = None, **either: Any) -> Fit:
     >>> fit = pe.fit(pe.datasets.load("portpirie")["sea_level_m"], random_seed=1)
     >>> table = fit.return_level_table([10, 100])
     """
-    for_model = {key: either.pop(key) for key in list(either) if key in inspect.signature(Model).parameters}
+    for_model = {
+        key: either.pop(key) for key in list(either) if key in inspect.signature(Model).parameters
+    }
     return Model(data, formula, **for_model).fit(**either)

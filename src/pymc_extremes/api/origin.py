@@ -55,25 +55,37 @@ class Origin:
         record = {name: getattr(self, name) for name in plain} | {"layout": asdict(self.layout)}
         record["observations"] = storage.encode_observations(self.read(idata).observations)
         if self.structure is not None:
-            return record | {"spec": asdict(self.structure.spec), "design": self.structure.fingerprint()}, {}
-        arrays = {}
+            return record | {
+                "spec": asdict(self.structure.spec),
+                "design": self.structure.fingerprint(),
+            }, {}
+        arrays: dict[str, np.ndarray] = {}
         for group in (group for group in ("posterior", "prior") if group in idata.children):
             posterior = self.read(idata, group)
-            values = dict(zip(posterior.family.parameters, posterior.rows().law().values, strict=True))
+            values = dict(
+                zip(posterior.family.parameters, posterior.rows().law().values, strict=True)
+            )
             values["rate"] = posterior.source.rate
-            arrays |= {f"{group}_{name}": value for name, value in values.items() if value is not None}
+            arrays |= {
+                f"{group}_{name}": value for name, value in values.items() if value is not None
+            }
         return record, arrays
 
     @classmethod
     def decode(cls, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Origin":
         """The inverse of `encode`."""
         record = {key: value for key, value in record.items() if key != "versions"}
-        observations, layout = storage.decode_observations(record.pop("observations")), record.pop("layout")
+        observations, layout = (
+            storage.decode_observations(record.pop("observations")),
+            record.pop("layout"),
+        )
         layout = Layout(**layout | {"dims": tuple(layout["dims"]), "shape": tuple(layout["shape"])})
         if "spec" not in record:
             return cls(**record, observations=observations, layout=layout, stored=arrays)
         structure, saved = Structure(Spec(**record.pop("spec")), observations), record.pop("design")
         rebuilt = structure.fingerprint()
-        if rebuilt.keys() != saved.keys() or not all(np.allclose(rebuilt[k], v, 1e-8, 1e-8 * v[1]) for k, v in saved.items()):
+        if rebuilt.keys() != saved.keys() or not all(
+            np.allclose(rebuilt[k], v, 1e-8, 1e-8 * v[1]) for k, v in saved.items()
+        ):
             raise ValueError("its formulas no longer give the columns that were fitted")
         return cls(**record, observations=observations, layout=layout, structure=structure)

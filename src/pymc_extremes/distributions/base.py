@@ -96,7 +96,7 @@ def _members(family: Family) -> dict[str, Any]:
         "_print_name": (family.label, rf"\operatorname{{{family.label}}}"),
         "__module__": __name__,
     }
-    rv_type = type(FamilyRV)(f"{family.name}_RV", (FamilyRV,), body)
+    rv_type: Any = type(f"{family.name}_RV", (FamilyRV,), body)
     functions = {f.__name__: f for f in (logp, logcdf, logccdf, icdf, support_point)}
     return {"rv_type": rv_type, "rv_op": rv_type.rv_op, **functions}
 
@@ -254,7 +254,7 @@ class MaximaDistribution(FamilyDistribution):
         p_spread: Array = P_SPREAD,
         **kwargs: Any,
     ) -> tuple[Array, Array]:
-        """Convert a location and a scale to ``q, spread``: the inverse of `from_quantile_spread`."""
+        """Convert a location and a scale to ``q, spread``; see `from_quantile_spread`."""
         rest, probabilities = cls._numeric(sigma, args, kwargs), check_probabilities(p_q, p_spread)
         return cls.family.to_quantile_spread(_tensor_or_array(mu), *rest, **probabilities)
 

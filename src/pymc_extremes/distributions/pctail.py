@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 from pymc.distributions.continuous import BoundedContinuous, bounded_cont_transform
-from pymc.distributions.transforms import _default_transform
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
+from pymc.distributions.transforms import _default_transform
 
 from pymc_extremes.distributions.random import (
     ScalarParameterRV,

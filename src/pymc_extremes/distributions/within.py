@@ -33,7 +33,7 @@ def within(family: Family) -> Any:
         "_print_name": (f"Within{family.label}", rf"\operatorname{{Within{family.label}}}"),
         "__module__": __name__,
     }
-    rv_type = type(WithinRV)(f"{family.name}_RV", (WithinRV,), body)
+    rv_type: Any = type(f"{family.name}_RV", (WithinRV,), body)
 
     def dist(cls: Any, *parameters: Array, **kwargs: Any) -> Array:
         return super(made, cls).dist(list(parameters), **kwargs)

@@ -82,7 +82,7 @@ class Family(ABC):
 
     @abstractmethod
     def quantile_w(self, p: Array, q: Array, *shapes: Array) -> Array:
-        """The w with probability p below it and q above; the smaller of the two is the exact one."""
+        """The w with probability p below it and q above; the smaller is the exact one."""
 
     @abstractmethod
     def mgf_w(self, s: Array, *shapes: Array) -> Array:
@@ -167,12 +167,12 @@ class Family(ABC):
         self, xi: Array, *shapes: Array, p_q: Array = P_Q, p_spread: Array = P_SPREAD
     ) -> tuple[Array, Array]:
         """The `p_q`-quantile and the spread at mu = 0, sigma = 1."""
-        shapes = tuple(map(m.constant, shapes))
+        # One call for the three probabilities keeps a costly quantile function out of the graph
+        # twice.
+        p = m.stack(p_q, p_spread / 2, 1 - p_spread / 2)
         with np.errstate(all="ignore"):
-            centre, low, high = (
-                to_z(self.quantile_w(m.as_array(p), m.as_array(1 - p), *shapes), xi)
-                for p in (p_q, p_spread / 2, 1 - p_spread / 2)
-            )
+            w = self.quantile_w(p, 1 - p, *(m.as_array(m.constant(s))[..., None] for s in shapes))
+            centre, low, high = (to_z(w[..., k], xi) for k in range(3))
         return centre, high - low
 
     def from_quantile_spread(

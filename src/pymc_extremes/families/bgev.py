@@ -52,9 +52,10 @@ class _Blend:
         w = to_w(z, self.xi)
         t, t_gumbel = m.exp(-w), m.exp(-self.w_a - self.r * x)
         p, slope = _weight(x, self.blend)
-        rate = p * t / (1 + self.xi * z) + (
-            slope * (t_gumbel - t) + (1 - p) * t_gumbel * self.r
-        ) / self.width
+        rate = (
+            p * t / (1 + self.xi * z)
+            + (slope * (t_gumbel - t) + (1 - p) * t_gumbel * self.r) / self.width
+        )
         return w, p * t + (1 - p) * t_gumbel, rate
 
     def position(self, y: Array, mu: Array, sigma: Array) -> tuple[Array, Array]:

@@ -47,7 +47,9 @@ def _standard_moments(family: Family, xi: float, *shapes: float) -> tuple[float,
 
     def about(k: int, centre: float) -> float:
         shift = -1 - xi * centre
-        terms = (comb(k, j) * family.mgf_w(j * xi, *shapes) * shift ** (k - j) for j in range(k + 1))
+        terms = (
+            comb(k, j) * family.mgf_w(j * xi, *shapes) * shift ** (k - j) for j in range(k + 1)
+        )
         return sum(terms) / xi**k + family.moment_correction(k, centre, xi, *shapes)
 
     return _standardise(about, sum(k * xi < family.mgf_pole(*shapes) for k in (1, 2, 3, 4)))

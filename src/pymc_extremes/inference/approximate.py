@@ -73,19 +73,27 @@ def find_mode(density: Density, step: float = 0.3, root: np.ndarray | None = Non
     """
     x, tolerance = density.start, 3 * step**2
     root = np.diag(_axis_scales(density)) if root is None else root
+    found = _derivatives(density.logp, x, root, step)
     for _ in range(_ITERATIONS):
-        found = _derivatives(density.logp, x, root, step)
         if found is None:
             root = root / 4
+            found = _derivatives(density.logp, x, root, step)
             continue
         value, gradient, hessian = found
         curvature, axes = np.linalg.eigh(-hessian)
         axes = axes / np.sqrt(np.maximum(np.abs(curvature), 0.05))
         root, gradient = root @ axes, gradient @ axes
         distance, settled = np.sqrt(gradient @ gradient), curvature.min() > 0.05
+        newton = root @ gradient
         if distance < tolerance and settled:
-            return Ellipse(x + root @ gradient, _triangular(root @ root.T, root))
-        trials = x + _LENGTHS[:, None] * (root @ gradient)
+            return Ellipse(x + newton, _triangular(root @ root.T, root))
+        # Near the mode the full step works, and then one call has served for search and
+        # derivatives.
+        found = _derivatives(density.logp, x + newton, root, step) if distance < 6 else None
+        if found is not None and found[0] > value + distance**2 / 8:
+            x = x + newton
+            continue
+        trials = x + _LENGTHS[:, None] * newton
         values = density.logp(trials)
         if values.max() > value:
             x = trials[values.argmax()]
@@ -93,6 +101,7 @@ def find_mode(density: Density, step: float = 0.3, root: np.ndarray | None = Non
             return Ellipse(x, _triangular(root @ root.T, root))
         elif distance >= tolerance:
             root = root / 4
+        found = _derivatives(density.logp, x, root, step)
     return Ellipse(x, root, converged=False)
 
 

@@ -23,15 +23,27 @@ def _normal_scores(count: int) -> np.ndarray:
     return special.ndtri((np.arange(2 * count - 1) / 2 + 0.625) / (count + 0.25))
 
 
+def _scores(ordered: np.ndarray) -> np.ndarray:
+    """Normal scores of sorted values, ties sharing their mean rank."""
+    fresh = np.ones(ordered.size + 1, dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=fresh[1:-1])
+    edges = fresh.nonzero()[0]
+    return _normal_scores(ordered.size)[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
+
+
 def _rank_normalise(x: np.ndarray) -> np.ndarray:
+    """Scores of each variable's values, then of their distances from its median."""
     flat = x.reshape(len(x), -1)
-    scores, table = np.empty(flat.shape), _normal_scores(flat.shape[1])
-    for values, out in zip(flat, scores, strict=True):
+    scores, half = np.empty((2, *flat.shape)), flat.shape[1] // 2
+    for values, plain, folded in zip(flat, *scores, strict=True):
         order = values.argsort()
         ordered = values[order]
-        edges = np.flatnonzero(np.concatenate(([True], ordered[1:] != ordered[:-1], [True])))
-        out[order] = table[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
-    return scores.reshape(x.shape)
+        plain[order] = _scores(ordered)
+        distance = np.abs(ordered - (ordered[half - 1] + ordered[half]) / 2)
+        distance[:half], order[:half] = distance[half - 1 :: -1], order[half - 1 :: -1]
+        merge = distance.argsort(kind="stable")  # of two sorted runs, so nearly free
+        folded[order[merge]] = _scores(distance[merge])
+    return scores.reshape(-1, *x.shape[1:])
 
 
 def _variances(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -63,16 +75,16 @@ def ess_and_r_hat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if half < 4:
         return np.full(len(draws), np.nan), np.full(len(draws), np.nan)
     split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
-    folded = np.abs(split - np.median(split.reshape(len(split), -1), axis=1)[:, None, None])
+    count = len(draws)
     with np.errstate(invalid="ignore", divide="ignore"):
         centred, within, pooled = _variances(_rank_normalise(split))
-        _, tail_within, tail_pooled = _variances(_rank_normalise(folded))
-        r_hat = np.sqrt(np.fmax(pooled / within, tail_pooled / tail_within))
-        return np.where(pooled > 0, _ess(centred, within, pooled), np.nan), r_hat
+        r_hat = np.sqrt(np.fmax(*(pooled / within).reshape(2, count)))
+        ess = _ess(centred[:count], within[:count], pooled[:count])
+    return np.where(pooled[:count] > 0, ess, np.nan), r_hat
 
 
 def pareto_k(log_weights: np.ndarray) -> float:
-    """Shape of the weights' upper tail, by probability-weighted moments; 1/2 is infinite variance."""
+    """Shape of the weights' upper tail, by L-moments; 1/2 is infinite variance."""
     count = int(min(log_weights.size / 5, 3 * np.sqrt(log_weights.size)))
     tail = np.sort(np.partition(log_weights, -count - 1)[-count - 1 :])
     weights = np.exp(tail - tail[-1])

@@ -36,13 +36,19 @@ class Likelihood:
         self._graph = self.target.log_terms(model.observed_RVs, jacobian=False)
         self._program = Program([self.target.x], [self._graph], batched=True)
 
-    def _function(self, data: Mapping[str, Any] | None = None) -> Callable[[np.ndarray], np.ndarray]:
+    def _function(
+        self, data: Mapping[str, Any] | None = None
+    ) -> Callable[[np.ndarray], np.ndarray]:
         return finite_or_impossible(self._program.bind(data))
 
-    def search(self, data: Mapping[str, Any] | None = None, start: np.ndarray | None = None) -> Maximum:
+    def search(
+        self, data: Mapping[str, Any] | None = None, start: np.ndarray | None = None
+    ) -> Maximum:
         """Climb from the posterior mode, which a poor local maximum does not attract."""
         posterior, loglik = self.target.density(data), self._function(data)
-        if start is not None and posterior.logp(start[None]) > posterior.logp(posterior.start[None]):
+        if start is not None and posterior.logp(start[None]) > posterior.logp(
+            posterior.start[None]
+        ):
             posterior = replace(posterior, start=start)
         mode = find_mode(posterior)
         start = max(mode.centre, posterior.start, key=lambda x: loglik(x[None])[0])
@@ -64,7 +70,9 @@ class Likelihood:
         if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() <= 0:
             return replace(top, root=np.full_like(top.root, np.nan), converged=False)
         root = top.root @ np.linalg.cholesky(np.linalg.inv(information))
-        return replace(top, root=root, converged=top.converged and np.abs(slopes[0] @ root).max() < 1e-3)
+        return replace(
+            top, root=root, converged=top.converged and np.abs(slopes[0] @ root).max() < 1e-3
+        )
 
     def profile_interval(
         self, top: Maximum, quantity: Callable[[np.ndarray], np.ndarray], drop: float
@@ -85,7 +93,10 @@ class Likelihood:
         def excess(aim: float) -> float:
             def penalised(x: np.ndarray) -> np.ndarray:
                 with np.errstate(all="ignore"):
-                    values = loglik(x) - _STIFFNESS * (np.arcsinh((quantity(x) - estimate) / error) - aim) ** 2
+                    values = (
+                        loglik(x)
+                        - _STIFFNESS * (np.arcsinh((quantity(x) - estimate) / error) - aim) ** 2
+                    )
                 return np.where(np.isnan(values), -np.inf, values)
 
             x, root = solved[min(solved, key=lambda known: abs(known - aim))]
@@ -101,7 +112,10 @@ class Likelihood:
                     break
             else:
                 # Either the quantity has reached a bound of its own, or the data set it none.
-                if abs(np.arcsinh((quantity(solved[aim][0][None])[0] - estimate) / error)) > _FARTHEST - 2:
+                if (
+                    abs(np.arcsinh((quantity(solved[aim][0][None])[0] - estimate) / error))
+                    > _FARTHEST - 2
+                ):
                     return side * np.inf
             return float(quantity(solved[aim][0][None])[0])
 

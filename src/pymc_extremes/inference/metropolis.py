@@ -31,20 +31,23 @@ class Run:
 def _walk(log_weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The index of the proposal that each chain holds at each step."""
     tests = log_weights + rng.standard_exponential(log_weights.shape)
-    accepted = []
+    states = []
     for weights, chain_tests in zip(log_weights.tolist(), tests.tolist(), strict=True):
-        current, flags = -np.inf, []
-        for weight, test in zip(weights, chain_tests):  # noqa: B905  (the hot loop)
-            flags.append(test > current)
-            if test > current:
-                current = weight
-        accepted.append(flags)
+        now = -np.inf
+        states.append(
+            [now := w if test > now else now for w, test in zip(weights, chain_tests, strict=True)]
+        )
+    accepted = (np.array(states) == log_weights) & (log_weights > -np.inf)
     index = np.arange(log_weights.size).reshape(log_weights.shape)
     return np.maximum.accumulate(np.where(accepted, index, index[:, :1]), axis=1)
 
 
 def _attempt(
-    density: Density, ellipse: Ellipse, rng: np.random.Generator, shape: tuple[int, int, int, int], min_ess: float
+    density: Density,
+    ellipse: Ellipse,
+    rng: np.random.Generator,
+    shape: tuple[int, int, int, int],
+    min_ess: float,
 ) -> tuple[Run, Ellipse | None]:
     chains, warmup, draws, thin = shape
     points, log_proposal = ellipse.propose(rng, chains * (warmup + draws) * thin)

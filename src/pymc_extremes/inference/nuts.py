@@ -14,12 +14,17 @@ from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.traversal import ancestors, toposort
 
 from pymc_extremes.inference.approximate import Ellipse
-from pymc_extremes.ops.program import Program, identity
 from pymc_extremes.inference.target import Target
+from pymc_extremes.ops.program import Program, identity
 
 TARGET_ACCEPT = 0.9
 _LITERALS = {0.0, 0.5, 1.0, 2.0, np.inf}
+_STATISTICS = (
+    *("diverging", "energy", "energy_error", "max_energy_error", "logp", "mean_tree_accept"),
+    *("depth", "maxdepth_reached", "n_steps", "step_size", "step_size_bar"),
+)
 _CACHE_SIZE = 16
+_MAX_UNROLLED = 6  # parameters whose whitening is quicker in scalars than through BLAS
 _compiled: OrderedDict[Any, Any] = OrderedDict()
 _lock = threading.Lock()  # Dask's threads may reach the compiler together
 
@@ -58,6 +63,7 @@ class Nuts:
             for v, value in zip(edge, values, strict=True)
             if not _is_data(v, value)
         }
+        self._numbers = [v for v in self._inputs if all(v.type.broadcastable)]
         self._program = Program([], self._inputs, gradients=True)
         labels: dict[Any, Any] = {v: (i, v.type) for i, v in enumerate([target.x, *self._inputs])}
         labels |= {v: identity(constant) for v, constant in self._fixed.items()}
@@ -68,22 +74,39 @@ class Nuts:
         self.key = tuple(steps)
 
     def _values(self, ellipse: Ellipse, data: Mapping[str, Any] | None) -> dict[str, Any]:
-        values = {f"data_{i}": np.array(v) for i, v in enumerate(self._program.bind(data)())}
-        return {"centre": ellipse.centre, "root": ellipse.root, **values}
+        """The values of the compiled model's shared variables."""
+        values = dict(zip(self._inputs, self._program.bind(data)(), strict=True))
+        # Each shared variable adds to the compile time, so the numbers travel in one vector.
+        numbers = [values.pop(variable).item() for variable in self._numbers]
+        arrays = {f"array_{i}": np.array(value) for i, value in enumerate(values.values())}
+        return {"numbers": np.r_[ellipse.centre, numbers], "root": ellipse.root, **arrays}
 
     def whitened_model(self, values: dict[str, Any]) -> Any:
         """A PyMC model with one flat variable, `u`, in which the posterior is about standard."""
-        shapes = [values["centre"].shape, values["root"].shape, *(v.type.shape for v in self._inputs)]
-        centre, root, *inputs = (
+        size, arrays = self.target.size, [v for v in self._inputs if v not in self._numbers]
+        shapes = [values["numbers"].shape, values["root"].shape, *(v.type.shape for v in arrays)]
+        numbers, root, *shared = (
             pytensor.shared(value, name=name, shape=shape)
             for (name, value), shape in zip(values.items(), shapes, strict=True)
         )
+        new = {**self._fixed, **dict(zip(arrays, shared, strict=True))}
+        for i, variable in enumerate(self._numbers):
+            new[variable] = pt.shape_padleft(
+                numbers[size + i].astype(variable.dtype), variable.ndim
+            )
         with pm.Model(model=None) as model:
-            u = pm.Flat("u", shape=self.target.size)
-            x = centre + (root * u if root.ndim == 1 else (root * u).sum(axis=1))
-            new = {self.target.x: x, **self._fixed, **dict(zip(self._inputs, inputs, strict=True))}
+            u = pm.Flat("u", shape=size)
+            new[self.target.x] = numbers[:size] + (root * u if root.ndim == 1 else pt.dot(root, u))
+            unrolled = root.ndim == 2 and size <= _MAX_UNROLLED
             for node in self._nodes:
-                copy = Apply(node.op, [new[v] for v in node.inputs], [o.type() for o in node.outputs])
+                if unrolled and (k := self.target.position_read_by(node)) is not None:
+                    new[node.outputs[0]] = pt.add(
+                        numbers[k], *(root[k, j] * u[j] for j in range(size))
+                    )
+                    continue
+                copy = Apply(
+                    node.op, [new[v] for v in node.inputs], [o.type() for o in node.outputs]
+                )
                 new.update(zip(node.outputs, copy.outputs, strict=True))
             pm.Potential("logp", new[self.target.logp])
         return model
@@ -95,15 +118,17 @@ class Nuts:
         values, size = self._values(ellipse, data), self.target.size
         key = (self.key, ellipse.root.ndim)
         with _lock:
-          if key not in _compiled:
-            _compiled[key] = dataclasses.replace(
-                nutpie.compile_pymc_model(self.whitened_model(values)),
-                initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
-            )
-            while len(_compiled) > _CACHE_SIZE:
-                _compiled.popitem(last=False)
-          _compiled.move_to_end(key)
-          compiled = _compiled[key]
+            if key not in _compiled:
+                _compiled[key] = dataclasses.replace(
+                    nutpie.compile_pymc_model(self.whitened_model(values)),
+                    initial_point_func=lambda seed: np.random.default_rng(seed).uniform(
+                        -1, 1, size
+                    ),
+                )
+                while len(_compiled) > _CACHE_SIZE:
+                    _compiled.popitem(last=False)
+            _compiled.move_to_end(key)
+            compiled = _compiled[key]
         used = {variable.name for variable in compiled.shared_var_keys}
         return compiled.with_data(**{k: v for k, v in values.items() if k in used})
 
@@ -128,17 +153,46 @@ class Nuts:
             if "max_treedepth" in settings:
                 settings["maxdepth"] = settings.pop("max_treedepth")
             if options.get("tune") is None:
-                options["tune"] = 300 if ellipse.root.ndim == 2 else 1000
+                options["tune"] = 200 if ellipse.root.ndim == 2 else 1000
             options["progress_bar"] = bool(options.pop("progressbar", False))
             compiled = self.compile(ellipse, data)
-            trace = nutpie.sample(compiled, seed=seed, save_warmup=False, **options, **settings)
+            raw = nutpie.sample(compiled, seed=seed, return_raw_trace=True, **options, **settings)
+            groups = _read_batches(raw, options["draws"])
         else:
             model = self.whitened_model(self._values(ellipse, data))
             trace = pm.sample(
-                model=model, random_seed=seed, nuts=settings, compute_convergence_checks=False, **options
+                model=model,
+                random_seed=seed,
+                nuts=settings,
+                compute_convergence_checks=False,
+                **options,
             )
-        groups = {k: trace[k].to_dataset() for k in trace.children if k.endswith("sample_stats")}
-        for name in (k for k in trace.children if k.endswith("posterior")):
-            u = trace[name]["u"].values
-            groups[name] = ellipse.centre + (u * ellipse.root if ellipse.root.ndim == 1 else u @ ellipse.root.T)
+            groups = {
+                k: trace[k].to_dataset() for k in trace.children if k.endswith("sample_stats")
+            }
+            groups |= {k: trace[k]["u"].values for k in trace.children if k.endswith("posterior")}
+        root = ellipse.root
+        for name in (name for name in groups if name.endswith("posterior")):
+            u = groups[name]
+            groups[name] = ellipse.centre + (u * root if root.ndim == 1 else u @ root.T)
         return groups
+
+
+def _read_batches(raw: Any, draws: int) -> dict[str, Any]:
+    """Take the kept draws from nutpie's tables; its own conversion costs a third of a small run."""
+    import pyarrow
+
+    points, statistics = raw.get_arrow_trace()
+    if any(
+        batch.num_rows < draws or batch.column("tuning").to_numpy()[-draws] for batch in statistics
+    ):
+        raise KeyboardInterrupt  # nutpie swallows the interrupt and returns what it has
+    present = [name for name in _STATISTICS if name in statistics[0].schema.names]
+    stats = {
+        k: np.array([batch.column(k).to_numpy()[-draws:] for batch in statistics]) for k in present
+    }
+    u = [
+        pyarrow.array(batch.column("u")).flatten().to_numpy().reshape(batch.num_rows, -1)[-draws:]
+        for batch in points
+    ]
+    return {"posterior": np.array(u), "sample_stats": stats}

@@ -18,7 +18,7 @@ from pymc_extremes.ops.math import Array
 
 @dataclass(frozen=True)
 class Observed:
-    """An observed variable: each value lies in [lower, upper], one tensor if it is known exactly."""
+    """An observed variable: each value lies in [lower, upper], one tensor if it is exact."""
 
     name: str
     kind: str  # "plain", "censored", "truncated" or "rlargest"

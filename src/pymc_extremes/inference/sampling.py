@@ -14,11 +14,11 @@ from pymc.util import get_random_generator
 from pymc_extremes.inference import metropolis
 from pymc_extremes.inference.approximate import Ellipse, adapt, find_mode
 from pymc_extremes.inference.diagnostics import Health
-from pymc_extremes.ops.program import evaluate
 from pymc_extremes.inference.nuts import Nuts
 from pymc_extremes.inference.start import safe_start
 from pymc_extremes.inference.target import Density, Target
 from pymc_extremes.messages import ModelWarning, unknown, warn
+from pymc_extremes.ops.program import evaluate
 
 SAMPLERS = ("auto", "nuts", "metropolis")
 _MAX_DENSE = 40  # parameters for which a Hessian by differences is cheap
@@ -59,10 +59,12 @@ class Sampler:
         density = self.target.density(data)
         ellipse, record = self.approximate(density, rng), {}
         small = self.target.size <= metropolis.MAX_SIZE and self.target.recognised
-        if sampler == "metropolis" or (sampler == "auto" and small and set(options) <= _EITHER_SAMPLER):
+        if sampler == "metropolis" or (
+            sampler == "auto" and small and set(options) <= _EITHER_SAMPLER
+        ):
             failures = ["no single clear mode"]
             if ellipse.converged:
-                sizes = {key: options.get(key) for key in ("draws", "chains", "tune")}
+                sizes: Any = {key: options.get(key) for key in ("draws", "chains", "tune")}
                 run = metropolis.sample(density, ellipse, rng, min_ess=min_ess, **sizes)
                 failures = run.failures
                 if not failures:
@@ -121,10 +123,12 @@ def _why_unchanged(model: Any, kwargs: dict[str, Any]) -> str | None:
 
 def health_of(trace: xr.DataTree, names: list[str], skip_constants: bool = False) -> Health:
     """The diagnostics of some variables of a trace."""
-    stats = trace["sample_stats"] if "sample_stats" in trace.children else {}
+    stats: Any = trace["sample_stats"] if "sample_stats" in trace.children else {}
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
     values = {k: trace["posterior"][k].transpose("chain", "draw", ...).values for k in names}
-    moving = {k: v for k, v in values.items() if v.dtype.kind == "f" and (np.ptp(v) or not skip_constants)}
+    moving = {
+        k: v for k, v in values.items() if v.dtype.kind == "f" and (np.ptp(v) or not skip_constants)
+    }
     return Health.of(moving or values, divergences)
 
 
@@ -186,10 +190,16 @@ def sample(
     ModelWarning
         If the model's structure is not recognised, and it is sampled as it is.
     """
-    began, model, chains = time.perf_counter(), pm.modelcontext(model), 4 if chains is None else chains
+    began, model, chains = (
+        time.perf_counter(),
+        pm.modelcontext(model),
+        4 if chains is None else chains,
+    )
     check_options(sampler, draws, chains)
     if not model.free_RVs:
-        raise ValueError("Every parameter is fixed, so there is nothing to sample. Give one a prior.")
+        raise ValueError(
+            "Every parameter is fixed, so there is nothing to sample. Give one a prior."
+        )
     for name in set(var_names or ()) - {variable.name for variable in model.unobserved_RVs}:
         raise unknown("variable", name, (variable.name for variable in model.unobserved_RVs))
     kwargs = {key: value for key, value in kwargs.items() if value is not None}
@@ -221,9 +231,9 @@ def sample(
         engine = Sampler(model, start)
         if not engine.target.recognised:
             warn(
-                "Sampling the model as it is, from a safe start: no single scalar variable sets the "
-                "shape or the scale of an observed pymc-extremes distribution, so the edge of the "
-                "support may cause divergences. A shared xi, or a scale of the form "
+                "Sampling the model as it is, from a safe start: no single scalar variable sets "
+                "the shape or the scale of an observed pymc-extremes distribution, so the edge "
+                "of the support may cause divergences. A shared xi, or a scale of the form "
                 "sigma * exp(...), removes that edge; the BGEV has none.",
                 ModelWarning,
             )

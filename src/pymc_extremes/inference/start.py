@@ -6,9 +6,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from pymc_extremes.families import gpd
-from pymc_extremes.ops.program import Program
 from pymc_extremes.inference.target import Target
 from pymc_extremes.ops.math import Array
+from pymc_extremes.ops.program import Program
 
 _CLEARANCE = 0.3  # of 1 + xi·z, which is 1 at the location and 0 at the wall
 _FARTHEST = 50.0  # scales below the location, or mean scales from it
@@ -46,7 +46,10 @@ def safe_start(model: Any, initvals: Any = None) -> dict[str, np.ndarray]:
     target = Target(model, initvals, clip=False)
     (x, scales), residuals = target.start(), _residuals(target)
     scales = scales * np.concatenate(
-        [np.full(int(np.prod(shape)), rv.dtype.startswith("float")) for rv, shape in zip(model.free_RVs, target.shapes, strict=True)]
+        [
+            np.full(int(np.prod(shape)), rv.dtype.startswith("float"))
+            for rv, shape in zip(model.free_RVs, target.shapes, strict=True)
+        ]
     )
     if residuals and not _is_safe(target, residuals, x):
         weight = pt.dscalar()
@@ -56,7 +59,9 @@ def safe_start(model: Any, initvals: Any = None) -> dict[str, np.ndarray]:
         )
         # The same minimum, on a scale that a start a million scales away does not wreck.
         loss = pt.arcsinh(loss / 1e3) * 1e3
-        function = Program([target.x, weight], [loss, pt.grad(loss, target.x)], gradients=True).bind()
+        function = Program(
+            [target.x, weight], [loss, pt.grad(loss, target.x)], gradients=True
+        ).bind()
 
         def objective(u: np.ndarray, origin: np.ndarray, penalty: float) -> tuple[float, Any]:
             value, slope = function(origin + scales * u, penalty)

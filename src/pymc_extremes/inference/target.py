@@ -14,11 +14,12 @@ from pymc.logprob.utils import replace_rvs_by_values
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.basic import NormalRV
+from pytensor.tensor.subtensor import Subtensor
 
-from pymc_extremes.ops.program import Program
 from pymc_extremes.inference.observed import find_observed
 from pymc_extremes.inference.wall import find_clip, has_moving_wall
 from pymc_extremes.ops.math import Array
+from pymc_extremes.ops.program import Program
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,18 @@ class Target:
                 starts[i] = pt.log(starts[i])
             # A normal prior's width carries the data's units, so that the search is free of them.
             width = rv.owner.inputs[-1] if isinstance(rv.owner.op, NormalRV) else pt.constant(1.0)
-            usable = self._transforms[rv] is None and set(ancestors([width])).isdisjoint(model.basic_RVs)
+            usable = self._transforms[rv] is None and set(ancestors([width])).isdisjoint(
+                model.basic_RVs
+            )
             scales.append(width if usable else pt.constant(1.0))
         return Program([], [*starts, *scales])
+
+    def position_read_by(self, node: Any) -> int | None:
+        """The index, if a node takes one element of `x`."""
+        takes_one = (
+            isinstance(node.op, Subtensor) and node.inputs[0] is self.x and not node.outputs[0].ndim
+        )
+        return int(node.inputs[1].data) if takes_one else None
 
     def _in_values(self, graphs: list[Array]) -> list[Array]:
         return replace_rvs_by_values(

@@ -1,9 +1,9 @@
 """A change of coordinates under which no point lies outside the support.
 
 Every observation needs sigma + xi·(y - mu) > 0. That margin is a straight line in xi, and also in
-the scale, so given everything else one such variable has a known feasible interval. A soft clip maps
-the whole line onto it: the identity in the middle, and an exponential approach to each end, which
-NUTS follows without diverging. With its Jacobian, the posterior is unchanged.
+the scale, so given everything else one such variable has a known feasible interval. A soft clip
+maps the whole line onto it: the identity in the middle, and an exponential approach to each end,
+which NUTS follows without diverging. With its Jacobian, the posterior is unchanged.
 """
 
 from dataclasses import dataclass
@@ -18,14 +18,14 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_extremes.families import gpd
 from pymc_extremes.inference.affine import NotAffine, lines_in
-from pymc_extremes.ops.program import evaluate
 from pymc_extremes.inference.observed import Observed, as_scalar
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
+from pymc_extremes.ops.program import evaluate
 
 _FAR = 1e30  # no bound
 # The clip bends over this many units of 1/sqrt(n), about a posterior standard deviation or two.
-SOFTNESS = {"shape": 1.0, "scale": 2.0}
+SOFTNESS = {"shape": 1.5, "scale": 2.0}
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,10 @@ def _log_bound(x: Array) -> Array:
 
 def _prior_bounds(rv: Any, transform: Any) -> tuple[Array, Array]:
     if transform is None or isinstance(transform, LogTransform | LogOddsTransform):
-        ends = [-_FAR if transform is None else 0.0, 1.0 if isinstance(transform, LogOddsTransform) else _FAR]
+        ends = [
+            -_FAR if transform is None else 0.0,
+            1.0 if isinstance(transform, LogOddsTransform) else _FAR,
+        ]
     elif isinstance(transform, IntervalTransform):
         ends = list(transform.get_a_and_b(rv.owner.inputs)[:2])
     else:
@@ -131,7 +134,7 @@ def _clip_for(model: Any, rv: Any, role: str, walls: list[Observed]) -> Clip:
         lower, upper = _log_bound(lower), _log_bound(upper)
     lower, upper = _larger(lower, low.offset), -_larger(-upper, -high.offset)
 
-    width = SOFTNESS[role] / pt.sqrt(count.astype("float64"))
+    width = SOFTNESS[role] / pt.sqrt(pt.cast(count, "float64"))
     logarithmic = role == "scale" and not exponential and _fixed_bounds(model, rv)[0] >= 0
     if logarithmic:
         lower, upper = _log_bound(lower), _log_bound(upper)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_extremes.distributions import PCTail
-from pymc_extremes.distributions.pctail import PCTailRV
-from pymc_extremes.families import Family, gev
+from pymc_extremes.families import gev
 from pymc_extremes.model.likelihood import likelihood_data, observe
 from pymc_extremes.model.observations import Observations
-from pymc_extremes.model.priors import ANY, POSITIVE, PriorBook, data_scale, pc_sd, support
+from pymc_extremes.model.priors import ANY, POSITIVE, PriorBook, data_scale, pc_sd
 from pymc_extremes.model.structure import Predictor, Structure
 from pymc_extremes.ops.math import Array
 
@@ -50,7 +48,11 @@ def model_data(observations: Observations, designs: Mapping[str, np.ndarray]) ->
         matrix = (matrix - matrix.mean(axis=0)) / designs["location"].std(axis=0)
         rest = y - centre - matrix @ np.linalg.lstsq(matrix, y - centre)[0]
         residual = max(data_scale(rest), 1e-3 * scale)
-    data = {"data_centre": observations.sign * centre, "data_scale": scale, "residual_scale": residual}
+    data: dict[str, Any] = {
+        "data_centre": observations.sign * centre,
+        "data_scale": scale,
+        "residual_scale": residual,
+    }
     data |= {f"{role}_design": matrix for role, matrix in designs.items()}
     return data | likelihood_data(observations)
 
@@ -62,7 +64,9 @@ class _Builder:
         designs = {k: p.design.centred() for k, p in structure.predictors.items() if p.slopes}
         values = model_data(structure.observations, designs)
         self.data = {
-            name: pm.Data(name, value, shape=(None, value.shape[1])) if name.endswith("_design") else pm.Data(name, value)
+            name: pm.Data(name, value, shape=(None, value.shape[1]))
+            if name.endswith("_design")
+            else pm.Data(name, value)
             for name, value in values.items()
         }
 
@@ -77,13 +81,24 @@ class _Builder:
         widths = _SLOPE_SD[predictor.link] * self._unit(predictor) / predictor.design.widths
         pooled = [i for i, name in enumerate(names) if not self.book.has(name)]
         if len(pooled) <= _MAX_SCALAR_SLOPES:
-            return [self.book.make(name, pm.Normal.dist(0, widths[i])) for i, name in enumerate(names)]
-        vector = pm.Normal(f"{predictor.prefix}_slopes", 0, widths[np.array(pooled)], shape=len(pooled))
+            return [
+                self.book.make(name, pm.Normal.dist(0, widths[i])) for i, name in enumerate(names)
+            ]
+        vector = pm.Normal(
+            f"{predictor.prefix}_slopes", 0, widths[np.array(pooled)], shape=len(pooled)
+        )
         slopes = {}
         for position, i in enumerate(pooled):
             slopes[i] = self._derived(names[i], vector[position])
             self.book.note(names[i], pm.Normal.dist(0, widths[i]))
-        return vector if len(pooled) == len(names) else [slopes[i] if i in slopes else self.book.make(name, None) for i, name in enumerate(names)]
+        return (
+            vector
+            if len(pooled) == len(names)
+            else [
+                slopes[i] if i in slopes else self.book.make(name, None)
+                for i, name in enumerate(names)
+            ]
+        )
 
     def _terms(self, role: str, predictor: Predictor) -> tuple[Array, Array]:
         """The sum of a parameter's terms at each row, and of its slopes at the mean covariates."""
@@ -97,45 +112,75 @@ class _Builder:
             at_mean = (pt.as_tensor(slopes) * predictor.design.centres).sum()
         for latent in predictor.latents:
             default = pc_sd(_LATENT_SD_LIMIT[predictor.link] * self._unit(predictor))
-            parts.append(latent.build(self.book, self.book.make(latent.hyperparameters[0], default, POSITIVE)))
+            parts.append(
+                latent.build(
+                    self.book, self.book.make(latent.hyperparameters[0], default, POSITIVE)
+                )
+            )
         return (pt.add(*parts) if len(parts) > 1 else parts[0]) if parts else None, at_mean
 
-    def _centre(self, predictor: Predictor, at_mean: Array, default: Array, bounds: Any, keys: list[str]) -> Array:
+    def _centre(
+        self, predictor: Predictor, at_mean: Array, default: Array, bounds: Any, keys: list[str]
+    ) -> Array:
         """The parameter at the mean covariates, from its own prior or from its intercept's."""
         key = self.book.one_of(*keys, *([predictor.intercept] if predictor.slopes else []))
         if key != predictor.intercept:
             return self.book.make(predictor.name, default, bounds, key)
-        return self._derived(predictor.name, predictor.from_link(self.book.make(key, None) + at_mean))
+        return self._derived(
+            predictor.name, predictor.from_link(self.book.make(key, None) + at_mean)
+        )
 
     def _extra(self) -> Array:
         extra = self.family.extra
         if extra is None:
             return None
         positive = extra.bounds == POSITIVE
-        default = pm.LogNormal.dist(0, _LOG_EXTRA_SD) if positive else pm.Uniform.dist(*extra.bounds)
+        default = (
+            pm.LogNormal.dist(0, _LOG_EXTRA_SD) if positive else pm.Uniform.dist(*extra.bounds)
+        )
         return self.book.make(extra.name, default, extra.bounds)
 
-    def _location_and_scale(self, at_mean: dict[str, Array], xi: Array, shapes: list[Array]) -> dict[str, Array]:
+    def _location_and_scale(
+        self, at_mean: dict[str, Array], xi: Array, shapes: list[Array]
+    ) -> dict[str, Array]:
         structure, family, sign = self.structure, self.family, self.structure.observations.sign
         predictors = {k: p for k, p in structure.predictors.items() if k != "shape"}
-        own = [name for p in predictors.values() for name in [p.name] + [p.intercept] * bool(p.slopes)]
+        own = [
+            name for p in predictors.values() for name in [p.name] + [p.intercept] * bool(p.slopes)
+        ]
         # Moving the extra parameter moves mu and sigma a long way, but q and spread hardly at all.
         has_both = family.extra is not None and not structure.spec.quantiles
         anchored = has_both and not self.book.has(*own)
         if has_both and not anchored and self.book.has("q", "spread"):
-            raise ValueError("Give priors for mu and sigma or for q and spread, not for both pairs.")
+            raise ValueError(
+                "Give priors for mu and sigma or for q and spread, not for both pairs."
+            )
         width = 1.0
         if anchored or structure.spec.quantiles:
             width = float(gev.anchors(0.0, **structure.probabilities)[1])
         defaults = {
-            "location": (pm.Normal.dist(self.data["data_centre"], _LOCATION_SD * self.data["data_scale"]), ANY),
-            "scale": (pm.LogNormal.dist(pt.log(width * self.data["residual_scale"]), _LOG_SCALE_SD), POSITIVE),
+            "location": (
+                pm.Normal.dist(self.data["data_centre"], _LOCATION_SD * self.data["data_scale"]),
+                ANY,
+            ),
+            "scale": (
+                pm.LogNormal.dist(pt.log(width * self.data["residual_scale"]), _LOG_SCALE_SD),
+                POSITIVE,
+            ),
         }
         if not anchored:
-            return {k: self._centre(p, at_mean[k], *defaults[k], [p.name]) for k, p in predictors.items()}
-        q, spread = self.book.make("q", *defaults["location"]), self.book.make("spread", *defaults["scale"])
+            return {
+                k: self._centre(p, at_mean[k], *defaults[k], [p.name])
+                for k, p in predictors.items()
+            }
+        q, spread = (
+            self.book.make("q", *defaults["location"]),
+            self.book.make("spread", *defaults["scale"]),
+        )
         self.reported += ["q", "spread"]
-        mu, sigma = family.from_quantile_spread(sign * q, spread, xi, *shapes, **structure.probabilities)
+        mu, sigma = family.from_quantile_spread(
+            sign * q, spread, xi, *shapes, **structure.probabilities
+        )
         return {"location": self._derived("mu", sign * mu), "scale": self._derived("sigma", sigma)}
 
     def build(self) -> list[str]:
@@ -146,8 +191,13 @@ class _Builder:
         for role, predictor in predictors.items():
             offsets[role], at_mean[role] = self._terms(role, predictor)
         extra = self._extra()
-        shapes, keys = structure.shapes(extra), list(dict.fromkeys([shape.name, "xi", family.tail_name]))
-        tail = self._centre(shape, at_mean["shape"], PCTail.dist(*family.tail_prior), family.xi_range, keys)
+        shapes, keys = (
+            structure.shapes(extra),
+            list(dict.fromkeys([shape.name, "xi", family.tail_name])),
+        )
+        tail = self._centre(
+            shape, at_mean["shape"], PCTail.dist(*family.tail_prior), family.xi_range, keys
+        )
         xi = structure.xi(tail, shapes)
         centres = {**self._location_and_scale(at_mean, xi, shapes), "shape": tail}
 
@@ -155,7 +205,11 @@ class _Builder:
         for role, predictor in predictors.items():
             if predictor.slopes and predictor.intercept not in model.named_vars:
                 self._derived(predictor.intercept, predictor.to_link(centres[role]) - at_mean[role])
-            names += [predictor.name, *[predictor.intercept] * bool(predictor.slopes), *predictor.slopes]
+            names += [
+                predictor.name,
+                *[predictor.intercept] * bool(predictor.slopes),
+                *predictor.slopes,
+            ]
             names += [name for latent in predictor.latents for name in latent.hyperparameters]
         if family.tail_name != "xi":
             other = {"xi": xi, family.tail_name: xi / family.xi_per_tail_index(*shapes)}
@@ -169,12 +223,17 @@ class _Builder:
             names.append("rate")
         book.refuse_unused()
 
-        values = {k: c if offsets[k] is None else predictors[k].shifted(c, offsets[k]) for k, c in centres.items()}
+        values = {
+            k: c if offsets[k] is None else predictors[k].shifted(c, offsets[k])
+            for k, c in centres.items()
+        }
         observe(structure, self.data, [pt.as_tensor(p) for p in structure.law(values, extra)], rate)
         return names + self.reported
 
 
-def build(structure: Structure, priors: Mapping[str, Any] | None, swappable: str | None = None) -> Built:
+def build(
+    structure: Structure, priors: Mapping[str, Any] | None, swappable: str | None = None
+) -> Built:
     """Build the model. A fixed parameter named by `swappable` can be changed like data."""
     book = PriorBook(priors, swappable)
     with pm.Model(model=None) as model:

@@ -18,8 +18,8 @@ def _build(spec: Any, frame: pd.DataFrame, **options: Any) -> Any:
             matrix = spec.get_model_matrix(frame.reset_index(drop=True), context={}, **options)
         except DataMismatchWarning:
             raise ValueError(
-                "A category in newdata was not in the fitted data. To predict for new groups, model "
-                "them with group(column)."
+                "A category in newdata was not in the fitted data. To predict for new groups, "
+                "model them with group(column)."
             ) from None
         except FormulaicError as error:
             raise ValueError(f"Cannot compute the formula's terms. {error}") from None
@@ -55,7 +55,10 @@ class Design:
                 raise ValueError(f"{name} is constant, so collinear with the intercept. Remove it.")
         if len(self.names) < 2:
             return
-        _, values, vectors = np.linalg.svd((self.matrix - self.centres) / self.widths, full_matrices=len(self.matrix) < len(self.names))
+        _, values, vectors = np.linalg.svd(
+            (self.matrix - self.centres) / self.widths,
+            full_matrices=len(self.matrix) < len(self.names),
+        )
         if len(self.names) >= len(self.matrix) or values[-1] < 1e-8 * values[0]:
             involved = np.array(self.names)[np.abs(vectors[-1]) > 1e-6]
             raise ValueError(

@@ -14,7 +14,20 @@ from pymc_extremes.messages import unknown
 LATENT = ("group", "rw1", "rw2", "ar", "gp")
 _TRANSFORMS = ("C", "I", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly")
 _PLAIN = ("log", "log2", "log10", "exp", "exp2")
-_NUMPY = (*_PLAIN, "log1p", "sqrt", "abs", "sin", "cos", "tanh", "minimum", "maximum", "where", "clip", "floor")
+_NUMPY = (
+    *_PLAIN,
+    "log1p",
+    "sqrt",
+    "abs",
+    "sin",
+    "cos",
+    "tanh",
+    "minimum",
+    "maximum",
+    "where",
+    "clip",
+    "floor",
+)
 _FUNCTIONS = {
     *_TRANSFORMS,
     *_PLAIN,
@@ -80,7 +93,9 @@ def _columns(node: ast.AST, term: str) -> list[str]:
             )
         children = [*node.args, *node.keywords]
     elif not isinstance(node, _SYNTAX):
-        raise ValueError(f"The term {term} is more than a formula can hold. Compute it as a column.")
+        raise ValueError(
+            f"The term {term} is more than a formula can hold. Compute it as a column."
+        )
     return [name for child in children for name in _columns(child, term)]
 
 
@@ -120,7 +135,11 @@ def parse(right: str) -> Terms:
                 columns += [factor.expr] if factor.eval_method.value == "lookup" else []
                 continue
             tree, quoted = _tree(factor.expr)
-            if isinstance(tree, ast.Call) and ast.unparse(tree.func) in LATENT and len(term.factors) == 1:
+            if (
+                isinstance(tree, ast.Call)
+                and ast.unparse(tree.func) in LATENT
+                and len(term.factors) == 1
+            ):
                 latent.append(_latent(tree, quoted, factor.expr))
                 columns += latent[-1].columns
                 break

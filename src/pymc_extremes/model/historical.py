@@ -84,6 +84,9 @@ class Historical:
             by_year = dict(zip(period, values, strict=False))
         quiet = (-np.inf, sign * self.threshold)
         bounds = [self._bounds(by_year[y], sign) if y in by_year else quiet for y in period]
-        labels = [f"historical {'' if has_years and (is_mapping or not by_year) else '#'}{y}" for y in period]
+        labels = [
+            f"historical {'' if has_years and (is_mapping or not by_year) else '#'}{y}"
+            for y in period
+        ]
         rows = pd.DataFrame(bounds, columns=["lower", "upper"], index=labels)
         return rows.assign(year=period) if has_years else rows

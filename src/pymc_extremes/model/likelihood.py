@@ -23,7 +23,10 @@ def likelihood_data(observations: Observations) -> dict[str, Any]:
     if observations.years is not None:
         data |= {"observed_count": observations.counts, "years_observed": observations.years}
     if not exact.all():
-        data |= {"lower_bound": observations.lower[~exact], "upper_bound": observations.upper[~exact]}
+        data |= {
+            "lower_bound": observations.lower[~exact],
+            "upper_bound": observations.upper[~exact],
+        }
     return data
 
 
@@ -31,7 +34,9 @@ def _at(parameters: list[Array], rows: Any) -> list[Array]:
     return [parameter[rows] if parameter.ndim else parameter for parameter in parameters]
 
 
-def observe(structure: Structure, data: Mapping[str, Array], parameters: list[Array], rate: Array) -> None:
+def observe(
+    structure: Structure, data: Mapping[str, Array], parameters: list[Array], rate: Array
+) -> None:
     """Add the likelihood to the model in context."""
     observations, kind, y = structure.observations, structure.spec.family, data["observed_values"]
     name = variable_name(observations, pm.modelcontext(None).named_vars, observations.sign < 0)
@@ -60,5 +65,11 @@ def observe(structure: Structure, data: Mapping[str, Array], parameters: list[Ar
 
 def variable_name(observations: Observations, taken: Any, negated: bool) -> str:
     """The response's name, made safe for PyMC and netCDF."""
-    name = "minus_" * negated + (observations.name.replace("/", "÷").replace(":", "_").strip() or "y")
-    return f"{name}_observed" if name in taken or name in ("chain", "draw", "observation", "rank", "span", "peak_count") else name
+    name = "minus_" * negated + (
+        observations.name.replace("/", "÷").replace(":", "_").strip() or "y"
+    )
+    return (
+        f"{name}_observed"
+        if name in taken or name in ("chain", "draw", "observation", "rank", "span", "peak_count")
+        else name
+    )

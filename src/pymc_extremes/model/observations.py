@@ -68,4 +68,6 @@ class Observations:
 
     def in_user_sign(self) -> np.ndarray:
         """The exact values as the user gave them, with NaN for censored ones and padding."""
-        return np.where((self.lower == self.upper) & np.isfinite(self.lower), self.sign * self.lower, np.nan)
+        return np.where(
+            (self.lower == self.upper) & np.isfinite(self.lower), self.sign * self.lower, np.nan
+        )

@@ -21,7 +21,7 @@ ANY, POSITIVE = (-np.inf, np.inf), (0.0, np.inf)
 
 
 def data_scale(y: np.ndarray) -> float:
-    """The scale of the Gumbel law with y's mean difference: less swayed by one flood than the sd."""
+    """The Gumbel scale that has y's mean difference: less swayed by one flood than the sd."""
     weights = np.linspace(-1, 1, len(y))
     return float(np.sort(y - y[0]) @ weights / len(y) / np.log(2))
 
@@ -48,7 +48,11 @@ def describe(dist: Array) -> str:
     op, inputs = dist.owner.op, dist.owner.inputs
     name = getattr(op, "_print_name", [type(op).__name__])[0]
     # The one vector of integers among the inputs is the size.
-    tensors = [v for v in inputs if isinstance(v.type, pt.TensorType) and (v.ndim == 0 or "float" in v.dtype)]
+    tensors = [
+        v
+        for v in inputs
+        if isinstance(v.type, pt.TensorType) and (v.ndim == 0 or "float" in v.dtype)
+    ]
     nested = [v for v in tensors if v.owner and _is_random(v)]
     texts = [describe(v) for v in nested]
     for value in evaluate([v for v in tensors if v not in nested]):
@@ -69,7 +73,9 @@ def check_priors(priors: Mapping[str, Any] | None) -> None:
     if priors is not None and not isinstance(priors, Mapping):
         raise TypeError('priors maps names to priors, as in {"xi": pm.Normal.dist(0, 0.2)}.')
     for name, prior in (priors or {}).items():
-        is_number = isinstance(prior, Real) and not isinstance(prior, bool) and np.isfinite(float(prior))
+        is_number = (
+            isinstance(prior, Real) and not isinstance(prior, bool) and np.isfinite(float(prior))
+        )
         is_scalar = _is_random(prior) and prior.ndim == 0 and prior.name is None
         if not is_number and not (is_scalar and prior.dtype.startswith("float")):
             raise TypeError(
@@ -126,12 +132,17 @@ class PriorBook:
         lower, upper = support(prior)
         if lower >= bounds[0] and upper <= bounds[1]:
             node = prior.owner
-            fresh = [pt.random.shared_rng(seed=None) if isinstance(v.type, RandomType) else v for v in node.inputs]
+            fresh = [
+                pt.random.shared_rng(seed=None) if isinstance(v.type, RandomType) else v
+                for v in node.inputs
+            ]
             return node.clone_with_new_inputs(fresh).outputs[prior.index]
         lower, upper = max(lower, bounds[0]), min(upper, bounds[1])
         if lower < upper:
             try:
-                return pm.Truncated.dist(prior, lower=lower, upper=None if np.isinf(upper) else upper)
+                return pm.Truncated.dist(
+                    prior, lower=lower, upper=None if np.isinf(upper) else upper
+                )
             except NotImplementedError:
                 pass
         raise ValueError(f"{name} lies in {bounds}, but its prior does not. Narrow the prior.")

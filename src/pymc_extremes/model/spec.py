@@ -29,7 +29,9 @@ class Spec:
     tail_bounds: tuple[float, float]
 
 
-def _tail(family: Family, priors: Mapping[str, Any], varies: bool) -> tuple[str, tuple[float, float]]:
+def _tail(
+    family: Family, priors: Mapping[str, Any], varies: bool
+) -> tuple[str, tuple[float, float]]:
     """Return the variable on which the tail's prior and formula act, and its bounds."""
     prior = priors.get(family.tail_name, priors.get("xi"))
     op = getattr(getattr(prior, "owner", None), "op", None)
@@ -66,25 +68,44 @@ def specify(
     """Check the arguments of `Model` that do not concern the data."""
     family = family_named(kind)
     check_priors(priors)
-    formulas = {"location": location, "scale": _right_side("scale", scale), "shape": _right_side("shape", shape)}
+    formulas = {
+        "location": location,
+        "scale": _right_side("scale", scale),
+        "shape": _right_side("shape", shape),
+    }
     if parametrisation not in (None, "location", "quantile"):
         raise unknown("parametrisation", parametrisation, ["location", "quantile"])
-    quantiles = family.prefers_quantiles if parametrisation is None else parametrisation == "quantile"
+    quantiles = (
+        family.prefers_quantiles if parametrisation is None else parametrisation == "quantile"
+    )
     if kind == "gpd" and location != "1":
         raise ValueError(
-            f'A GPD starts at its threshold, so it has no location to model. Use scale="~ {location}", '
+            'A GPD starts at its threshold, so it has no location to model. Use scale="~ '
+            f'{location}", '
             'or family="pp", in which the rate of peaks changes too.'
         )
     if kind in THRESHOLD_MODELS and quantiles:
-        raise ValueError(f"Quantile and spread apply to block maxima: {', '.join(MAXIMA)}, rlargest.")
+        raise ValueError(
+            f"Quantile and spread apply to block maxima: {', '.join(MAXIMA)}, rlargest."
+        )
     settings = {"p_q": P_Q, "p_spread": P_SPREAD, **family.settings}
     for name, value in given.items():
-        if value is not None and (name not in settings or (name not in family.settings and not quantiles)):
-            cure = 'Add parametrisation="quantile".' if name in settings else 'It belongs to family="bgev".'
+        if value is not None and (
+            name not in settings or (name not in family.settings and not quantiles)
+        ):
+            cure = (
+                'Add parametrisation="quantile".'
+                if name in settings
+                else 'It belongs to family="bgev".'
+            )
             raise ValueError(f"{name} has no effect on this model. {cure}")
         if value is not None:
             settings[name] = float(value)
     check_probabilities(settings["p_q"], settings["p_spread"])
-    if family.settings and not all(family.conditions(1.0, 0.0, *(settings[k] for k in family.settings))):
+    if family.settings and not all(
+        family.conditions(1.0, 0.0, *(settings[k] for k in family.settings))
+    ):
         raise ValueError(f"The {family.label} needs {family.requirements}.")
-    return Spec(kind, formulas, quantiles, settings, *_tail(family, priors or {}, formulas["shape"] != "1"))
+    return Spec(
+        kind, formulas, quantiles, settings, *_tail(family, priors or {}, formulas["shape"] != "1")
+    )

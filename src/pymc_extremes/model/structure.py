@@ -1,7 +1,6 @@
 """How the law's parameters follow from coefficients and covariates, for tensors and draws alike."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -45,14 +44,13 @@ class Predictor:
 
     def shifted(self, centre: Array, offset: Array) -> Array:
         """The parameter, given the sum of its terms."""
-        # As a product, the scale stays a straight line in its central value, which the sampler uses.
+        # As a product, the scale stays a straight line in its central value, which the sampler
+        # uses.
         if self.link == "log":
             return centre * m.exp(offset)
         return self.from_link(self.to_link(centre) + offset)
 
-    def predict(
-        self, draws: Draws, frame: pd.DataFrame, seed: int
-    ) -> Callable[[Any], np.ndarray]:
+    def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Callable[[Any], np.ndarray]:
         """A function from a selection of the frame's rows to draws of (draw, row)."""
         centre = draws[self.name][:, None]
         if not self.columns:
@@ -72,7 +70,9 @@ class Structure:
         self.spec, self.observations, self.family = spec, observations, family_named(spec.family)
         names = [*(("q", "spread") if spec.quantiles else ("mu", "sigma")), spec.tail]
         self.predictors = {
-            role: Predictor(name, link, parse(spec.formulas[role]), observations.frame, spec.tail_bounds)
+            role: Predictor(
+                name, link, parse(spec.formulas[role]), observations.frame, spec.tail_bounds
+            )
             for role, name, link in zip(ROLES, names, ("identity", "log", "logit"), strict=True)
             if (spec.family, role) != ("gpd", "location")
         }
@@ -108,13 +108,15 @@ class Structure:
         label = {"pp": "Point-process", "rlargest": "r-largest"}.get(kind, self.family.label)
         count = f"{len(data.lower)} {'maxima' if data.sign > 0 else 'minima'}"
         if data.years is not None and data.threshold is not None:
-            count = f"{len(data.lower)} peaks beyond {data.sign * data.threshold:g} in {data.years.sum():.4g} years"
+            count = f"{len(data.lower)} peaks beyond {data.sign * data.threshold:g}"
+            count += f" in {data.years.sum():.4g} years"
         elif data.lower.ndim == 2:
             count = f"{len(data.lower)} blocks of up to {data.lower.shape[1]} values"
         count += f", {data.blocks_per_year:g} a year" * (data.blocks_per_year != 1)
         count += f", {np.sum(~data.exact)} of them censored" * (not data.exact.all())
         formulas = [
-            f"{p.name if p.link == 'identity' else f'{p.link}({p.name})'} ~ {self.spec.formulas[role]}"
+            f"{p.name if p.link == 'identity' else f'{p.link}({p.name})'} ~ "
+            f"{self.spec.formulas[role]}"
             for role, p in self.predictors.items()
             if p.columns
         ]

@@ -28,7 +28,7 @@ def as_table(data: Any) -> tuple[pd.DataFrame, str | None]:
     if hasattr(data, "dims") and data.ndim == 1:
         data = data.to_series()
     if np.ma.isMaskedArray(data):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if not isinstance(data, pd.Series):
         array = np.asarray(data)
         if array.ndim == 2 and array.shape[1] == 1:
@@ -59,7 +59,11 @@ def numbers(values: pd.Series, allow_infinite: bool = False) -> np.ndarray:
     if values.dtype.kind in "mMbc":
         raise TypeError(f"{values.name} holds {values.dtype} values, but it must hold numbers.")
     if values.dtype.kind not in "iuf":
-        text = [v for v in values.dropna() if isinstance(v, bool) or not isinstance(v, int | float | np.number)]
+        text = [
+            v
+            for v in values.dropna()
+            if isinstance(v, bool) or not isinstance(v, int | float | np.number)
+        ]
         if text:
             raise ValueError(
                 f"{values.name} holds text, such as {text[0]!r}, but it must hold numbers. Convert "
@@ -93,5 +97,7 @@ def join(table: pd.DataFrame, covariates: Any) -> pd.DataFrame:
             f"have, such as 'year'. The data have: {', '.join(table.columns)}."
         )
     matched = table[keys].merge(extra, on=keys, how="left").set_axis(table.index)
-    added = {k: table[k].fillna(v) if k in table else v for k, v in matched.drop(columns=keys).items()}
+    added = {
+        k: table[k].fillna(v) if k in table else v for k, v in matched.drop(columns=keys).items()
+    }
     return table.assign(**added)

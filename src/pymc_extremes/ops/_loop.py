@@ -103,8 +103,11 @@ def _funcify(op: VectorLoop, node: Apply, **kwargs: Any) -> tuple[Any, str | Non
     for k in axes:
         sizes = [f"a{i}.shape[{k}]" for i, flat in enumerate(patterns) if not flat[k]] or ["1"]
         head.append(f"n{k} = {sizes[0]}")
-        head += [f"if {size} != n{k}: raise ValueError('Shapes do not match')" for size in sizes[1:]]
-    inner, returned = [], []
+        head += [
+            f"if {size} != n{k}: raise ValueError('Shapes do not match')" for size in sizes[1:]
+        ]
+    inner: list[str] = []
+    returned = []
     for i, flat in enumerate(patterns):
         read = f"x{i} = a{i}[{', '.join('0' if flat[k] else f'i{k}' for k in axes)}]"
         (head if all(flat) else inner).append(read)

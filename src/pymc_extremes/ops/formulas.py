@@ -22,7 +22,7 @@ type Unary = Callable[[Any], Any]
 class Backend(NamedTuple):
     """What a formula needs from NumPy, JAX, Numba or C."""
 
-    where: Callable[[Any, Any, Any], Any]
+    where: Callable[[Any, Any, Any], Any]  # its last argument has the full shape
     exp: Unary
     expm1: Unary
     log: Unary

@@ -22,7 +22,8 @@ def _by_quadrature(a: Array, w: Array) -> tuple[Array, Array]:
     """Integrate the density outward from w, on the side where it falls.
 
     Unlike a library routine, a fixed sum can be differentiated in `a`, twice, on every backend.
-    Small t goes through P(a, t) = t^a e^-t / Γ(a + 1) + P(a + 1, t), which is well scaled for any a.
+    Small t goes through P(a, t) = t^a e^-t / Γ(a + 1) + P(a + 1, t), which is well scaled for any
+    a.
     """
     t = m.exp(-w)
     large = t > a + 1
@@ -62,9 +63,11 @@ def invert(a: Array, p: Array, q: Array) -> Array:
         return w
     # Newton steps from the root change no value; they carry the implicit function's derivatives,
     # the first from one step and the second and third from two.
-    w, target = m.no_gradient(w), m.where(low, m.log(p), log_q)
+    root, target = m.no_gradient(w), m.where(low, m.log(p), log_q)
+    w = root
     for _ in range(2):
         upper, lower = log_tails(a, w)
         reached = m.where(low, lower, upper)
         w = w + m.where(low, -1.0, 1.0) * (reached - target) * m.exp(reached - log_density(a, w))
-    return w
+    # Written as a guard, so that code which needs no gradient skips the steps.
+    return m.guard(abs(root) >= np.inf, root, w)

@@ -47,6 +47,10 @@ betainc = _either(pt.betainc, special.betainc)
 gammaincinv = _either(pt.gammaincinv, special.gammaincinv)
 gammainccinv = _either(pt.gammainccinv, special.gammainccinv)
 as_array = _either(pt.as_tensor_variable, np.asarray)
+stack = _either(
+    lambda *parts: pt.stack(pt.broadcast_arrays(*parts), axis=-1),
+    lambda *parts: np.stack(np.broadcast_arrays(*parts), axis=-1),
+)
 no_gradient = _either(Elemwise(Kernel("hold")), lambda x: x)
 
 # guard(ok, x, safe) is x, with a harmless stand-in where the result will be masked anyway. Without

@@ -22,13 +22,17 @@ from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.basic import Alloc
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
-from pytensor.tensor.shape import SpecifyShape
+from pytensor.tensor.shape import Shape, SpecifyShape
+from pytensor.tensor.subtensor import Subtensor, get_idx_list
 from pytensor.tensor.utils import import_func_from_string
 
 from pymc_extremes.ops.scalar import Guard, Kernel
 
 # Values in one array at a time: enough to hide Python's overhead, few enough to stay in cache.
-_CHUNK = 60_000
+_CHUNK = 160_000
+# Once glibc has seen a block this large freed, it stops handing our temporaries back to the system
+# after every call, which would cost more in page faults than the arithmetic does.
+np.empty(20 * _CHUNK)
 _REDUCERS = {
     ps.Add: np.add,
     ps.Maximum: np.maximum,
@@ -59,16 +63,20 @@ def _flatten(outputs: Sequence[Variable], given: Mapping[Variable, Variable]) ->
     return [new.get(out, out) for out in outputs]
 
 
-def _switch(dtype: str, condition: Any, a: Any, b: Any) -> Any:
-    if a.dtype == dtype and b.size == 1 and a.shape == condition.shape and condition.all():
-        return a
+def _switch(dtype: np.dtype, condition: Any, a: Any, b: Any) -> Any:
+    # Nearly every switch guards against a case that does not arise, and can pass one side through.
+    count = np.count_nonzero(condition)
+    if count in (0, condition.size):
+        kept = a if count else b
+        if kept.dtype == dtype and kept.shape == np.broadcast(condition, a, b).shape:
+            return kept
     return np.where(condition, a, b).astype(dtype, copy=False)
 
 
 def _elemwise(node: Apply) -> Callable[..., Any] | None:
     scalar, dtype = node.op.scalar_op, node.outputs[0].dtype
     if isinstance(scalar, ps.Switch):
-        return partial(_switch, dtype)
+        return partial(_switch, np.dtype(dtype))
     if isinstance(scalar, ps.Second):
         return lambda a, b: np.broadcast_arrays(a, b)[1]
     if isinstance(scalar, ps.Cast | ps.Identity):
@@ -79,7 +87,12 @@ def _elemwise(node: Apply) -> Callable[..., Any] | None:
     if name is None:
         return None
     function = getattr(np, name, None) or import_func_from_string(name)
-    if isinstance(function, np.ufunc) and all(v.dtype != dtype for v in node.inputs):
+    if isinstance(function, np.ufunc) and len({v.type.broadcastable for v in node.inputs}) > 1:
+        # With the batch axis innermost, broadcasting runs a few long loops, not many short ones.
+        function = partial(function, order="F") if node.outputs[0].ndim > 1 else function
+    if isinstance(getattr(function, "func", function), np.ufunc) and all(
+        v.dtype != dtype for v in node.inputs
+    ):
         # NumPy would take the log of a small integer in half precision.
         function = function if dtype == "bool" else partial(function, dtype=dtype)
     return function if len(node.inputs) == arity else lambda *args: reduce(function, args)
@@ -90,8 +103,11 @@ def _implementation(node: Apply) -> Callable[..., Any]:
     if isinstance(op, Elemwise) and (function := _elemwise(node)):
         return function
     if isinstance(op, DimShuffle):
-        order, index = [*op.shuffle, *op.drop], tuple(None if k == "x" else slice(None) for k in op.new_order)
-        index += (0,) * len(op.drop) + (Ellipsis,)
+        order, kept = (
+            [*op.shuffle, *op.drop],
+            [None if k == "x" else slice(None) for k in op.new_order],
+        )
+        index = (*kept, *[0] * len(op.drop), Ellipsis)
         if order == sorted(order):
             return lambda a: a[index]
         return lambda a: a.transpose(order)[index]
@@ -100,6 +116,11 @@ def _implementation(node: Apply) -> Callable[..., Any]:
         return partial(ufunc.reduce, axis=op.axis, dtype=dtype)
     if isinstance(op, Alloc):
         return lambda a, *shape: a if a.shape == shape else np.broadcast_to(a, shape)
+    if isinstance(op, Shape):
+        return lambda a: np.array(a.shape, dtype=np.int64)
+    if isinstance(op, Subtensor) and all(isinstance(v, Constant) for v in node.inputs[1:]):
+        key = tuple(get_idx_list([getattr(v, "data", None) for v in node.inputs], op.idx_list))
+        return lambda a, *_: a[key]
     if isinstance(op, SpecifyShape):
         return lambda a, *shape: a
 
@@ -115,7 +136,9 @@ def _perform(node: Apply, *inputs: Any) -> Any:
     cells: list[list[Any]] = [[None] for _ in node.outputs]
     if isinstance(node.op, HasInnerGraph):
         # A loop compiles its body when it is first asked for a thunk.
-        storage = dict(zip([*node.inputs, *node.outputs], [[x] for x in values] + cells, strict=True))
+        storage = dict(
+            zip([*node.inputs, *node.outputs], [[x] for x in values] + cells, strict=True)
+        )
         node.op.make_thunk(node, storage, {v: [True] for v in storage}, [], impl="py")()
     else:
         node.op.perform(node, values, cells)
@@ -165,6 +188,10 @@ class Program:
         for node in toposort(outputs, blockers=own):
             self._add(node, gradients)
         self._outputs = [self._slot(out) for out in outputs]
+        needed = set(self._outputs)
+        self._steps, self._fixed_steps = (
+            _prune(s, needed) for s in (self._steps, self._fixed_steps)
+        )
         last_use = {slot: i for i, (_, reads, _, _) in enumerate(self._steps) for slot in reads}
         for slot, i in last_use.items():
             if slot not in self._outputs:
@@ -195,7 +222,7 @@ class Program:
             writes = self._seen[key] = [self._new_slot() for _ in node.outputs]
             varying = not self._varying.isdisjoint(reads)
             self._varying.update(writes if varying else ())
-            step = (_implementation(node), reads, writes, [])
+            step: Any = (_implementation(node), reads, writes, [])
             (self._steps if varying else self._fixed_steps).append(step)
         self._slots.update(zip(node.outputs, self._seen[key], strict=True))
 
@@ -227,10 +254,24 @@ class Program:
             for start in range(0, count, step):
                 size = min(step, count - start)
                 results = once(*(x[start : start + step] for x in inputs))
-                parts.append([_with_batch(r, n, size) for r, n in zip(results, self._ndims, strict=True)])
-            return parts[0] if pieces == 1 else [np.concatenate(p) for p in zip(*parts, strict=True)]
+                parts.append(
+                    [_with_batch(r, n, size) for r, n in zip(results, self._ndims, strict=True)]
+                )
+            return (
+                parts[0] if pieces == 1 else [np.concatenate(p) for p in zip(*parts, strict=True)]
+            )
 
         return in_chunks if self.batched else once
+
+
+def _prune(steps: list[Any], needed: set[int]) -> list[Any]:
+    """Drop the steps that fed only a skipped guard; `needed` grows by what the rest read."""
+    kept = []
+    for step in reversed(steps):
+        if not needed.isdisjoint(step[2]):
+            needed.update(step[1])
+            kept.append(step)
+    return kept[::-1]
 
 
 def _with_batch(value: Any, ndim: int, size: int) -> Any:

@@ -12,7 +12,12 @@ from pytensor.graph.rewriting.basic import GraphRewriter
 
 from pymc_extremes.ops import formulas
 
-_NUMPY = formulas.Backend(np.where, np.exp, np.expm1, np.log, np.log1p)
+
+def _where(condition: Any, rare: Any, usual: Any) -> Any:
+    return np.where(condition, rare, usual) if np.count_nonzero(condition) else usual
+
+
+_NUMPY = formulas.Backend(_where, np.exp, np.expm1, np.log, np.log1p)
 _SYMBOLIC = formulas.Backend(ps.switch, ps.exp, ps.expm1, ps.log, ps.log1p)
 
 # Raise this when a formula changes: compiled code is cached on disk under it.
@@ -44,15 +49,17 @@ class Kernel(ps.UnaryScalarOp):
     """One derivative of log1prel or exprel, or exp, expm1, log or log1p, in double precision.
 
     The four elementary functions are here because Numba's own are calls into the C library, which
-    stop a loop from being vectorised. "hold" is the identity with no gradient: PyMC's rewrites remove
-    PyTensor's own such op before gradients are taken.
+    stop a loop from being vectorised. "hold" is the identity with no gradient: PyMC's rewrites
+    remove PyTensor's own such op before gradients are taken.
     """
 
     __props__ = ("function", "order")
 
     def __init__(self, function: str, order: int = 0) -> None:
         if order > formulas.MAX_ORDER:
-            raise NotImplementedError(f"{function} has derivatives up to order {formulas.MAX_ORDER}.")
+            raise NotImplementedError(
+                f"{function} has derivatives up to order {formulas.MAX_ORDER}."
+            )
         self.function, self.order = function, order
         self.name = function + "'" * order
         self.nfunc_spec = (f"{__name__}.kernel_{function}_{order}", 1, 1)
@@ -101,7 +108,7 @@ class Kernel(ps.UnaryScalarOp):
 
 
 class Guard(ps.Switch):
-    """A switch that only keeps NaN out of gradients: where it acts, the value is discarded later.
+    """A switch that matters only to gradients: where it acts, the value is equal or is discarded.
 
     Code that needs no gradient may skip it.
     """

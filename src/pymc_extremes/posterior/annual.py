@@ -23,6 +23,13 @@ def as_periods(periods: Any) -> np.ndarray:
     return values
 
 
+def _below_threshold(period: float) -> ValueError:
+    return ValueError(
+        "That level lies below the threshold in some draws, where the model says nothing. Use "
+        f"periods above {period:.3g} years, or a lower threshold."
+    )
+
+
 @dataclass(frozen=True)
 class Annual:
     """Blocks at so many a year, or peaks at a Poisson rate. Large is extreme.
@@ -33,15 +40,13 @@ class Annual:
     law: Law
     blocks_per_year: float = 1.0
     rate: np.ndarray | None = None
+    threshold: float | None = None  # of a point process, whose law is that of the annual maximum
 
     def _peak_level(self, frequency: Any) -> np.ndarray:
         assert self.rate is not None
         q = frequency / self.rate
         if np.any(q > 1):
-            raise ValueError(
-                "That level lies below the threshold in some draws, where the model says nothing. "
-                f"Use periods above {1 / self.rate.min():.3g} years, or a lower threshold."
-            )
+            raise _below_threshold(1 / self.rate.min())
         return self.law.quantile(1 - q, q)
 
     def level_staying_below(self, log_probability: Any) -> np.ndarray:
@@ -49,7 +54,11 @@ class Annual:
         if self.rate is not None:
             return self._peak_level(-log_probability)
         log_p = log_probability / self.blocks_per_year
-        return self.law.quantile(np.exp(log_p), -np.expm1(log_p))
+        level = self.law.quantile(np.exp(log_p), -np.expm1(log_p))
+        if self.threshold is not None and np.any(level < self.threshold):
+            with np.errstate(divide="ignore"):
+                raise _below_threshold(1 / self.frequency(self.threshold).min())
+        return level
 
     def level(self, period: Any) -> np.ndarray:
         """The level with a given return period."""
@@ -70,8 +79,11 @@ class Annual:
         return np.abs(np.expm1(self.log_staying_below(level)))
 
     def predictive_level(self, period: float, levels: np.ndarray) -> np.ndarray:
-        """The level whose frequency, averaged over draws, is 1/period; `levels` are the draws' own."""
+        """The level whose mean frequency is 1/period; `levels` are the draws' own."""
         lowest, low, middle, high, highest = quantiles(levels, [0, 0.25, 0.6, 0.75, 1])
         return falling_root(
-            lambda x: np.log(period * self.frequency(x).mean(axis=0)), (lowest, highest), middle, high - low
+            lambda x: np.log(period * self.frequency(x).mean(axis=0)),
+            (lowest, highest),
+            middle,
+            high - low,
         )

@@ -75,7 +75,8 @@ class Check:
         return " ".join(self.problems) or "Nothing looks wrong: the record is like the model's own."
 
     def __repr__(self) -> str:
-        return f"{self.message}\nOn the {self.scale} scale:\n{self.table.to_string(float_format='{:.4g}'.format)}"
+        table = self.table.to_string(float_format="{:.4g}".format)
+        return f"{self.message}\nOn the {self.scale} scale:\n{table}"
 
     def _repr_html_(self) -> str:
         return html_report([self.message, f"On the {self.scale} scale:"], self.table)
@@ -84,12 +85,19 @@ class Check:
 def _tail_problem(table: pd.DataFrame) -> list[str]:
     p, sentences = table["p_value"], []
     for flagged, reading in (
-        (p[p < _ALARM], "more extreme than the model expects ({}): its tail may be too light, and its levels too mild"),
+        (
+            p[p < _ALARM],
+            "more extreme than the model expects ({}): its tail may be too light, and its levels "
+            "too mild",
+        ),
         (p[p > 1 - _ALARM], "less extreme than the model expects ({}): its tail may be too heavy"),
     ):
         if len(flagged):
             details = ", ".join(f"{name} p = {value:.3f}" for name, value in flagged.items())
-            sentences.append(f"The record is {reading.format(details)}. Try another family, or a wider prior on xi.")
+            sentences.append(
+                f"The record is {reading.format(details)}. Try another family, or a wider prior "
+                "on xi."
+            )
     return sentences
 
 
@@ -97,10 +105,15 @@ def _pit_problems(pit: pd.Series) -> list[str]:
     n, sentences = len(pit), []
     distance = np.abs(np.sort(pit) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
     if special.kolmogorov(np.sqrt(n) * distance) < 2 * _ALARM:
-        sentences.append("The PIT values are not uniform, so the law's shape does not match the record's.")
+        sentences.append(
+            "The PIT values are not uniform, so the law's shape does not match the record's."
+        )
     far = pit[np.minimum(pit, 1 - pit) < _SURPRISE / (2 * n)]
     if len(far):
-        sentences.append(f"The other values make {', '.join(map(str, far.index[:5]))} very unlikely: check the record there.")
+        sentences.append(
+            f"The other values make {', '.join(map(str, far.index[:5]))} very unlikely: check the "
+            "record there."
+        )
     return sentences
 
 
@@ -131,19 +144,26 @@ def check(posterior: Posterior, rng: np.random.Generator) -> Check:
         observed, replicated = observations.largest[None], law.draw(rng, p.shape)
     else:
         uniform = RandomSource(rng, p.shape).uniform()
-        observed, replicated = predictive.gumbel_scale(p, q), predictive.gumbel_scale(uniform, 1 - uniform)
+        observed, replicated = (
+            predictive.gumbel_scale(p, q),
+            predictive.gumbel_scale(uniform, 1 - uniform),
+        )
     observed, replicated, rows = np.sort(observed), np.sort(replicated), {}
     sign = observations.sign if on_data_scale else 1
     for name, statistic in _STATISTICS.items():
         ours, theirs = statistic(observed), statistic(replicated)
         label = _FOR_MINIMA.get(name, name) if sign < 0 else name
         rows[label] = sign * np.median(ours), sign * np.median(theirs), np.mean(theirs >= ours)
-    table = pd.DataFrame(rows, index=["observed", "replicated", "p_value"]).T.rename_axis("statistic")
+    table = pd.DataFrame(rows, index=["observed", "replicated", "p_value"]).T.rename_axis(
+        "statistic"
+    )
 
     # Weighting draws by 1/likelihood takes an observation out of the posterior.
     minus_loglik = -predictive.log_likelihood(posterior)
     weights = special.softmax(minus_loglik, axis=0)
-    pit = pd.Series((weights * (p if observations.sign > 0 else q)).sum(axis=0), observations.labels, name="pit")
+    pit = pd.Series(
+        (weights * (p if observations.sign > 0 else q)).sum(axis=0), observations.labels, name="pit"
+    )
     log_cpo = np.log(posterior.size) - special.logsumexp(minus_loglik, axis=0)
     cpo = pd.Series(np.exp(log_cpo), observations.labels, name="cpo")
     problems = _tail_problem(table) + _pit_problems(pit) + _count_problem(posterior, rng)

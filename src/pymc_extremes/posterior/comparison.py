@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,18 +22,25 @@ def _counts_matter(observations: Observations) -> bool:
 
 
 def _same_data(a: Observations, b: Observations) -> bool:
-    pairs = [(a.lower, b.lower), (a.upper, b.upper), (a.sign, b.sign), (a.threshold, b.threshold)]
+    pairs: list[Any] = [
+        (a.lower, b.lower),
+        (a.upper, b.upper),
+        (a.sign, b.sign),
+        (a.threshold, b.threshold),
+    ]
     if _counts_matter(a) or _counts_matter(b):
         pairs += [(a.years, b.years), (a.span, b.span)]
     return all(np.array_equal(x, y) for x, y in pairs)
 
 
 def _pointwise(posterior: Posterior) -> tuple[np.ndarray, float, list[str]]:
-    """The log-likelihood as (draw, term), its total at the mean parameters, and each term's name."""
+    """The log-likelihood as (draw, term), its total at the mean parameters, and the terms' names."""
     observations, at_mean = posterior.observations, 0.0
     terms, labels = predictive.log_likelihood(posterior), list(map(str, observations.labels))
     for piece, law in posterior.observed_laws():
-        mean = Law(law.family, tuple(np.atleast_2d(v).mean(axis=0, keepdims=True) for v in law.values))
+        mean = Law(
+            law.family, tuple(np.atleast_2d(v).mean(axis=0, keepdims=True) for v in law.values)
+        )
         at_mean += predictive.log_likelihood_of(mean, observations, piece).sum()
     if _counts_matter(observations):
         rates = posterior.peak_rates()
@@ -47,7 +55,11 @@ def _criteria(terms: np.ndarray, at_mean: float, parameters: float, n: int) -> d
     effective = deviance.mean() + 2 * at_mean
     # The mean of a curved posterior can fit worse than its draws, or lie outside the support.
     effective = effective if effective > 0 else deviance.var() / 2
-    return {"dic": deviance.mean() + effective, "p_dic": effective, "bic": deviance.min() + parameters * np.log(n)}
+    return {
+        "dic": deviance.mean() + effective,
+        "p_dic": effective,
+        "bic": deviance.min() + parameters * np.log(n),
+    }
 
 
 def compare(posteriors: Mapping[str, Posterior], parameters: Mapping[str, float]) -> pd.DataFrame:
@@ -59,9 +71,9 @@ def compare(posteriors: Mapping[str, Posterior], parameters: Mapping[str, float]
         if not _same_data(reference.observations, posterior.observations):
             raise ValueError(
                 f"{first!r} and {name!r} were fitted to different data "
-                f"({len(reference.observations.lower)} and {len(posterior.observations.lower)} rows), "
-                "so their scores cannot be compared. Fit both to the same values in the same order; "
-                "a missing covariate drops rows."
+                f"({len(reference.observations.lower)} and {len(posterior.observations.lower)} "
+                "rows), so their scores cannot be compared. Fit both to the same values in the "
+                "same order; a missing covariate drops rows."
             )
     scores, extras = {}, {}
     with warnings.catch_warnings():
@@ -69,15 +81,25 @@ def compare(posteriors: Mapping[str, Posterior], parameters: Mapping[str, float]
         warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
         for name, posterior in posteriors.items():
             terms, at_mean, labels = _pointwise(posterior)
-            group = xr.Dataset({"y": (("chain", "draw", "term"), terms.reshape(*posterior.shape, -1))})
-            efficiency = ess_and_r_hat(terms.sum(axis=1).reshape(1, *posterior.shape))[0][0] / len(terms)
+            group = xr.Dataset(
+                {"y": (("chain", "draw", "term"), terms.reshape(*posterior.shape, -1))}
+            )
+            efficiency = ess_and_r_hat(terms.sum(axis=1).reshape(1, *posterior.shape))[0][0] / len(
+                terms
+            )
             tree = xr.DataTree.from_dict({"log_likelihood": group})
             score = scores[name] = arviz_stats.loo(tree, pointwise=True, reff=efficiency)
             high = [labels[i] for i in np.flatnonzero(score.pareto_k.values > score.good_k)]
-            criteria = _criteria(terms, at_mean, parameters[name], len(posterior.observations.lower))
+            criteria = _criteria(
+                terms, at_mean, parameters[name], len(posterior.observations.lower)
+            )
             extras[name] = {**criteria, "high_pareto_k": ", ".join(high)}
         table = arviz_stats.compare(scores, round_to="none")
-    if doubts := [f"{name}: {extra['high_pareto_k']}" for name, extra in extras.items() if extra["high_pareto_k"]]:
+    if doubts := [
+        f"{name}: {extra['high_pareto_k']}"
+        for name, extra in extras.items()
+        if extra["high_pareto_k"]
+    ]:
         warn(
             f"Pareto k is too high for these observations, which sway their fit so much that its "
             f"leave-one-out score is too kind: {'; '.join(doubts)}. Treat close ranks as ties.",

@@ -6,7 +6,6 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from pymc_extremes.families import Family, gpd
 from pymc_extremes.families.law import Law
@@ -34,7 +33,9 @@ class Source(Protocol):
 class FormulaSource:
     """Parameters from the coefficients of a `Model`."""
 
-    def __init__(self, structure: Structure, draws: Mapping[str, np.ndarray], seed: int = 0) -> None:
+    def __init__(
+        self, structure: Structure, draws: Mapping[str, np.ndarray], seed: int = 0
+    ) -> None:
         self.structure, self.draws, self.seed = structure, draws, seed
         self.varies = bool(structure.columns)
         self.rate = draws["rate"][:, None] if structure.spec.family == "gpd" else None
@@ -42,7 +43,9 @@ class FormulaSource:
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
         structure, extra = self.structure, self.structure.family.extra
         frame = structure.observations.frame if table is None else structure.new_frame(table)
-        roles = {k: p.predict(self.draws, frame, self.seed) for k, p in structure.predictors.items()}
+        roles = {
+            k: p.predict(self.draws, frame, self.seed) for k, p in structure.predictors.items()
+        }
 
         def selector(rows: Any) -> tuple[np.ndarray, ...]:
             with np.errstate(all="ignore"):
@@ -52,7 +55,7 @@ class FormulaSource:
         return frame, selector
 
 
-def flatten(group: xr.Dataset | xr.DataTree, fixed: Mapping[str, float]) -> dict[str, np.ndarray]:
+def flatten(group: Any, fixed: Mapping[str, float]) -> dict[str, np.ndarray]:
     """A group's variables with chain and draw as one axis, and fixed values repeated along it."""
     count = group.sizes["chain"] * group.sizes["draw"]
     draws = {name: np.broadcast_to(np.float64(value), count) for name, value in fixed.items()}
@@ -87,7 +90,11 @@ class Rows:
 def as_new_table(newdata: Any) -> pd.DataFrame:
     """New covariates as a table: a DataFrame, a mapping of columns, or one row."""
     if isinstance(newdata, pd.Series):
-        newdata = newdata.to_frame().T.infer_objects() if newdata.index.inferred_type == "string" else newdata.to_frame()
+        newdata = (
+            newdata.to_frame().T.infer_objects()
+            if newdata.index.inferred_type == "string"
+            else newdata.to_frame()
+        )
     elif isinstance(newdata, Mapping):
         newdata = pd.DataFrame(newdata, index=None if any(map(np.ndim, newdata.values())) else [0])
     if not isinstance(newdata, pd.DataFrame):

@@ -35,11 +35,15 @@ class Layout:
 def observed_group(observations: Observations, name: str) -> tuple[Layout, xr.Dataset]:
     """The data of a `Model` in the user's sign, with NaN for censored values."""
     values, dims = observations.in_user_sign(), ("observation", "rank")[: observations.lower.ndim]
-    variables: dict[str, Any] = {name: (dims, values, {"units": observations.units} if observations.units else {})}
+    variables: dict[str, Any] = {
+        name: (dims, values, {"units": observations.units} if observations.units else {})
+    }
     if observations.years is not None:
         variables["peak_count"] = ("span", observations.counts)
     group = xr.Dataset(variables)
-    return Layout(name, dims, values.shape), group.assign_coords({k: np.arange(n) for k, n in group.sizes.items()})
+    return Layout(name, dims, values.shape), group.assign_coords(
+        {k: np.arange(n) for k, n in group.sizes.items()}
+    )
 
 
 def replicates(posterior: Posterior, layout: Layout, rng: np.random.Generator) -> xr.Dataset:
@@ -47,7 +51,8 @@ def replicates(posterior: Posterior, layout: Layout, rng: np.random.Generator) -
     years, counts = posterior.observations.years, None
     values = layout.sign * predictive.replicate(posterior, rng)
     if years is not None:
-        # A draw from a wide prior can put the threshold below the support, where the rate is infinite.
+        # A draw from a wide prior can put the threshold below the support, where the rate is
+        # infinite.
         counts = rng.poisson(np.minimum(posterior.peak_rates() * years, 1e15))
     return layout.dataset(posterior, values, counts)
 
@@ -73,6 +78,8 @@ def prior_group(model: Any, like: xr.Dataset, draws: int, rng: np.random.Generat
     free = [value if draws > 1 else np.asarray(value)[None] for value in free]
     wanted = [variable for variable in model.unobserved_RVs if variable.name in like]
     values = Program(model.free_RVs, wanted, batched=True).bind()(*free)
-    variables = {v.name: (like[v.name].dims, np.array(x)[None]) for v, x in zip(wanted, values, strict=True)}
+    variables = {
+        v.name: (like[v.name].dims, np.array(x)[None]) for v, x in zip(wanted, values, strict=True)
+    }
     coords = like.drop_vars(["chain", "draw"]).coords
     return xr.Dataset(variables, coords).assign_coords(chain=[0], draw=np.arange(draws))

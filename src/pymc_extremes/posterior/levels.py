@@ -14,15 +14,22 @@ from pymc_extremes.posterior.numerics import check_prob, falling_root, interval
 COLUMNS = ["median", "mean", "lower", "upper", "predictive"]
 
 
+def _annual(posterior: Posterior, rows: Rows, piece: slice) -> Annual:
+    data = posterior.observations
+    return Annual(rows.law(piece), data.blocks_per_year, posterior.source.rate, data.threshold)
+
+
 def annual_laws(posterior: Posterior, rows: Rows) -> Iterator[tuple[slice, Annual]]:
     """The yearly law at each row, piece by piece."""
-    per_year = posterior.observations.blocks_per_year
     for piece in slices(len(rows), posterior.size):
-        yield piece, Annual(rows.law(piece), per_year, posterior.source.rate)
+        yield piece, _annual(posterior, rows, piece)
 
 
 def _each(
-    posterior: Posterior, rows: Rows, function: Callable[[Annual, Any], np.ndarray], along: np.ndarray
+    posterior: Posterior,
+    rows: Rows,
+    function: Callable[[Annual, Any], np.ndarray],
+    along: np.ndarray,
 ) -> np.ndarray:
     """An array of (draw, along, row)."""
     values = np.empty((posterior.size, len(along), len(rows)))
@@ -43,7 +50,9 @@ def _labelled(
 ) -> xr.DataArray:
     chains, draws = posterior.shape
     labels = {"chain": np.arange(chains), "draw": np.arange(draws), **coords}
-    array = xr.DataArray(values.reshape([len(v) for v in labels.values()]), labels, list(labels), name)
+    array = xr.DataArray(
+        values.reshape([len(v) for v in labels.values()]), labels, list(labels), name
+    )
     return array.assign_attrs(units=units) if units else array
 
 
@@ -75,11 +84,16 @@ def return_level_table(
         for i, period in enumerate(periods):
             levels = annual.level(period)
             median, lower, upper = interval(sign * levels, prob)
-            mean, predictive = sign * levels.mean(axis=0), sign * annual.predictive_level(period, levels)
+            mean, predictive = (
+                sign * levels.mean(axis=0),
+                sign * annual.predictive_level(period, levels),
+            )
             table[i, piece] = np.column_stack([median, mean, lower, upper, predictive])
     index = pd.Index(periods, name="period")
     if rows.frame is not None:
-        index = pd.MultiIndex.from_product([index, rows.frame.index.to_flat_index()], names=["period", "row"])
+        index = pd.MultiIndex.from_product(
+            [index, rows.frame.index.to_flat_index()], names=["period", "row"]
+        )
     result = pd.DataFrame(table.reshape(-1, len(COLUMNS)), index, COLUMNS)
     result.attrs = {"prob": prob, "units": posterior.observations.units}
     return result
@@ -90,16 +104,18 @@ def _as_levels(posterior: Posterior, levels: Any) -> np.ndarray:
     if values.dtype.kind not in "iuf" or values.ndim != 1 or not np.isfinite(values).all():
         raise ValueError("Give the levels as a finite number, or a list of them.")
     threshold, sign = observations.threshold, observations.sign
-    if posterior.kind == "gpd" and threshold is not None and np.any(sign * values < threshold):
+    if threshold is not None and np.any(sign * values < threshold):
         raise ValueError(
-            f"A level is short of the threshold {sign * threshold:g}, where the model says nothing. "
-            "Fit again with a less extreme threshold."
+            f"A level is short of the threshold {sign * threshold:g}, where the model says "
+            "nothing. Fit again with a less extreme threshold."
         )
     return values
 
 
 def _frequencies(posterior: Posterior, rows: Rows, levels: np.ndarray) -> np.ndarray:
-    return _each(posterior, rows, Annual.frequency, posterior.observations.sign * levels.astype(float))
+    return _each(
+        posterior, rows, Annual.frequency, posterior.observations.sign * levels.astype(float)
+    )
 
 
 def return_periods(posterior: Posterior, levels: Any, newdata: Any = None) -> xr.DataArray:
@@ -110,8 +126,10 @@ def return_periods(posterior: Posterior, levels: Any, newdata: Any = None) -> xr
     return _by_row(posterior, rows, values, {"level": levels}, "return_period", "years")
 
 
-def design_life_level(posterior: Posterior, newdata: Any, risk: float, per: str = "year") -> xr.DataArray:
-    """Draws of the level that is passed at least once over all the rows, with probability `risk`."""
+def design_life_level(
+    posterior: Posterior, newdata: Any, risk: float, per: str = "year"
+) -> xr.DataArray:
+    """Draws of the level passed at least once over all the rows, with probability `risk`."""
     check_prob(risk, "risk")
     if per not in ("year", "block") or (per == "block" and posterior.kind in ("gpd", "pp")):
         raise ValueError('per says what one row stands for: "year", or "block" for block maxima.')
@@ -126,8 +144,13 @@ def design_life_level(posterior: Posterior, newdata: Any, risk: float, per: str 
     years = count / (posterior.observations.blocks_per_year if per == "block" else 1)
     aim, laws = np.log1p(-risk) / years, [annual for _, annual in annual_laws(posterior, rows)]
     # The root lies between the levels that each row would give if all rows were like it.
-    alone = [np.broadcast_to(a.level_staying_below(aim), (posterior.size, a.law.shape[-1])) for a in laws]
-    low, high = np.min([v.min(axis=1) for v in alone], axis=0), np.max([v.max(axis=1) for v in alone], axis=0)
+    alone = [
+        np.broadcast_to(a.level_staying_below(aim), (posterior.size, a.law.shape[-1])) for a in laws
+    ]
+    low, high = (
+        np.min([v.min(axis=1) for v in alone], axis=0),
+        np.max([v.max(axis=1) for v in alone], axis=0),
+    )
 
     def excess(x: np.ndarray) -> np.ndarray:
         total = sum(annual.log_staying_below(x[:, None]).sum(axis=1) for annual in laws)
@@ -135,22 +158,28 @@ def design_life_level(posterior: Posterior, newdata: Any, risk: float, per: str 
 
     level = falling_root(excess, (low, high), (low + high) / 2, high - low)
     observations = posterior.observations
-    array = _labelled(posterior, observations.sign * level, {}, "design_life_level", observations.units)
+    array = _labelled(
+        posterior, observations.sign * level, {}, "design_life_level", observations.units
+    )
     return array.assign_attrs(risk=risk, years=years)
 
 
-def change(posterior: Posterior, newdata: Any, periods: Any = None, levels: Any = None) -> xr.Dataset:
+def change(
+    posterior: Posterior, newdata: Any, periods: Any = None, levels: Any = None
+) -> xr.Dataset:
     """Draws of what changes from the first row of covariates to the second."""
     if (periods is None) == (levels is None):
         raise ValueError("Say which events to compare: give either periods or levels.")
-    rows, (units, sign) = posterior.rows(newdata), (posterior.observations.units, posterior.observations.sign)
+    rows, (units, sign) = (
+        posterior.rows(newdata),
+        (posterior.observations.units, posterior.observations.sign),
+    )
     if rows.frame is None or newdata is None or len(rows) != 2:
         raise ValueError(
             "A change needs a model with covariates, and newdata with two rows, before and after, "
             'such as {"year": [1950, 2020]}.'
         )
-    per_year, rate = posterior.observations.blocks_per_year, posterior.source.rate
-    first, second = (Annual(rows.law(slice(k, k + 1)), per_year, rate) for k in (0, 1))
+    first, second = (_annual(posterior, rows, slice(k, k + 1)) for k in (0, 1))
     if levels is None:
         coords = {"period": as_periods(periods)}
         before, after = first.level(coords["period"]), second.level(coords["period"])
@@ -170,7 +199,9 @@ def change(posterior: Posterior, newdata: Any, periods: Any = None, levels: Any 
             "probability_after": (now, None),
             "probability_ratio": (now / was, None),
         }
-    return xr.Dataset({k: _labelled(posterior, v, coords, k, unit) for k, (v, unit) in results.items()})
+    return xr.Dataset(
+        {k: _labelled(posterior, v, coords, k, unit) for k, (v, unit) in results.items()}
+    )
 
 
 def summarise(draws: xr.DataArray | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
@@ -193,6 +224,10 @@ def summarise(draws: xr.DataArray | xr.Dataset, prob: float = 0.95) -> pd.DataFr
     draws = draws.transpose("chain", "draw", ...)
     values = draws.values.reshape(draws.shape[0] * draws.shape[1], -1)
     median, lower, upper = interval(values, prob)
-    others = [pd.Index(draws[dim].values, name=dim) for dim in draws.dims[2:]] or [pd.Index([draws.name])]
+    others = [pd.Index(draws[dim].values, name=dim) for dim in draws.dims[2:]] or [
+        pd.Index([draws.name])
+    ]
     index = others[0] if len(others) == 1 else pd.MultiIndex.from_product(others)
-    return pd.DataFrame({"median": median, "mean": values.mean(axis=0), "lower": lower, "upper": upper}, index)
+    return pd.DataFrame(
+        {"median": median, "mean": values.mean(axis=0), "lower": lower, "upper": upper}, index
+    )

@@ -8,7 +8,9 @@ import numpy as np
 def check_prob(prob: float, name: str = "prob") -> None:
     """Refuse anything but a probability strictly between 0 and 1."""
     if not 0 < prob < 1:
-        raise ValueError(f"{name} is {prob}, but it must lie strictly between 0 and 1, as 0.95 does.")
+        raise ValueError(
+            f"{name} is {prob}, but it must lie strictly between 0 and 1, as 0.95 does."
+        )
 
 
 def quantiles(draws: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:

@@ -11,7 +11,11 @@ from pymc_extremes.posterior.draws import Posterior
 
 def log_likelihood_of(law: Law, observations: Observations, piece: slice) -> np.ndarray:
     """The log-likelihood of some observations, as (draw, row)."""
-    lower, upper, exact = observations.lower[piece], observations.upper[piece], observations.exact[piece]
+    lower, upper, exact = (
+        observations.lower[piece],
+        observations.upper[piece],
+        observations.exact[piece],
+    )
     if lower.ndim == 2:
         with np.errstate(all="ignore"):
             return rlargest.logpdf(lower, *law.values)
@@ -47,10 +51,14 @@ def replicate(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
     return observations.sign * values
 
 
-def tail_probabilities(posterior: Posterior, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def tail_probabilities(
+    posterior: Posterior, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """F and 1 - F at each value (a block's largest), as (draw, row); drawn within any bounds."""
     observations, rows = posterior.observations, len(posterior.observations.lower)
-    lower, upper = (ends.reshape(rows, -1)[:, 0] for ends in (observations.lower, observations.upper))
+    lower, upper = (
+        ends.reshape(rows, -1)[:, 0] for ends in (observations.lower, observations.upper)
+    )
     p, q = np.empty((2, posterior.size, rows))
     for piece, law in posterior.observed_laws():
         censored = not observations.exact[piece].all()

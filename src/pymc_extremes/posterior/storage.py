@@ -16,25 +16,45 @@ from pymc_extremes.model.observations import Observations
 
 FORMAT_VERSION = 1
 GROUP = "pymc_extremes"
-_LIBRARIES = ("pymc-extremes", "pymc", "pytensor", "nutpie", "formulaic", "numpy", "scipy", "pandas", "xarray")
+_LIBRARIES = (
+    "pymc-extremes",
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "formulaic",
+    "numpy",
+    "scipy",
+    "pandas",
+    "xarray",
+)
 
 
 def _encode_column(values: pd.Series | pd.Index) -> dict[str, Any]:
     dtype = values.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         codes = pd.Categorical(values).codes.tolist()
-        return {"type": "category", "values": codes, "levels": _encode_column(dtype.categories), "ordered": bool(dtype.ordered)}
+        return {
+            "type": "category",
+            "values": codes,
+            "levels": _encode_column(dtype.categories),
+            "ordered": bool(dtype.ordered),
+        }
     if dtype.kind == "M":
         zone = getattr(dtype, "tz", None)
         texts = [None if pd.isna(t) else t.isoformat() for t in values]
         return {"type": "time", "values": texts, "zone": zone and str(zone)}
     plain = [v.item() if isinstance(v, np.generic) else v for v in values]
-    return {"type": "plain", "values": [v if isinstance(v, bool | int | float | str) else str(v) for v in plain]}
+    return {
+        "type": "plain",
+        "values": [v if isinstance(v, bool | int | float | str) else str(v) for v in plain],
+    }
 
 
 def _decode_column(column: dict[str, Any]) -> Any:
     if column["type"] == "category":
-        return pd.Categorical.from_codes(column["values"], _decode_column(column["levels"]), column["ordered"])
+        return pd.Categorical.from_codes(
+            column["values"], _decode_column(column["levels"]), column["ordered"]
+        )
     if column["type"] == "time":
         times = pd.to_datetime(column["values"], utc=bool(column["zone"]), format="ISO8601")
         return times.tz_convert(column["zone"]) if column["zone"] else times
@@ -44,7 +64,9 @@ def _decode_column(column: dict[str, Any]) -> Any:
 def encode_observations(observations: Observations) -> dict[str, Any]:
     """Observations as JSON's own types."""
     record = {field.name: getattr(observations, field.name) for field in fields(observations)}
-    record = {k: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for k, v in record.items()}
+    record = {
+        k: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for k, v in record.items()
+    }
     frame = observations.frame
     columns = {str(name): _encode_column(values) for name, values in frame.items()}
     return record | {
@@ -57,35 +79,62 @@ def decode_observations(record: dict[str, Any]) -> Observations:
     """The inverse of `encode_observations`."""
     columns = {k: pd.Series(_decode_column(v)).array for k, v in record["frame"]["columns"].items()}
     frame = pd.DataFrame(columns, index=pd.Index(_decode_column(record["frame"]["index"])))
-    arrays = {k: np.array(v) for k, v in record.items() if isinstance(v, list)}
-    return Observations(**record | arrays | {"labels": pd.Index(_decode_column(record["labels"])), "frame": frame})
+    arrays: dict[str, Any] = {k: np.array(v) for k, v in record.items() if isinstance(v, list)}
+    return Observations(
+        **record | arrays | {"labels": pd.Index(_decode_column(record["labels"])), "frame": frame}
+    )
 
 
 def _storable(group: xr.Dataset) -> xr.Dataset:
     """A copy with only what netCDF can hold: other objects and attributes become text."""
-    group = group.reset_index([k for k, index in group.indexes.items() if isinstance(index, pd.MultiIndex) and k in group.dims]).drop_encoding()
+    group = group.reset_index(
+        [
+            k
+            for k, index in group.indexes.items()
+            if isinstance(index, pd.MultiIndex) and k in group.dims
+        ]
+    ).drop_encoding()
     for name, variable in list(group.variables.items()):
         if variable.dtype == object or not isinstance(variable.dtype, np.dtype):
             group[name] = (variable.dims, np.asarray(variable.values).astype(str), variable.attrs)
     plain = str | int | float | np.number
-    group.attrs = {k: v if isinstance(v, plain) and not isinstance(v, bool) else str(v) for k, v in group.attrs.items()}
+    group.attrs = {
+        k: v if isinstance(v, plain) and not isinstance(v, bool) else str(v)
+        for k, v in group.attrs.items()
+    }
     return group
 
 
-def write(path: str | os.PathLike[str], idata: xr.DataTree, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+def write(
+    path: str | os.PathLike[str],
+    idata: xr.DataTree,
+    record: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+) -> None:
     """Write beside the target and then rename, so that a failure leaves an earlier file whole."""
     path = Path(path).expanduser().resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
     record = record | {"versions": {name: version(name) for name in _LIBRARIES}}
     # As bytes in a variable, the text has no size limit and is covered by a checksum.
-    own = xr.Dataset({"record": ("record_byte", np.frombuffer(json.dumps(record).encode(), np.uint8))})
+    own = xr.Dataset(
+        {"record": ("record_byte", np.frombuffer(json.dumps(record).encode(), np.uint8))}
+    )
     for name, values in arrays.items():
         own[name] = ((f"{name}_draw", f"{name}_row"), values)
-    own.attrs = {"format_version": FORMAT_VERSION, **{f"{k}_version": v for k, v in record["versions"].items()}}
-    groups = {name: _storable(node.to_dataset()) for name, node in idata.children.items()} | {GROUP: own}
+    own.attrs = {
+        "format_version": FORMAT_VERSION,
+        **{f"{k}_version": v for k, v in record["versions"].items()},
+    }
+    groups = {name: _storable(node.to_dataset()) for name, node in idata.children.items()} | {
+        GROUP: own
+    }
     encoding = {
-        f"/{name}": {k: {"zlib": True, "complevel": 1, "fletcher32": True} for k, v in group.variables.items() if v.ndim and v.size and v.dtype.kind in "iufb"}
+        f"/{name}": {
+            k: {"zlib": True, "complevel": 1, "fletcher32": True}
+            for k, v in group.variables.items()
+            if v.ndim and v.size and v.dtype.kind in "iufb"
+        }
         for name, group in groups.items()
     }
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
@@ -124,8 +173,8 @@ def read(path: str | os.PathLike[str]) -> tuple[xr.DataTree, dict[str, Any], dic
     own = tree[GROUP].to_dataset()
     if (found := own.attrs["format_version"]) != FORMAT_VERSION:
         raise ValueError(
-            f"{path} has format version {found}, from a newer pymc-extremes; this one reads version "
-            f"{FORMAT_VERSION}. Upgrade pymc-extremes."
+            f"{path} has format version {found}, from a newer pymc-extremes; this one reads "
+            f"version {FORMAT_VERSION}. Upgrade pymc-extremes."
         )
     try:
         record = json.loads(own["record"].values.tobytes())

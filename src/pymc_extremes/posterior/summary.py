@@ -20,9 +20,17 @@ def parameter_table(
         for name in names
         for index in np.ndindex(draws[name].shape[1:])
     ]
-    values = np.column_stack([draws[name].reshape(len(draws[name]), -1) for name in names]).astype(float)
+    values = np.column_stack([draws[name].reshape(len(draws[name]), -1) for name in names]).astype(
+        float
+    )
     median, lower, upper = interval(values, prob)
     ess, r_hat = ess_and_r_hat(values.T.reshape(-1, *shape))
     centred = values - median
-    columns = {"mean": median + centred.mean(axis=0), "sd": centred.std(axis=0, ddof=len(values) > 1), "median": median}
-    return pd.DataFrame({**columns, "lower": lower, "upper": upper, "ess_bulk": ess, "r_hat": r_hat}, labels)
+    columns = {
+        "mean": median + centred.mean(axis=0),
+        "sd": centred.std(axis=0, ddof=len(values) > 1),
+        "median": median,
+    }
+    return pd.DataFrame(
+        {**columns, "lower": lower, "upper": upper, "ess_bulk": ess, "r_hat": r_hat}, labels
+    )

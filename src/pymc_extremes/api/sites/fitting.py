@@ -24,7 +24,12 @@ _SITES_WORTH_A_PROCESS = 300  # starting one costs about as much as this many fi
 
 
 def _in_memory(
-    series: np.ndarray, sites: np.ndarray, job: Job, width: int, workers: int | None, progressbar: bool
+    series: np.ndarray,
+    sites: np.ndarray,
+    job: Job,
+    width: int,
+    workers: int | None,
+    progressbar: bool,
 ) -> np.ndarray:
     import joblib
     from rich.console import Console
@@ -49,13 +54,18 @@ def _in_memory(
 
 def _words(codes: xr.DataArray, words: Sequence[str]) -> xr.DataArray:
     table = np.array(words)
-    return xr.apply_ufunc(table.take, codes.astype(int), dask="parallelized", output_dtypes=[table.dtype])
+    return xr.apply_ufunc(
+        table.take, codes.astype(int), dask="parallelized", output_dtypes=[table.dtype]
+    )
 
 
 def _unpack(packed: xr.DataArray, worker: Worker, attrs: Mapping[str, Any]) -> xr.Dataset:
     job, sites = worker.job, packed.dims[:-1]
     variables: dict[str, Any] = {name: packed[..., i] for i, name in enumerate(HEAD)}
-    variables["status"], variables["sampler"] = _words(variables["status"], STATUS), _words(variables["sampler"], SAMPLER)
+    variables["status"], variables["sampler"] = (
+        _words(variables["status"], STATUS),
+        _words(variables["sampler"], SAMPLER),
+    )
     variables["n"] = variables["n"].astype(int)
     coords: dict[str, Any] = {"period": job.periods, "stat": ["median", "lower", "upper"]}
     level_dims = {"period": len(job.periods)}
@@ -73,7 +83,11 @@ def _unpack(packed: xr.DataArray, worker: Worker, attrs: Mapping[str, Any]) -> x
             dims = {**level_dims, **last} if name == "return_level" else last
             stop = position + int(np.prod(list(dims.values())))
             values = packed.data[..., position:stop].reshape((*packed.shape[:-1], *dims.values()))
-            variables[name + suffix] = ((*sites, *dims), values, about if name == "return_level" else {})
+            variables[name + suffix] = (
+                (*sites, *dims),
+                values,
+                about if name == "return_level" else {},
+            )
             position = stop
     settings = {"family": job.model["family"], "prob": job.prob, "random_seed": job.seed}
     return xr.Dataset(variables, coords, {**attrs, **settings})
@@ -144,8 +158,8 @@ def fit_sites(
     -------
     xarray.Dataset
         ``return_level`` over ``period``, and each parameter, with ``stat`` = median, lower, upper;
-        and for each site ``n``, ``ess``, ``r_hat``, ``sampler`` and ``status``, which is "ok" or says
-        what is wrong.
+        and for each site ``n``, ``ess``, ``r_hat``, ``sampler`` and ``status``, which is "ok" or
+        says what is wrong.
     """
     if family not in MAXIMA:
         raise unknown("family for many sites", family, MAXIMA)
@@ -154,7 +168,13 @@ def fit_sites(
     array = as_array(dataarray, dim, site, value)
     if dim in array.indexes:
         refuse_raw_series(pd.Series(0.0, array.indexes[dim]), blocks_per_year)
-    model = {"formula": "y", "family": family, "priors": priors, "minima": minima, "blocks_per_year": blocks_per_year}
+    model = {
+        "formula": "y",
+        "family": family,
+        "priors": priors,
+        "minima": minima,
+        "blocks_per_year": blocks_per_year,
+    }
     covariates, rows = pd.DataFrame(index=range(array.sizes[dim])), None
     if covariate is not None:
         shared = as_covariate(covariate, array, dim)
@@ -164,25 +184,42 @@ def fit_sites(
         for role in [trend] if isinstance(trend, str) else trend:
             if role not in ("location", "scale", "shape"):
                 raise unknown("trend", role, ["location", "scale", "shape"])
-            model["formula" if role == "location" else role] = f"{'y' * (role == 'location')} ~ `{name}`"
+            model["formula" if role == "location" else role] = (
+                f"{'y' * (role == 'location')} ~ `{name}`"
+            )
     elif at is not None:
         raise ValueError("at= gives values of a covariate, but there is none. Pass covariate=.")
     min_ess = min(1000, chains * draws * 5 / 12) if min_ess is None else min_ess
     job = Job(
-        uuid.uuid4().hex, model, covariates, rows, as_periods(periods), prob, as_seed(random_seed),
-        sampler, chains, draws, min_ess, keep_draws,
+        uuid.uuid4().hex,
+        model,
+        covariates,
+        rows,
+        as_periods(periods),
+        prob,
+        as_seed(random_seed),
+        sampler,
+        chains,
+        draws,
+        min_ess,
+        keep_draws,
     )
     worker = worker_for(job, first=True)
     if rows is not None:
         worker.structure.new_frame(rows)
 
     sizes = {name: size for name, size in array.sizes.items() if name != dim}
-    numbers = xr.DataArray(np.arange(np.prod(list(sizes.values()), dtype=int)).reshape(tuple(sizes.values())), dims=list(sizes))
+    numbers = xr.DataArray(
+        np.arange(np.prod(list(sizes.values()), dtype=int)).reshape(tuple(sizes.values())),
+        dims=list(sizes),
+    )
     lazy, function = array.chunks is not None, partial(fit_block, job=job, width=worker.width)
     if lazy:
         array = array.chunk({dim: -1})
     else:
-        function = partial(_in_memory, job=job, width=worker.width, workers=workers, progressbar=progressbar)
+        function = partial(
+            _in_memory, job=job, width=worker.width, workers=workers, progressbar=progressbar
+        )
     packed = xr.apply_ufunc(
         function,
         array,
@@ -195,9 +232,15 @@ def fit_sites(
         keep_attrs=False,
     )
     result = _unpack(packed.rename(None), worker, array.attrs)
-    result = result.assign_coords({k: v.variable for k, v in array.coords.items() if dim not in v.dims})
+    result = result.assign_coords(
+        {k: v.variable for k, v in array.coords.items() if dim not in v.dims}
+    )
     if not lazy:
-        counts = pd.Series(result["status"].values.ravel()).value_counts().drop(["ok", "masked"], errors="ignore")
+        counts = (
+            pd.Series(result["status"].values.ravel())
+            .value_counts()
+            .drop(["ok", "masked"], errors="ignore")
+        )
         if len(counts):
             found = ", ".join(f"{count} {status}" for status, count in counts.items())
             warn(f"Some sites have no sound fit ({found}). See the result's status.", DataWarning)

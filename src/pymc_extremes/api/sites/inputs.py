@@ -23,14 +23,25 @@ def _from_long(table: pd.DataFrame, dim: str, site: str | None, value: str | Non
     if site is None and len(others) == 1:
         site = others.pop()
     if site is None or value is None:
-        raise ValueError(f"Name the columns with site= and value=, from: {', '.join(map(str, table.columns))}.")
+        raise ValueError(
+            f"Name the columns with site= and value=, from: {', '.join(map(str, table.columns))}."
+        )
     if table[[site, dim]].isna().any(axis=None):
         raise ValueError(f"Some rows have no {site} or no {dim}. Fill them in, or remove them.")
     if (twice := table.duplicated([site, dim])).any():
         first = table[twice].iloc[0]
-        raise ValueError(f"{site} {first[site]} has {dim} {first[dim]} twice. Keep one value a block.")
-    wide = table.assign(**{value: numbers(table[value], allow_infinite=True)}).pivot(index=site, columns=dim, values=value)
-    array = xr.DataArray(wide.to_numpy(), {site: wide.index.to_numpy(), dim: wide.columns.to_numpy()}, (site, dim), value)
+        raise ValueError(
+            f"{site} {first[site]} has {dim} {first[dim]} twice. Keep one value a block."
+        )
+    wide = table.assign(**{value: numbers(table[value], allow_infinite=True)}).pivot(
+        index=site, columns=dim, values=value
+    )
+    array = xr.DataArray(
+        wide.to_numpy(),
+        {site: wide.index.to_numpy(), dim: wide.columns.to_numpy()},
+        (site, dim),
+        value,
+    )
     for name in others:
         for key in (site, dim):
             groups = table.groupby(key, observed=True)[name]
@@ -46,8 +57,10 @@ def as_array(data: Any, dim: str, site: str | None, value: str | None) -> xr.Dat
     if isinstance(data, pd.DataFrame):
         return _from_long(data, dim, site, value)
     if isinstance(data, xr.Dataset):
-        names = [name for name, variable in data.items() if dim in variable.dims and variable.ndim > 1]
-        if value is None and len(names) != 1 or value not in (None, *names):
+        names = [
+            name for name, variable in data.items() if dim in variable.dims and variable.ndim > 1
+        ]
+        if (value is None and len(names) != 1) or value not in (None, *names):
             raise ValueError(f"Pick the maxima with value=, from: {', '.join(map(str, names))}.")
         rest = [name for name in data.data_vars if name not in names]
         data = data.set_coords(rest)[value or names[0]]
@@ -68,7 +81,9 @@ def as_covariate(covariate: Any, array: xr.DataArray, dim: str) -> pd.Series:
         covariate = array[covariate]
     if isinstance(covariate, xr.DataArray):
         if covariate.dims != (dim,):
-            raise ValueError(f"The covariate is shared by all sites, so its only dimension is {dim!r}.")
+            raise ValueError(
+                f"The covariate is shared by all sites, so its only dimension is {dim!r}."
+            )
         labelled = dim in covariate.coords
         covariate = covariate.to_series() if labelled else covariate.values
     name = str(getattr(covariate, "name", None) or "covariate")
@@ -79,5 +94,7 @@ def as_covariate(covariate: Any, array: xr.DataArray, dim: str) -> pd.Series:
     values = numbers(pd.Series(np.asarray(covariate), name=name))
     if np.isnan(values).any():
         missing = array[dim].values[np.isnan(values)][0]
-        raise ValueError(f"The covariate has no value for {dim} {missing}. Supply it, or drop that block.")
+        raise ValueError(
+            f"The covariate has no value for {dim} {missing}. Supply it, or drop that block."
+        )
     return pd.Series(values, name=name)

@@ -14,7 +14,7 @@ from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.sampling import Sampler
 from pymc_extremes.messages import ModelWarning
 from pymc_extremes.model.build import model_data
-from pymc_extremes.model.prepare import MIN_VALUES, is_constant, missing_code
+from pymc_extremes.model.prepare.rows import MIN_VALUES, is_constant, missing_code
 from pymc_extremes.posterior.draws import FormulaSource, Posterior
 from pymc_extremes.posterior.levels import level_draws
 from pymc_extremes.posterior.numerics import interval
@@ -61,14 +61,20 @@ class Worker:
         model = Model(frame, **job.model)
         self.structure, self.built = model._structure, model._built
         self.engine = Sampler(model.pymc)
-        self.designs = {k: p.design.centred() for k, p in self.structure.predictors.items() if p.slopes}
-        self.quantities = len(self.built.reported) + len(job.periods) * (1 if job.at is None else len(job.at))
+        self.designs = {
+            k: p.design.centred() for k, p in self.structure.predictors.items() if p.slopes
+        }
+        self.quantities = len(self.built.reported) + len(job.periods) * (
+            1 if job.at is None else len(job.at)
+        )
         self.width = len(HEAD) + self.quantities * (3 + job.keep_draws * job.chains * job.draws)
 
     def _fit(self, y: np.ndarray, present: np.ndarray, rng: np.random.Generator) -> list[Any]:
         job, structure, oriented = self.job, self.structure, self.structure.observations.sign * y
         observations = replace(structure.observations, lower=oriented, upper=oriented)
-        data = model_data(observations, {role: matrix[present] for role, matrix in self.designs.items()})
+        data = model_data(
+            observations, {role: matrix[present] for role, matrix in self.designs.items()}
+        )
         options = {"draws": job.draws, "chains": job.chains}
         groups, record, health = self.engine.draw(job.sampler, rng, options, data, job.min_ess)
         x = groups["posterior"]
@@ -77,16 +83,26 @@ class Worker:
         count = job.chains * job.draws
         draws = {name: np.full(count, value) for name, value in self.built.fixed.items()}
         draws |= self.engine.target.variables(x.reshape(count, -1), data)
-        posterior = Posterior(structure.spec.family, observations, FormulaSource(structure, draws), x.shape[:2])
+        posterior = Posterior(
+            structure.spec.family, observations, FormulaSource(structure, draws), x.shape[:2]
+        )
         levels = level_draws(posterior, posterior.rows(job.at), job.periods).reshape(count, -1)
         values = np.vstack([*(draws[name] for name in self.built.reported), levels.T])
         poor = health.problems or health.ess < job.min_ess
-        head = [STATUS.index("poor convergence" if poor else "ok"), SAMPLER.index(record["sampler"])]
+        head = [
+            STATUS.index("poor convergence" if poor else "ok"),
+            SAMPLER.index(record["sampler"]),
+        ]
         summary = interval(values.T, job.prob).T.ravel()
-        return [head, [y.size, health.ess, health.r_hat], summary, *[values.ravel()] * job.keep_draws]
+        return [
+            head,
+            [y.size, health.ess, health.r_hat],
+            summary,
+            *[values.ravel()] * job.keep_draws,
+        ]
 
     def fit(self, series: np.ndarray, site: int, out: np.ndarray) -> None:
-        """Fill `out`, which starts as NaN. The draws depend on the seed and the site's number alone."""
+        """Fill `out`, which starts as NaN. The draws depend only on the seed and on `site`."""
         present = ~np.isnan(series)
         y = series[present]
         if np.isinf(y).any():
@@ -99,7 +115,9 @@ class Worker:
             status = "missing-value code"
         else:
             try:
-                out[:] = np.concatenate(self._fit(y, present, np.random.default_rng([self.job.seed, site])))
+                out[:] = np.concatenate(
+                    self._fit(y, present, np.random.default_rng([self.job.seed, site]))
+                )
                 return
             except (ArithmeticError, RuntimeError, ValueError):
                 status = "failed"

@@ -11,7 +11,8 @@ from pymc_extremes.model.priors import POSITIVE, PriorBook
 from pymc_extremes.ops.math import Array
 from pymc_extremes.ops.program import evaluate
 
-# In half-widths of the data: the approximation is pinned to 0 on the box, and good within the reach.
+# In half-widths of the data: the approximation is pinned to 0 on the box, and good within the
+# reach.
 _BOX, _REACH = 2.0, 1.5
 
 
@@ -29,7 +30,10 @@ class GaussianProcess(Latent):
         self.points = pd.DataFrame(sites, columns=self.columns)
         self._centre = (sites.max(axis=0) + sites.min(axis=0)) / 2
         self._half_width = float(np.ptp(sites, axis=0).max() / 2)
-        self._m, self._box = [m or (40, 16, 8)[dims - 1]] * dims, np.full(dims, _BOX * self._half_width)
+        self._m, self._box = (
+            [m or (40, 16, 8)[dims - 1]] * dims,
+            np.full(dims, _BOX * self._half_width),
+        )
         self._eigenvalues = calc_eigenvalues(self._box, self._m)
         self.hyperparameters.append(f"{name}_lengthscale")
 
@@ -53,8 +57,9 @@ class GaussianProcess(Latent):
         outside = (np.abs(places - self._centre) > _REACH * self._half_width).any(axis=1)
         if outside.any():
             raise ValueError(
-                f"Row {frame.index[outside][0]} lies too far from the fitted places for the gp term: "
-                f"stay within {_REACH * self._half_width:.4g} of {self._centre.round(4).tolist()}."
+                f"Row {frame.index[outside][0]} lies too far from the fitted places for the gp "
+                f"term: stay within {_REACH * self._half_width:.4g} of "
+                f"{self._centre.round(4).tolist()}."
             )
         basis = self._basis(places)
         return lambda rows: draws[f"{self.name}_weights"] @ basis[rows].T

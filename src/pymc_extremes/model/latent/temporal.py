@@ -22,7 +22,11 @@ def _lattice(times: np.ndarray) -> int | None:
     distinct = np.unique(times)
     steps = round(np.ptp(distinct) / np.diff(distinct).min())
     position = (distinct - distinct[0]) / np.ptp(distinct) * steps
-    return steps + 1 if steps < _MAX_GRID and np.abs(position - position.round()).max() < _OFF_GRID else None
+    return (
+        steps + 1
+        if steps < _MAX_GRID and np.abs(position - position.round()).max() < _OFF_GRID
+        else None
+    )
 
 
 class _OnGrid(Latent):
@@ -44,7 +48,9 @@ class _OnGrid(Latent):
         """The grid point at or before each time, and the share of a step beyond it."""
         step = np.ptp(self._grid) / (len(self._grid) - 1)
         position = (self._numeric(frame)[:, 0] - self._grid[0]) / step
-        position = np.where(np.abs(position - position.round()) < _OFF_GRID, position.round(), position)
+        position = np.where(
+            np.abs(position - position.round()) < _OFF_GRID, position.round(), position
+        )
         return np.floor(position).astype(int), position % 1
 
     @staticmethod
@@ -64,7 +70,8 @@ class _OnGrid(Latent):
     def _continue(self, path: np.ndarray, steps: int, draws: Draws, rng: Any) -> np.ndarray:
         if steps > _MAX_STEPS_AHEAD:
             raise ValueError(
-                f"{self.columns[0]} in newdata is {steps} steps from the fitted times. Check its units."
+                f"{self.columns[0]} in newdata is {steps} steps from the fitted times. Check its "
+                "units."
             )
         weights, sd = self._recursion(draws)
         columns = list(path.T)
@@ -75,7 +82,10 @@ class _OnGrid(Latent):
 
     def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
         index, share = self._locate(frame)
-        before, after = max(0, -index.min()), max(0, (index + (share > 0)).max() + 1 - len(self._grid))
+        before, after = (
+            max(0, -index.min()),
+            max(0, (index + (share > 0)).max() + 1 - len(self._grid)),
+        )
         path = self._continue(draws[self.name], after, draws, self._rng(seed, "after"))
         path = self._continue(path[:, ::-1], before, draws, self._rng(seed, "before"))[:, ::-1]
         return lambda rows: self._interpolate(path, index[rows] + before, share[rows])
@@ -143,20 +153,28 @@ class Autoregression(_OnGrid):
         index, share = super()._locate(frame)
         if share.any():
             raise ValueError(
-                f"An ar term needs {self.columns[0]} in equal steps, fewer than {_MAX_GRID} of them "
-                "(gaps are fine). Round the times, or use rw1."
+                f"An ar term needs {self.columns[0]} in equal steps, fewer than {_MAX_GRID} of "
+                "them (gaps are fine). Round the times, or use rw1."
             )
         return index, share
 
     def build(self, book: PriorBook, sd: Array) -> Array:
-        partials = [book.make(name, pm.Uniform.dist(-1, 1), (-1, 1)) for name in self.hyperparameters[1:]]
+        partials = [
+            book.make(name, pm.Uniform.dist(-1, 1), (-1, 1)) for name in self.hyperparameters[1:]
+        ]
         weights, variance, correlations = _durbin_levinson(partials)
         lags = np.abs(np.subtract.outer(range(self.order), range(self.order)))
-        start = pm.MvNormal.dist(np.zeros(self.order), pt.stack(correlations).astype("float64")[lags])
+        start = pm.MvNormal.dist(
+            np.zeros(self.order), pt.stack(correlations).astype("float64")[lags]
+        )
         # Sampled at unit variance, so that an effect near zero makes no funnel.
         standard = pm.AR(
-            f"{self.name}_z", pt.stack(weights), pt.sqrt(variance), init_dist=start,
-            ar_order=self.order, shape=len(self._grid),
+            f"{self.name}_z",
+            pt.stack(weights),
+            pt.sqrt(variance),
+            init_dist=start,
+            ar_order=self.order,
+            shape=len(self._grid),
         )
         return self._register(sd * standard)
 

@@ -1,0 +1,27 @@
+VENV ?= .venv
+BIN := $(VENV)/bin
+export PYTHON
+
+.PHONY: demo test lint notebooks benchmarks dev
+
+demo: ## Port Pirie's return levels, with the plots in out/
+	@bash scripts/setup-env $(VENV)
+	$(BIN)/pymc-extremes fit data/portpirie.csv --units m --periods 10 50 100 1000 --seed 1 --out out
+
+test: dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy src
+
+notebooks: dev ## re-execute every notebook in place
+	$(BIN)/python notebooks/run.py
+
+benchmarks: ## speed beside pymc-extras and pyextremes
+	@bash scripts/setup-env $(VENV) peers
+	$(BIN)/python benchmarks/speed.py
+
+dev:
+	@bash scripts/setup-env $(VENV) dev

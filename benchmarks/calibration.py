@@ -1,0 +1,128 @@
+"""Simulation-based calibration of every family, under both samplers.
+
+Run: python benchmarks/calibration.py [CASE ...]
+
+Parameters and data are drawn from the PyMC model itself. If the fit is right, the truth's rank
+among the posterior draws is uniform. Each figure is the p-value of a chi-squared test on ten bins.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy import stats
+
+import pymc_extremes as pe
+from pymc_extremes.inference.sampling import Sampler
+from pymc_extremes.posterior.draws import FormulaSource, Posterior
+from pymc_extremes.posterior.levels import level_draws
+
+N, KEPT = 30, 99
+STAND_IN = pd.DataFrame({"y": 100 + np.arange(N) % 7.0, "t": np.linspace(-1, 1, N)})
+
+
+def cases():
+    location, scale = pm.Normal.dist(100, 10), pm.LogNormal.dist(3, 0.3)
+    plain, anchored = {"mu": location, "sigma": scale}, {"q": location, "spread": scale}
+    slopes = {"mu_t": pm.Normal.dist(0, 10), "log_sigma_t": pm.Normal.dist(0, 0.2)}
+    peaks = {"threshold": 80, "years_observed": 15}
+    return {
+        "gev": {"priors": plain},
+        "trend": {"formula": "y ~ t", "scale": "~ t", "priors": plain | slopes},
+        **{
+            family: {"family": family, "priors": anchored}
+            for family in ("bgev", "ggev", "egev", "tgev")
+        },
+        "gpd": {
+            "family": "gpd",
+            "priors": {"sigma": scale, "rate": pm.LogNormal.dist(0.7, 0.3)},
+            **peaks,
+        },
+        "pp": {
+            "family": "pp",
+            "priors": {"mu": pm.Normal.dist(92, 1.5), "sigma": pm.LogNormal.dist(3, 0.1)},
+            **peaks,
+        },
+        "rlargest": {"family": "rlargest", "priors": plain, "formula": None},
+    }
+
+
+def simulate(model, count, rng):
+    """Yield true parameters and the data that they made."""
+    variables = [*model.unobserved_RVs, *model.observed_RVs]
+    names = [variable.name for variable in variables]
+    for values in zip(
+        *pm.draw(variables, 2 * count, random_seed=rng, mode="FAST_COMPILE"), strict=True
+    ):
+        truth = dict(zip(names, values, strict=True))
+        data = {"observed_values": truth["y"]}
+        if "peak_count" in truth:
+            # The number of peaks is itself random, so their sizes are drawn to match.
+            scale = truth["sigma"] + truth["xi"] * (80 - truth.get("mu", 80))
+            sizes = stats.genpareto.rvs(
+                truth["xi"], 80, scale, truth["peak_count"][0], random_state=rng
+            )
+            data = {"observed_values": sizes, "observed_count": truth["peak_count"]}
+        if len(data["observed_values"]) >= 5:
+            yield truth, data
+
+
+def calibrate(options, count):
+    data = STAND_IN.assign(r1=STAND_IN.y, r2=STAND_IN.y - 1, r3=STAND_IN.y - 2)
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "alpha cannot be learned"
+        )  # known, and calibrated all the same
+        model = pe.Model(data, **{"formula": "y", **options})
+    structure, engine, rng = model._structure, Sampler(model.pymc), np.random.default_rng(11)
+
+    def quantities(draws):
+        size = len(draws["xi"])
+        posterior = Posterior(
+            structure.spec.family,
+            structure.observations,
+            FormulaSource(structure, draws),
+            (1, size),
+        )
+        level = level_draws(posterior, posterior.rows({"t": 1.0}), np.array([100]))
+        return {**{rv.name: draws[rv.name] for rv in model.pymc.free_RVs}, "level": level.ravel()}
+
+    rows = []
+    for _, (truth, data) in zip(range(count), simulate(model.pymc, count, rng), strict=False):
+        true = quantities({name: np.atleast_1d(value) for name, value in truth.items()})
+        for sampler in ("auto", "nuts"):
+            groups, record, _ = engine.draw(sampler, rng, {"draws": 500, "chains": 4}, data)
+            x = groups["posterior"].reshape(2000, -1)[::20][:KEPT]
+            ranks = {
+                k: np.sum(v < true[k])
+                for k, v in quantities(engine.target.variables(x, data)).items()
+            }
+            diverged = int(groups["sample_stats"]["diverging"].sum())
+            rows.append(
+                {
+                    "asked": sampler,
+                    "by nuts": record["sampler"] == "nuts",
+                    "divergences": diverged,
+                    **ranks,
+                }
+            )
+    table = pd.DataFrame(rows).groupby("asked")
+    uniform = table[list(ranks)].agg(
+        lambda r: stats.chisquare(np.bincount(r // 10, minlength=10)).pvalue
+    )
+    return (
+        uniform.round(3)
+        .join(table[["by nuts", "divergences"]].sum())
+        .assign(replicates=table.size())
+    )
+
+
+if __name__ == "__main__":
+    for name, options in cases().items():
+        if name in (sys.argv[1:] or [name]):
+            print(
+                f"\n{name}\n{calibrate(options, 500 if name == 'gev' else 200).to_string()}",
+                flush=True,
+            )
