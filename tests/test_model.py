@@ -210,7 +210,7 @@ def test_priors_act_in_the_users_units_and_are_printed(fremantle):
 
 
 def test_the_default_tail_priors(sea_levels):
-    assert pe.Model(sea_levels).priors["xi"] == "PCTail(3, -1, 1)"
+    assert pe.Model(sea_levels).priors["xi"] == "PCTail(2, -1, 1)"
     assert pe.Model(sea_levels, family="bgev").priors["xi"] == "PCTail(7, 0, 0.5)"
     ggev = pe.Model(
         sea_levels, family="ggev", priors={"delta": 0.1, "xi": pe.PCTail.dist(5, 0, 0.4)}
@@ -308,3 +308,11 @@ def test_doubtful_records_are_fitted_with_a_word():
         assert np.isfinite(pe.fit(gev_sample(0.1, 7, 1), random_seed=1).return_levels(100)).all()
     with pytest.warns(pe.DataWarning, match="block_maxima"):
         pe.Model(pe.datasets.load("rain")["rain_mm"])
+
+
+@pytest.mark.parametrize(("name", "value"), [("famly", "bgev"), ("prior", {"xi": 0})])
+def test_a_misspelt_keyword_is_never_ignored(sea_levels, name, value):
+    with pytest.raises(ValueError, match="Did you mean"):
+        pe.fit(sea_levels, **{name: value})
+    with pytest.raises(ValueError, match="Unknown keyword"):
+        pe.Model(sea_levels).fit(**{name: value})

@@ -133,3 +133,10 @@ def test_loading_never_runs_a_formula_that_is_code(trend, tmp_path):
     with pytest.raises(ValueError, match="Unknown formula function"):
         pe.load(path)
     assert not marker.exists()
+
+
+def test_a_fit_with_a_flat_prior_is_saved_without_prior_draws(sea_levels, tmp_path):
+    fit = pe.fit(sea_levels, priors={"mu": pm.Flat.dist()}, random_seed=1)
+    fit.save(tmp_path / "fit.nc")
+    assert_same(pe.load(tmp_path / "fit.nc"), fit)
+    assert "prior" not in fit.idata.children

@@ -136,11 +136,7 @@ class Fit(Plotting):
                 self.sample_posterior_predictive()
             if "log_likelihood" not in present:
                 self.compute_log_likelihood()
-            if (
-                "prior" not in present
-                and origin.pymc is not None
-                and groups.has_proper_priors(origin.pymc)
-            ):
+            if "prior" not in present and groups.has_proper_priors(origin.pymc):
                 self.sample_prior_predictive()
         return self._idata
 
@@ -189,7 +185,7 @@ class Fit(Plotting):
     ) -> xr.DataTree:
         """Draw from the priors, into the groups ``prior`` and ``prior_predictive``."""
         model, rng = self._origin.pymc, self._rng(random_seed, 2)
-        if model is None or not groups.has_proper_priors(model):
+        if not groups.has_proper_priors(model):
             raise ValueError(
                 "Drawing from the prior needs the PyMC model, with no flat prior or potential in "
                 "it. A loaded fit has only the prior draws that were saved with it."
@@ -336,7 +332,7 @@ class Fit(Plotting):
         A hand-written model is saved without its graph: once loaded it gives everything at the
         fitted rows, but cannot take ``newdata``.
         """
-        if "prior" not in self.idata.children and self._origin.structure and self._origin.pymc:
+        if "prior" not in self.idata.children and groups.has_proper_priors(self._origin.pymc):
             self._prior()
         storage.write(path, self.idata, *self._origin.encode(self.idata))
 

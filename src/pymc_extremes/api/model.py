@@ -9,8 +9,8 @@ import numpy as np
 from pymc_extremes.api.fit import Fit
 from pymc_extremes.api.mle import MLE, Profile
 from pymc_extremes.api.origin import Origin
-from pymc_extremes.inference.sampling import sample
-from pymc_extremes.messages import ModelWarning, warn
+from pymc_extremes.inference.sampling import sample, sampler_keywords
+from pymc_extremes.messages import ModelWarning, unknown, warn
 from pymc_extremes.model.build import build
 from pymc_extremes.model.formula import parse, split
 from pymc_extremes.model.historical import Historical
@@ -245,7 +245,8 @@ def fit(data: Any, formula: str | None = None, **either: Any) -> Fit:
     >>> fit = pe.fit(pe.datasets.load("portpirie")["sea_level_m"], random_seed=1)
     >>> table = fit.return_level_table([10, 100])
     """
-    for_model = {
-        key: either.pop(key) for key in list(either) if key in inspect.signature(Model).parameters
-    }
+    own = list(inspect.signature(Model).parameters)
+    for_model = {key: either.pop(key) for key in own if key in either}
+    for name in (name for name in either if name not in sampler_keywords()):
+        raise unknown("keyword", name, [*own[2:], *sampler_keywords()])
     return Model(data, formula, **for_model).fit(**either)

@@ -54,7 +54,7 @@ class Family(ABC):
     requirements: ClassVar[str] = "sigma > 0"
     has_wall: ClassVar[bool] = True  # whether the support ends where 1 + xi·z = 0
     prefers_quantiles: ClassVar[bool] = False
-    tail_prior: ClassVar[tuple[float, float, float]] = (3.0, -1.0, 1.0)  # PCTail's arguments
+    tail_prior: ClassVar[tuple[float, float, float]] = (2.0, -1.0, 1.0)  # PCTail's arguments
     xi_range: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
     tail_name: ClassVar[str] = "xi"  # what the tail index is called in a summary
 

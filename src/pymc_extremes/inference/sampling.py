@@ -1,5 +1,6 @@
 """`sample`: choose coordinates and a sampler for a PyMC model, and package the draws."""
 
+import inspect
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -23,6 +24,7 @@ from pymc_extremes.ops.program import evaluate
 SAMPLERS = ("auto", "nuts", "metropolis")
 _MAX_DENSE = 40  # parameters for which a Hessian by differences is cheap
 _EITHER_SAMPLER = {"draws", "chains", "tune", "cores", "progressbar"}
+_NUTS_SETTINGS = ("target_accept", "max_treedepth")
 # These refer to the user's own variables, so no other coordinates can stand in for them.
 _BOUND_TO_MODEL = ("step", "trace", "callback", "return_inferencedata")
 
@@ -112,10 +114,23 @@ def _tree(target: Target, groups: dict[str, Any], var_names: Any) -> xr.DataTree
     return xr.DataTree.from_dict(tree)
 
 
+def _plain_tensors(model: Any) -> bool:
+    return all(isinstance(v.type, pt.TensorType) for v in model.named_vars.values())
+
+
+def sampler_keywords() -> list[str]:
+    """Every keyword that `sample` passes on. PyMC would ignore a misspelt one."""
+    own = [name for name in inspect.signature(pm.sample).parameters if name != "kwargs"]
+    steps = [method.name for method in pm.step_methods.STEP_METHODS]
+    return [*own, "sampler", *steps, *_NUTS_SETTINGS]
+
+
 def _why_unchanged(model: Any, kwargs: dict[str, Any]) -> str | None:
     """The reason that a model has to go to `pm.sample` as it is, if there is one."""
     if given := [key for key in _BOUND_TO_MODEL if key in kwargs]:
         return f"{given[0]}= refers to the model's own variables"
+    if not _plain_tensors(model):
+        return "it has pymc.dims variables"
     if model.discrete_value_vars:
         return "it has discrete variables"
     return None
@@ -208,14 +223,18 @@ def sample(
     checks = kwargs.pop("compute_convergence_checks", True)
     if kwargs.pop("quiet", False):
         progressbar = False
-    if "target_accept" in kwargs:
-        kwargs["nuts"] = {**kwargs.get("nuts", {}), "target_accept": kwargs.pop("target_accept")}
+    for name in (name for name in kwargs if name not in sampler_keywords()):
+        raise unknown("keyword", name, sampler_keywords())
+    for name in (name for name in _NUTS_SETTINGS if name in kwargs):
+        kwargs["nuts"] = {**kwargs.get("nuts", {}), name: kwargs[name]}
+    kwargs = {name: value for name, value in kwargs.items() if name not in _NUTS_SETTINGS}
     options = {"draws": int(draws), "chains": int(chains), "progressbar": progressbar, **kwargs}
     rng = get_random_generator(random_seed)
-    start = safe_start(model, initvals[0] if isinstance(initvals, list | tuple) else initvals)
+    start = initvals[0] if isinstance(initvals, list | tuple) else initvals
+    start = safe_start(model, start) if _plain_tensors(model) else start
 
     if reason := _why_unchanged(model, kwargs):
-        warn(f"Sampling the model as it is, from a safe start, because {reason}.", ModelWarning)
+        warn(f"Sampling the model as it is, with pm.sample, because {reason}.", ModelWarning)
         trace = pm.sample(
             model=model,
             initvals=start,

@@ -34,7 +34,7 @@ def _same_data(a: Observations, b: Observations) -> bool:
 
 
 def _pointwise(posterior: Posterior) -> tuple[np.ndarray, float, list[str]]:
-    """The log-likelihood as (draw, term), its total at the mean parameters, and the terms' names."""
+    """The log-likelihood as (draw, term), its total at the mean parameters, and term names."""
     observations, at_mean = posterior.observations, 0.0
     terms, labels = predictive.log_likelihood(posterior), list(map(str, observations.labels))
     for piece, law in posterior.observed_laws():

@@ -66,7 +66,9 @@ def likelihood_group(posterior: Posterior, layout: Layout) -> xr.Dataset:
 
 
 def has_proper_priors(model: Any) -> bool:
-    """Whether drawing from the model's variables gives its prior."""
+    """Whether drawing from the model's variables gives its prior; a loaded fit has no model."""
+    if model is None:
+        return False
     flat = (rv.owner.op.name in ("flat", "half_flat") for rv in model.free_RVs)
     return not model.potentials and not any(flat)
 

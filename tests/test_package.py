@@ -1,0 +1,81 @@
+"""The public surface, the direction of imports, and the code in the manual."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import pymc_extremes as pe
+
+ROOT = Path(__file__).parents[1]
+SOURCE = ROOT / "src" / "pymc_extremes"
+LAYERS = [
+    *("messages", "datasets", "ops", "families", "distributions", "records", "model"),
+    *("inference", "posterior", "plots", "api", "cli", "__main__", "__init__"),
+]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_point_one_way():
+    for path in SOURCE.rglob("*.py"):
+        layer = LAYERS.index(path.relative_to(SOURCE).parts[0].removesuffix(".py"))
+        for name in imports(path):
+            package, _, rest = name.partition(".")
+            if package == "pymc_extremes" and rest.split(".")[0] in LAYERS:
+                assert LAYERS.index(rest.split(".")[0]) <= layer, f"{path.name} imports {name}"
+
+
+def test_every_import_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = project["dependencies"] + project["optional-dependencies"]["jax"]
+    declared = {re.match(r"[\w-]+", item).group().replace("-", "_") for item in wanted}
+    used = {name.split(".")[0] for path in SOURCE.rglob("*.py") for name in imports(path)}
+    assert used - set(sys.stdlib_module_names) - declared == {"pymc_extremes"}
+
+
+def test_public_names_exist_and_are_documented():
+    assert set(pe.__all__) == set(pe._HOME_OF) | set(pe._MODULES)
+    for name in pe.__all__:
+        item = getattr(pe, name)
+        assert item.__doc__, name
+        members = vars(item) if isinstance(item, type) and not hasattr(item, "dist") else ()
+        for member in (m for m in members if not m.startswith("_") and callable(getattr(item, m))):
+            assert getattr(item, member).__doc__, f"{name}.{member}"
+
+
+def test_heavy_libraries_load_only_when_needed():
+    code = """
+import sys, pymc_extremes as pe
+pe.block_maxima
+assert "pymc" not in sys.modules
+pe.fit(pe.datasets.load("portpirie")).return_level_table(100)
+print(*sorted({"arviz", "nutpie", "matplotlib", "formulaic", "jax", "dask"} & set(sys.modules)))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, text=True)
+    assert set(done.stdout.split()) <= {"dask"}  # xarray looks for it, where it is installed
+
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, scope = page.read_text(), {}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(compile(block, page.name, "exec"), scope)
+        plt.close("all")
+    for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
