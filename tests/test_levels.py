@@ -202,3 +202,12 @@ def test_a_hand_written_model_of_many_sites_in_quantile_and_spread():
     assert list(fit.summary().index) == ["q[0]", "q[1]", "s"]
     with pytest.raises(ValueError, match="not in the posterior"):
         pe.Fit.from_pymc(model, made_up(q=q))
+
+
+def test_kept_deterministics_stand_in_and_foreign_draws_are_noticed():
+    with pm.Model() as model:
+        pe.GEV("y", pm.Deterministic("mu", 10 + pm.Normal("z")), 2, pm.Normal("xi"), observed=Y)
+    levels = pe.Fit.from_pymc(model, made_up(mu=A, xi=XI)).return_levels(10)
+    np.testing.assert_allclose(flat(levels)[:, 0], stats.genextreme.isf(0.1, -XI, A, 2))
+    with pytest.warns(pe.ConvergenceWarning, match="outside the support"):
+        pe.Fit.from_pymc(model, made_up(mu=A + 50, xi=XI))

@@ -14,6 +14,7 @@ from pymc_extremes.api.origin import Origin
 from pymc_extremes.api.plotting import Plotting
 from pymc_extremes.families import gpd
 from pymc_extremes.inference.sampling import health_of
+from pymc_extremes.messages import ConvergenceWarning, warn
 from pymc_extremes.ops.program import evaluate
 from pymc_extremes.posterior import checks, comparison, groups, storage
 from pymc_extremes.posterior import levels as _levels
@@ -102,8 +103,10 @@ class Fit(Plotting):
                 f"Hand-written {observed.family.label} model of {observations.title}, "
                 f"{len(observations.lower)} rows"
             ],
-            reported=[str(name) for name, size in sizes.items() if name in free or size == 1],
-            parameters=sum(sizes[name] for name in free),
+            reported=[
+                str(name) for name, size in sizes.items() if name in free or size == 1 or not free
+            ],
+            parameters=sum(sizes.get(rv.name, np.nan) for rv in model.free_RVs),
             seed=0,
             pymc=model,
             graph={"observed": observed, "rate": rate},
@@ -116,11 +119,12 @@ class Fit(Plotting):
             )
             fit = cls(origin, idata)
         if not np.isfinite(law.logpdf(observations.largest)[:, observations.exact]).all():
-            raise ValueError(
+            warn(
                 "Some draws put the data outside the support, so they did not come from this model "
-                "with its present data. Undo any pm.set_data, or sample again."
+                "with its present data. Undo any pm.set_data, or sample again.",
+                ConvergenceWarning,
             )
-        health_of(idata, free).warn_if_poor()
+        health_of(idata, free or origin.reported).warn_if_poor()
         return fit
 
     @cached_property

@@ -48,8 +48,11 @@ class GraphSource(StoredSource):
         rate: Any,
     ) -> None:
         graphs = [p[..., 0] if observed.kind == "rlargest" else p for p in observed.parameters]
-        behind = set(ancestors(graphs, blockers=model.basic_RVs))
-        inputs = [rv for rv in model.basic_RVs if rv in behind]
+        # A deterministic that was kept can stand in for free variables that were not.
+        lost = {rv for rv in model.free_RVs if rv.name not in draws}
+        kept = [d for d in model.deterministics if d.name in draws and lost & set(ancestors([d]))]
+        behind = set(ancestors(graphs, blockers=model.basic_RVs + kept))
+        inputs = [rv for rv in model.basic_RVs + kept if rv in behind]
         for rv in (rv for rv in inputs if rv.name not in draws):
             raise ValueError(
                 f"The parameters depend on {rv.name}, which is not in the posterior. Sample with "

@@ -14,7 +14,7 @@ from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.sampling import Sampler
 from pymc_extremes.messages import ModelWarning
 from pymc_extremes.model.build import model_data
-from pymc_extremes.model.prepare.rows import MIN_VALUES, is_constant, missing_code
+from pymc_extremes.model.prepare.rows import MIN_VALUES, is_constant, is_very_short, missing_code
 from pymc_extremes.posterior.draws import FormulaSource, Posterior
 from pymc_extremes.posterior.levels import level_draws
 from pymc_extremes.posterior.numerics import interval
@@ -28,6 +28,7 @@ STATUS = (
     "missing-value code",
     "poor convergence",
     "failed",
+    "very short record",
 )
 SAMPLER = ("none", "metropolis", "nuts")
 HEAD = ("status", "sampler", "n", "ess", "r_hat")
@@ -89,10 +90,9 @@ class Worker:
         levels = level_draws(posterior, posterior.rows(job.at), job.periods).reshape(count, -1)
         values = np.vstack([*(draws[name] for name in self.built.reported), levels.T])
         poor = health.problems or health.ess < job.min_ess
-        head = [
-            STATUS.index("poor convergence" if poor else "ok"),
-            SAMPLER.index(record["sampler"]),
-        ]
+        short = is_very_short(y.size, y.size / observations.blocks_per_year)
+        status = "poor convergence" if poor else "very short record" if short else "ok"
+        head = [STATUS.index(status), SAMPLER.index(record["sampler"])]
         summary = interval(values.T, job.prob).T.ravel()
         return [
             head,

@@ -18,6 +18,11 @@ def is_constant(values: np.ndarray) -> bool:
     return bool(np.ptp(values) <= 1e-13 * np.abs(values).max())
 
 
+def is_very_short(count: int, years: float) -> bool:
+    """Whether levels would rest on the priors more than on the record."""
+    return count < 10 or years < 5
+
+
 def check_values(values: np.ndarray) -> None:
     """Refuse a record that cannot support a fit."""
     if len(values) < MIN_VALUES:
@@ -84,7 +89,7 @@ def warn_if_doubtful(observations: Observations) -> None:
         if observations.years is None
         else observations.years.sum()
     )
-    if count < 10 or years < 5:
+    if is_very_short(count, years):
         warn(
             f"The record is very short ({count} values in {years:.3g} years), so its levels rest "
             "mostly on the priors. Use a longer one, or priors that you can defend.",
