@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 from scipy import signal, special, stats
 
 import pymc_extremes as pe
@@ -53,8 +54,15 @@ def specify(example, data):
     """The example as formulas."""
     location = "y ~ x1 + rw1(z1) + ar(z2, 2)" if example == 3 else "y ~ x1"
     scale = ["~ 1", "~ x2", "~ x2 + x4"][example - 1]
+    # The tutorial's PC prior on the walk, P(sd > 0.1) = 0.01, keeps it from imitating the AR term.
+    priors = {"q_rw1_z1_sd": pm.Exponential.dist(-np.log(0.01) / 0.1)} if example == 3 else None
     return pe.Model(
-        data, location, family="bgev", scale=scale, shape="~ x3" if example > 1 else "~ 1"
+        data,
+        location,
+        family="bgev",
+        scale=scale,
+        shape="~ x3" if example > 1 else "~ 1",
+        priors=priors,
     )
 
 

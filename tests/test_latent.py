@@ -59,6 +59,17 @@ def test_walks_are_scaled_sum_to_zero_and_go_on_in_the_same_way(order):
     )
 
 
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_long_walk_has_the_same_law(order):
+    data = pd.DataFrame({"t": np.arange(300), "y": gev_sample(0, 300, 1)})
+    latent, draws = prior_of(f"rw{order}(t)", {f"mu_rw{order}_t_sd": 2.0}, data)
+    path = draws[latent.name]
+    np.testing.assert_allclose(path.sum(axis=1), 0, atol=1e-8)
+    assert stats.gmean(path.std(axis=0)) == pytest.approx(2, rel=0.03)
+    steps = np.diff(predict(latent, draws, t=np.arange(305)), order)
+    np.testing.assert_allclose(np.cov(steps.T) / steps.var(), np.eye(305 - order), atol=0.1)
+
+
 def test_an_autoregression_is_stationary_with_the_stated_partial_autocorrelations():
     latent, draws = prior_of(
         "ar(t, 2)", {"mu_ar_t_sd": 2.0, "mu_ar_t_pacf1": 0.7, "mu_ar_t_pacf2": -0.4}

@@ -89,6 +89,8 @@ def test_design_life_levels_exactly_and_by_brute_force():
     life = pd.DataFrame({"t": np.linspace(0, 10, 130)})
     level = flat(fit_of(trend=True).design_life_level(life, 0.05))
     np.testing.assert_allclose(truth(life.t).logcdf(level).sum(axis=1), np.log(0.95), rtol=1e-9)
+    predictive = fit_of(trend=True).design_life_level(life, 0.05).attrs["predictive"]
+    assert truth(life.t).cdf(predictive).prod(axis=1).mean() == pytest.approx(0.95, rel=1e-9)
     lives = truth(life.t).rvs((50, 2000, 130), random_state=1)
     assert np.mean((lives > level).any(axis=-1)) == pytest.approx(0.05, abs=4 * np.sqrt(0.05 / 1e5))
     for options, blocks in [({}, 600), ({"per": "block"}, 50)]:

@@ -294,7 +294,8 @@ class Fit(Plotting):
         Returns
         -------
         xarray.DataArray
-            Over ``chain, draw``.
+            Over ``chain, draw``. ``attrs["predictive"]`` is the one level whose risk, averaged over
+            the posterior, is `risk`.
         """
         return _levels.design_life_level(self._posterior, newdata, risk, per)
 
@@ -342,8 +343,8 @@ class Fit(Plotting):
 
     def _heading(self) -> list[str]:
         chains, draws = self._posterior.shape
-        present = [name for name in self._origin.reported if name in self._idata["posterior"]]
-        problems = health_of(self._idata, present, skip_constants=True).problems
+        names = list(map(str, self._idata["posterior"].data_vars))
+        problems = health_of(self._idata, names, skip_constants=True).problems
         verdict = (
             f"NOT TO BE TRUSTED: {'; '.join(problems)}."
             if problems

@@ -4,12 +4,14 @@ import dataclasses
 import threading
 from collections import OrderedDict
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+import threadpoolctl
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.traversal import ancestors, toposort
 
@@ -27,6 +29,11 @@ _CACHE_SIZE = 16
 _MAX_UNROLLED = 6  # parameters whose whitening is quicker in scalars than through BLAS
 _compiled: OrderedDict[Any, Any] = OrderedDict()
 _lock = threading.Lock()  # Dask's threads may reach the compiler together
+
+
+@cache
+def _thread_pools() -> Any:
+    return threadpoolctl.ThreadpoolController()
 
 
 def _is_data(variable: Any, value: Any) -> bool:
@@ -156,7 +163,11 @@ class Nuts:
                 options["tune"] = 200 if ellipse.root.ndim == 2 else 1000
             options["progress_bar"] = bool(options.pop("progressbar", False))
             compiled = self.compile(ellipse, data)
-            raw = nutpie.sample(compiled, seed=seed, return_raw_trace=True, **options, **settings)
+            # The chains already fill the cores, and BLAS threads inside each would fight over them.
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                raw = nutpie.sample(
+                    compiled, seed=seed, return_raw_trace=True, **options, **settings
+                )
             groups = _read_batches(raw, options["draws"])
         else:
             model = self.whitened_model(self._values(ellipse, data))

@@ -4,24 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_extremes.distributions import PCTail
 from pymc_extremes.families import gev
-from pymc_extremes.model.likelihood import likelihood_data, observe
-from pymc_extremes.model.observations import Observations
-from pymc_extremes.model.priors import ANY, POSITIVE, PriorBook, data_scale, pc_sd
+from pymc_extremes.model.data import model_data
+from pymc_extremes.model.likelihood import observe
+from pymc_extremes.model.priors import ANY, POSITIVE, PriorBook
 from pymc_extremes.model.structure import Predictor, Structure
+from pymc_extremes.model.terms import TermBuilder
 from pymc_extremes.ops.math import Array
 
-# Default priors. The location's widths are in units of the data's scale; slopes are per standard
-# deviation of their column.
+# Default priors; the location's width is in units of the data's scale.
 _LOCATION_SD, _LOG_SCALE_SD, _LOG_EXTRA_SD, _LOG_RATE_SD = 10.0, 1.5, 1.0, 2.0
-_SLOPE_SD = {"identity": 5.0, "log": 1.0, "logit": 1.0}
-_LATENT_SD_LIMIT = {"identity": 4.0, "log": 1.5, "logit": 1.5}
-_MAX_SCALAR_SLOPES = 8  # more compile faster as one vector
 
 
 @dataclass(frozen=True)
@@ -32,29 +28,6 @@ class Built:
     reported: list[str]  # the rows of a summary
     priors: dict[str, str]
     fixed: dict[str, float]
-
-
-def model_data(observations: Observations, designs: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    """The value of each `pm.Data` variable; `designs` holds each role's centred matrix."""
-    usable = np.isfinite(observations.middle)
-    y = observations.middle[usable]
-    centre = float(np.median(y))
-    scale = residual = data_scale(y)
-    if observations.threshold is not None and observations.years is not None:
-        scale = residual = float(np.mean(y - observations.threshold))
-        centre = observations.threshold + scale * np.log(len(y) / observations.years.sum())
-    elif "location" in designs and len(y) > 2 * designs["location"].shape[1] + 4:
-        matrix = designs["location"][usable]
-        matrix = (matrix - matrix.mean(axis=0)) / designs["location"].std(axis=0)
-        rest = y - centre - matrix @ np.linalg.lstsq(matrix, y - centre)[0]
-        residual = max(data_scale(rest), 1e-3 * scale)
-    data: dict[str, Any] = {
-        "data_centre": observations.sign * centre,
-        "data_scale": scale,
-        "residual_scale": residual,
-    }
-    data |= {f"{role}_design": matrix for role, matrix in designs.items()}
-    return data | likelihood_data(observations)
 
 
 class _Builder:
@@ -72,52 +45,6 @@ class _Builder:
 
     def _derived(self, name: str, value: Array) -> Array:
         return pm.Deterministic(name, pt.as_tensor(value))
-
-    def _unit(self, predictor: Predictor) -> Array:
-        return self.data["data_scale"] if predictor.link == "identity" else 1.0
-
-    def _slopes(self, predictor: Predictor) -> list[Array]:
-        names = predictor.slopes
-        widths = _SLOPE_SD[predictor.link] * self._unit(predictor) / predictor.design.widths
-        pooled = [i for i, name in enumerate(names) if not self.book.has(name)]
-        if len(pooled) <= _MAX_SCALAR_SLOPES:
-            return [
-                self.book.make(name, pm.Normal.dist(0, widths[i])) for i, name in enumerate(names)
-            ]
-        vector = pm.Normal(
-            f"{predictor.prefix}_slopes", 0, widths[np.array(pooled)], shape=len(pooled)
-        )
-        slopes = {}
-        for position, i in enumerate(pooled):
-            slopes[i] = self._derived(names[i], vector[position])
-            self.book.note(names[i], pm.Normal.dist(0, widths[i]))
-        return (
-            vector
-            if len(pooled) == len(names)
-            else [
-                slopes[i] if i in slopes else self.book.make(name, None)
-                for i, name in enumerate(names)
-            ]
-        )
-
-    def _terms(self, role: str, predictor: Predictor) -> tuple[Array, Array]:
-        """The sum of a parameter's terms at each row, and of its slopes at the mean covariates."""
-        parts, at_mean = [], None
-        if predictor.slopes:
-            slopes, matrix = self._slopes(predictor), self.data[f"{role}_design"]
-            if isinstance(slopes, list) and len(slopes) <= _MAX_SCALAR_SLOPES:
-                parts = [matrix[:, i] * slope for i, slope in enumerate(slopes)]
-            else:
-                parts = [pt.dot(matrix, pt.as_tensor(slopes))]
-            at_mean = (pt.as_tensor(slopes) * predictor.design.centres).sum()
-        for latent in predictor.latents:
-            default = pc_sd(_LATENT_SD_LIMIT[predictor.link] * self._unit(predictor))
-            parts.append(
-                latent.build(
-                    self.book, self.book.make(latent.hyperparameters[0], default, POSITIVE)
-                )
-            )
-        return (pt.add(*parts) if len(parts) > 1 else parts[0]) if parts else None, at_mean
 
     def _centre(
         self, predictor: Predictor, at_mean: Array, default: Array, bounds: Any, keys: list[str]
@@ -187,14 +114,14 @@ class _Builder:
         """Add every variable to the model in context, and return the names to report."""
         structure, family, book = self.structure, self.family, self.book
         predictors, shape = structure.predictors, structure.predictors["shape"]
-        offsets, at_mean = {}, {}
-        for role, predictor in predictors.items():
-            offsets[role], at_mean[role] = self._terms(role, predictor)
+        terms = {
+            role: TermBuilder(p, book, self.data.get(f"{role}_design"), self.data["data_scale"])
+            for role, p in predictors.items()
+        }
+        at_mean = {role: builder.at_mean for role, builder in terms.items()}
         extra = self._extra()
-        shapes, keys = (
-            structure.shapes(extra),
-            list(dict.fromkeys([shape.name, "xi", family.tail_name])),
-        )
+        shapes = structure.shapes(extra)
+        keys = list(dict.fromkeys([shape.name, "xi", family.tail_name]))
         tail = self._centre(
             shape, at_mean["shape"], PCTail.dist(*family.tail_prior), family.xi_range, keys
         )
@@ -221,12 +148,11 @@ class _Builder:
             typical = pt.log(self.data["observed_count"].sum() / self.data["years_observed"].sum())
             rate = book.make("rate", pm.LogNormal.dist(typical, _LOG_RATE_SD), POSITIVE)
             names.append("rate")
-        book.refuse_unused()
 
         values = {
-            k: c if offsets[k] is None else predictors[k].shifted(c, offsets[k])
-            for k, c in centres.items()
+            k: terms[k].value(centre, structure.observations) for k, centre in centres.items()
         }
+        book.refuse_unused()
         observe(structure, self.data, [pt.as_tensor(p) for p in structure.law(values, extra)], rate)
         return names + self.reported
 

@@ -20,6 +20,7 @@ from pytensor.link.numba.dispatch.basic import (
     numba_funcify_ensure_cache,
     register_funcify_and_cache_key,
 )
+from pytensor.scalar.math import Sigmoid
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 from pytensor.tensor.type import dscalar
 
@@ -63,6 +64,9 @@ def _expression(node: Apply, names: list[str], scope: dict[str, Any], keys: list
         return _TEMPLATES[kind].format(*names)
     if dtype == "float64" and kind in (ps.Switch, Guard):
         return "select({} != 0, {}, {})".format(*names)
+    if dtype == "float64" and kind is Sigmoid:
+        scope["exp"] = _numba.compiled("exp")
+        return f"1.0 / (1.0 + exp(-{names[0]}))"
     if kind is Kernel:
         function, key = _numba.compiled(node.op.function, node.op.order), node.op.name
     elif dtype == "float64" and kind in _ELEMENTARY:

@@ -249,7 +249,7 @@ class Program:
 
         def in_chunks(*inputs: Any) -> list[Any]:
             count = len(inputs[0])
-            pieces = -(-count // max(32, _CHUNK // width))
+            pieces = -(-count // max(8, _CHUNK // width))
             step, parts = -(-count // pieces), []
             for start in range(0, count, step):
                 size = min(step, count - start)

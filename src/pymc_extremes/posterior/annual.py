@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymc_extremes.families.law import Law
-from pymc_extremes.posterior.numerics import falling_root, quantiles
+from pymc_extremes.posterior.numerics import averaged_root
 
 
 def as_periods(periods: Any) -> np.ndarray:
@@ -80,10 +80,4 @@ class Annual:
 
     def predictive_level(self, period: float, levels: np.ndarray) -> np.ndarray:
         """The level whose mean frequency is 1/period; `levels` are the draws' own."""
-        lowest, low, middle, high, highest = quantiles(levels, [0, 0.25, 0.6, 0.75, 1])
-        return falling_root(
-            lambda x: np.log(period * self.frequency(x).mean(axis=0)),
-            (lowest, highest),
-            middle,
-            high - low,
-        )
+        return averaged_root(lambda x: period * self.frequency(x), levels)

@@ -111,8 +111,8 @@ def _pit_problems(pit: pd.Series) -> list[str]:
     far = pit[np.minimum(pit, 1 - pit) < _SURPRISE / (2 * n)]
     if len(far):
         sentences.append(
-            f"The other values make {', '.join(map(str, far.index[:5]))} very unlikely: check the "
-            "record there."
+            f"The other values make row {', '.join(map(str, far.index[:5]))} very unlikely: check "
+            "the record there."
         )
     return sentences
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pymc_extremes.posterior.annual import Annual, as_periods
 from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table, slices
-from pymc_extremes.posterior.numerics import check_prob, falling_root, interval
+from pymc_extremes.posterior.numerics import averaged_root, check_prob, falling_root, interval
 
 COLUMNS = ["median", "mean", "lower", "upper", "predictive"]
 
@@ -152,16 +152,21 @@ def design_life_level(
         np.max([v.max(axis=1) for v in alone], axis=0),
     )
 
-    def excess(x: np.ndarray) -> np.ndarray:
+    def log_safe_year(x: np.ndarray) -> np.ndarray:
         total = sum(annual.log_staying_below(x[:, None]).sum(axis=1) for annual in laws)
-        return np.log(total / sum(v.shape[1] for v in alone) / aim)
+        return np.divide(total, sum(v.shape[1] for v in alone))
 
-    level = falling_root(excess, (low, high), (low + high) / 2, high - low)
+    level = falling_root(
+        lambda x: np.log(log_safe_year(x) / aim), (low, high), (low + high) / 2, high - low
+    )
+    predictive = averaged_root(lambda x: -np.expm1(years * log_safe_year(x)) / risk, level[:, None])
     observations = posterior.observations
     array = _labelled(
         posterior, observations.sign * level, {}, "design_life_level", observations.units
     )
-    return array.assign_attrs(risk=risk, years=years)
+    return array.assign_attrs(
+        risk=risk, years=years, predictive=observations.sign * predictive.item()
+    )
 
 
 def change(

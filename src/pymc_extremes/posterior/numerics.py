@@ -60,3 +60,11 @@ def falling_root(
             last_u, last_value = u, value
             u = np.where(done, u, np.where(inside, u + step, (low + high) / 2))
         return np.where(np.isnan(value), np.nan, guess + scale * np.sinh(u))
+
+
+def averaged_root(ratio: Callable[[np.ndarray], np.ndarray], roots: np.ndarray) -> np.ndarray:
+    """Where a falling `ratio` averages 1 over the draws; `roots` are where each draw's is 1."""
+    lowest, low, middle, high, highest = quantiles(roots, [0, 0.25, 0.6, 0.75, 1])
+    return falling_root(
+        lambda x: np.log(ratio(x).mean(axis=0)), (lowest, highest), middle, high - low
+    )

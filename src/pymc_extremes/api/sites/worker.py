@@ -13,7 +13,7 @@ from pymc_extremes.api.model import Model
 from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.sampling import Sampler
 from pymc_extremes.messages import ModelWarning
-from pymc_extremes.model.build import model_data
+from pymc_extremes.model.data import model_data
 from pymc_extremes.model.prepare.rows import MIN_VALUES, is_constant, is_very_short, missing_code
 from pymc_extremes.posterior.draws import FormulaSource, Posterior
 from pymc_extremes.posterior.levels import level_draws

@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 
 from pymc_extremes.model.priors import PriorBook
-from pymc_extremes.ops.math import Array
+from pymc_extremes.ops.math import Array, is_symbolic
 
 type Draws = Mapping[str, np.ndarray]  # each with one leading axis of draws
 type Effect = Callable[[Any], np.ndarray]  # from a selection of rows to (draw, row)
@@ -34,6 +35,18 @@ class Latent(ABC):
     def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
         """Draws of the term at any rows. The same point always gets the same draws."""
 
+    def wants_centring(self, residuals: np.ndarray, alone: bool) -> bool:
+        """Whether the location's residuals show this term to be well determined."""
+        return False
+
+    def build_centred(self, book: PriorBook, sd: Array, centre: Array, others: Array) -> Array:
+        """Like `build`, but sampling the whole location at each point, not just this part.
+
+        The posterior is the same. When the data pin the location down, the parts can otherwise move
+        only together, along a narrow ridge.
+        """
+        raise NotImplementedError
+
     def _rng(self, seed: int, *labels: Any) -> np.random.Generator:
         return np.random.default_rng([seed, zlib.crc32(repr((self.name, *labels)).encode())])
 
@@ -41,3 +54,11 @@ class Latent(ABC):
         for name in (name for name in self.columns if frame[name].dtype.kind not in "iuf"):
             raise TypeError(f"{self.usage} needs numbers, but {name} holds {frame[name].dtype}.")
         return frame[self.columns].to_numpy(dtype=float)
+
+
+def cell_means(values: Array, cells: np.ndarray, size: int) -> Array:
+    """The mean of the rows in each cell, or 0 where it has none."""
+    counts = np.maximum(np.bincount(cells, minlength=size), 1)
+    if is_symbolic(values):
+        return pt.zeros(size, dtype="float64")[cells].inc(values) / counts
+    return np.bincount(cells, values, size) / counts

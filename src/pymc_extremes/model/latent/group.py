@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from pymc_extremes.model.latent.base import Draws, Effect, Latent
+from pymc_extremes.model.latent.base import Draws, Effect, Latent, cell_means
 from pymc_extremes.model.priors import PriorBook
 from pymc_extremes.ops.math import Array
 
@@ -12,7 +12,7 @@ from pymc_extremes.ops.math import Array
 class Group(Latent):
     usage = "group(column) or group(column, centered=True)"
 
-    def __init__(self, name: str, frame: pd.DataFrame, *, centered: bool = False) -> None:
+    def __init__(self, name: str, frame: pd.DataFrame, *, centered: bool | None = None) -> None:
         super().__init__(name, frame)
         self._codes, levels = pd.factorize(frame.iloc[:, 0].astype(object), sort=True)
         self._levels, self._centered = pd.Index(list(levels)), centered
@@ -26,6 +26,24 @@ class Group(Latent):
             return pm.Normal(self.name, 0, sd, dims=self.dim)[self._codes]
         standard = pm.Normal(f"{self.name}_z", dims=self.dim)
         return pm.Deterministic(self.name, sd * standard, dims=self.dim)[self._codes]
+
+    def wants_centring(self, residuals: np.ndarray, alone: bool) -> bool:
+        if self._centered is not None:
+            return self._centered
+        groups = len(self._levels)
+        means = cell_means(residuals, self._codes, groups)[self._codes]
+        between, within = (
+            np.var(means) * (len(means) - groups),
+            np.var(residuals - means) * (groups - 1),
+        )
+        # Another latent term might explain the differences, and leave this one near zero.
+        return bool(alone and groups > 4 and between > 8 * within > 0)
+
+    def build_centred(self, book: PriorBook, sd: Array, centre: Array, others: Array) -> Array:
+        pm.modelcontext(None).add_coord(self.dim, self._levels)
+        rest = centre + cell_means(others, self._codes, len(self._levels))
+        total = pm.Normal(f"{self.name}_total", rest, sd, dims=self.dim)
+        return pm.Deterministic(self.name, total - rest, dims=self.dim)[self._codes]
 
     def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
         labels = frame[self.columns[0]].astype(object)

@@ -9,11 +9,12 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_extremes.model.latent.base import Draws, Effect, Latent
+from pymc_extremes.model.latent.base import Draws, Effect, Latent, cell_means
 from pymc_extremes.model.priors import PriorBook
 from pymc_extremes.ops.math import Array
 
 _MAX_GRID, _DEFAULT_KNOTS, _MAX_STEPS_AHEAD = 5000, 100, 20_000
+_MAX_DENSE_MODES, _SLOW_MODES = 250, 40
 _OFF_GRID = 1e-3  # of a step
 
 
@@ -112,8 +113,17 @@ class RandomWalk(_OnGrid):
         return np.ascontiguousarray(basis * step), step
 
     def build(self, book: PriorBook, sd: Array) -> Array:
-        basis = self._modes[0]
-        return self._register(sd * pt.dot(basis, pm.Normal(f"{self.name}_z", shape=basis.shape[1])))
+        (basis, step), size = self._modes, len(self._grid)
+        slow = basis if size <= _MAX_DENSE_MODES else np.ascontiguousarray(basis[:, :_SLOW_MODES])
+        path = pt.dot(slow, pm.Normal(f"{self.name}_z", shape=slow.shape[1]))
+        if slow is not basis:
+            # The fast modes, exactly and in linear time: a plain walk with its slow part taken out.
+            fast = pm.Normal(f"{self.name}_steps", shape=size)
+            for _ in range(self.order):
+                fast = fast.cumsum()
+            taken = np.linalg.qr(np.c_[np.vander(np.linspace(-1, 1, size), self.order), slow])[0]
+            path = path + step * (fast - pt.dot(taken, pt.dot(fast, taken)))
+        return self._register(sd * path)
 
     def _recursion(self, draws: Draws) -> tuple[list[Any], np.ndarray]:
         return [[1], [2, -1]][self.order - 1], draws[f"{self.name}_sd"] * self._modes[1]
@@ -140,12 +150,14 @@ def _durbin_levinson(partials: list[Array]) -> tuple[list[Array], Array, list[Ar
 class Autoregression(_OnGrid):
     """A stationary AR(p), set by its marginal sd and its partial autocorrelations."""
 
-    usage = "ar(time) or ar(time, order)"
+    usage = "ar(time), ar(time, order) or ar(time, order, centered=True)"
 
-    def __init__(self, name: str, frame: pd.DataFrame, order: int = 1) -> None:
+    def __init__(
+        self, name: str, frame: pd.DataFrame, order: int = 1, *, centered: bool | None = None
+    ) -> None:
         if order not in range(1, 11):
             raise ValueError(f"The order of an ar term is {order!r}, but it must be 1 to 10.")
-        self.order = int(order)
+        self.order, self._centered = int(order), centered
         super().__init__(name, frame, None)
         self.hyperparameters += [f"{name}_pacf{lag + 1}" for lag in range(self.order)]
 
@@ -158,25 +170,51 @@ class Autoregression(_OnGrid):
             )
         return index, share
 
-    def build(self, book: PriorBook, sd: Array) -> Array:
+    def _inputs(self, book: PriorBook, sd: Array) -> list[Array]:
+        """The weights, the innovations' sd, and the covariance of the first values."""
         partials = [
             book.make(name, pm.Uniform.dist(-1, 1), (-1, 1)) for name in self.hyperparameters[1:]
         ]
         weights, variance, correlations = _durbin_levinson(partials)
         lags = np.abs(np.subtract.outer(range(self.order), range(self.order)))
-        start = pm.MvNormal.dist(
-            np.zeros(self.order), pt.stack(correlations).astype("float64")[lags]
+        covariance = sd**2 * pt.stack(correlations).astype("float64")[lags]
+        return [pt.stack(weights), sd * pt.sqrt(variance), covariance]
+
+    def _process(self, weights: Array, innovation: Array, covariance: Array) -> Array:
+        start = pm.MvNormal.dist(np.zeros(self.order), covariance)
+        return pm.AR.dist(
+            weights, innovation, init_dist=start, ar_order=self.order, shape=len(self._grid)
         )
+
+    def build(self, book: PriorBook, sd: Array) -> Array:
+        if self._centered:
+            return self.build_centred(book, sd, 0.0, 0.0)
         # Sampled at unit variance, so that an effect near zero makes no funnel.
-        standard = pm.AR(
-            f"{self.name}_z",
-            pt.stack(weights),
-            pt.sqrt(variance),
-            init_dist=start,
-            ar_order=self.order,
-            shape=len(self._grid),
+        standard = self._process(*self._inputs(book, 1.0))
+        return self._register(sd * pm.modelcontext(None).register_rv(standard, f"{self.name}_z"))
+
+    def wants_centring(self, residuals: np.ndarray, alone: bool) -> bool:
+        if self._centered is not None:
+            return self._centered
+        cells = self._fitted[0]
+        series = pd.Series(cell_means(residuals, cells, len(self._grid))[np.unique(cells)])
+        # Slow changes may belong to another term, so only the faster memory counts.
+        slow = series.rolling(len(series) // 10 + 3, center=True, min_periods=1).median()
+        ranks = (series - slow).rank()
+        return bool(ranks.nunique() > 20 and ranks.autocorr() > max(0.15, 5 / np.sqrt(len(ranks))))
+
+    def build_centred(self, book: PriorBook, sd: Array, centre: Array, others: Array) -> Array:
+        rest = centre + cell_means(pt.as_tensor(others), self._fitted[0], len(self._grid))
+        total = pm.CustomDist(
+            f"{self.name}_total",
+            rest,
+            *self._inputs(book, sd),
+            dist=lambda rest, *inputs: rest + self._process(*inputs[:3]),
+            logp=lambda value, rest, *inputs: pm.logp(self._process(*inputs), value - rest),
+            support_point=lambda rv, size, rest, *inputs: rest,
+            signature="(t),(p),(),(p,p)->(t)",
         )
-        return self._register(sd * standard)
+        return self._register(total - rest)
 
     def _recursion(self, draws: Draws) -> tuple[list[Any], np.ndarray]:
         sd, *partials = (draws[name] for name in self.hyperparameters)

@@ -1,0 +1,77 @@
+"""Add one parameter's slopes and latent terms to the model in context."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pymc_extremes.model.data import residuals
+from pymc_extremes.model.latent.base import Latent
+from pymc_extremes.model.observations import Observations
+from pymc_extremes.model.priors import POSITIVE, PriorBook, pc_sd
+from pymc_extremes.model.structure import Predictor
+from pymc_extremes.ops.math import Array
+
+# Default priors by link. The location's are in units of the data's scale, and slopes are per
+# standard deviation of their column.
+_SLOPE_SD = {"identity": 5.0, "log": 1.0, "logit": 1.0}
+_LATENT_SD_LIMIT = {"identity": 4.0, "log": 1.5, "logit": 1.5}
+_MAX_SCALAR_SLOPES = 8  # more compile faster as one vector
+
+
+class TermBuilder:
+    """Makes the slopes at once, and the latent terms once the central value is known."""
+
+    def __init__(self, predictor: Predictor, book: PriorBook, matrix: Array, scale: Array) -> None:
+        self.predictor, self.book = predictor, book
+        self._unit = scale if predictor.link == "identity" else 1.0
+        self._parts: list[Array] = []
+        self.at_mean: Array = None  # the slopes' contribution at the mean covariates
+        if predictor.slopes:
+            slopes = self._slopes()
+            if len(predictor.slopes) <= _MAX_SCALAR_SLOPES:
+                self._parts = [matrix[:, i] * slope for i, slope in enumerate(slopes)]
+            else:
+                self._parts = [pt.dot(matrix, pt.as_tensor(slopes))]
+            self.at_mean = (pt.as_tensor(slopes) * predictor.design.centres).sum()
+
+    def _slopes(self) -> Array:
+        predictor, book, names = self.predictor, self.book, self.predictor.slopes
+        widths = _SLOPE_SD[predictor.link] * self._unit / predictor.design.widths
+        defaults = [pm.Normal.dist(0, widths[i]) for i in range(len(names))]
+        pooled = [i for i, name in enumerate(names) if not book.has(name)]
+        if len(pooled) <= _MAX_SCALAR_SLOPES:
+            return list(map(book.make, names, defaults))
+        vector = pm.Normal(
+            f"{predictor.prefix}_slopes", 0, widths[np.array(pooled)], shape=len(pooled)
+        )
+        slopes = []
+        for i, name in enumerate(names):
+            if i in pooled:
+                book.note(name, defaults[i])
+                slopes.append(pm.Deterministic(name, vector[pooled.index(i)]))
+            else:
+                slopes.append(book.make(name, None))
+        return vector if len(pooled) == len(names) else slopes
+
+    def _sd(self, latent: Latent) -> Array:
+        default = pc_sd(_LATENT_SD_LIMIT[self.predictor.link] * self._unit)
+        return self.book.make(latent.hyperparameters[0], default, POSITIVE)
+
+    def _to_centre(self, observations: Observations) -> Latent | None:
+        """The one latent term, if any, that should carry the whole location."""
+        predictor, y = self.predictor, observations.middle
+        usable = observations.threshold is None and np.isfinite(y).all()
+        if predictor.link != "identity" or not predictor.latents or not usable:
+            return None
+        rest, alone = residuals(y, predictor.design.matrix), len(predictor.latents) == 1
+        return next((term for term in predictor.latents if term.wants_centring(rest, alone)), None)
+
+    def value(self, centre: Array, observations: Observations) -> Array:
+        """The parameter at each row."""
+        centred = self._to_centre(observations)
+        latents = [latent for latent in self.predictor.latents if latent is not centred]
+        parts = self._parts + [latent.build(self.book, self._sd(latent)) for latent in latents]
+        if centred is not None:
+            others = sum(parts, pt.zeros(len(observations.frame)))
+            parts.append(centred.build_centred(self.book, self._sd(centred), centre, others))
+        return self.predictor.shifted(centre, sum(parts[1:], parts[0])) if parts else centre
