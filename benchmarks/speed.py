@@ -2,7 +2,7 @@
 
 Run: python benchmarks/speed.py [kernels] [samplers] [scripts] [levels]
 
-Both sides get the same PyMC, priors and data, and alternate; every figure is a median of repeats.
+Both sides get the same PyMC, priors and data, and take turns. Figures are medians of repeats.
 """
 
 import os
@@ -19,6 +19,7 @@ import nutpie
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from common import annual_series, gev_model, timed
 from pymc_extras.distributions import GenExtreme
 from scipy import stats
@@ -27,6 +28,7 @@ import pymc_extremes as pe
 from pymc_extremes.inference import metropolis, nuts
 from pymc_extremes.inference.approximate import adapt, find_mode
 from pymc_extremes.inference.sampling import Sampler
+from pymc_extremes.inference.trace import draw_groups
 
 REPEATS = 5
 
@@ -87,13 +89,55 @@ def least_ess(arrays):
     return min(float(arviz_stats.ess(np.asarray(a))) for a in arrays)
 
 
+def median_rate(run):
+    """Effective draws a second of the slowest parameter, and divergences, over consecutive runs."""
+    runs = [timed(lambda seed=seed: run(seed)) for seed in range(2 * REPEATS - 1)]
+    rates = [least_ess(t["posterior"][k] for k in ("mu", "sigma", "xi")) / s for s, t in runs]
+    return np.median(rates), np.median([t["sample_stats"]["diverging"].sum() for _, t in runs])
+
+
+def one_record(y, peer):
+    """Every run ends, as a user's does, with draws and statistics in a DataTree."""
+    model, data = gev_model(pe.GEV, y)
+    target, theirs = Sampler(model).target, peer.with_data(**data)
+    density, hamiltonian, options = (
+        target.density(),
+        nuts.Nuts(target),
+        {"draws": 1000, "chains": 4},
+    )
+    search, mode = timed(lambda: find_mode(density))
+    hamiltonian.compile(mode)
+
+    def by_peer(seed):
+        return nutpie.sample(theirs, seed=seed, progress_bar=False, save_warmup=False, **options)
+
+    def by_nuts(seed):
+        groups = hamiltonian.sample(
+            adapt(density, mode, np.random.default_rng(seed)), seed, options
+        )
+        return xr.DataTree.from_dict(draw_groups(target, groups))
+
+    def by_default(seed):
+        rng = np.random.default_rng(seed)
+        run = metropolis.sample(density, adapt(density, mode, rng), rng, **options)
+        assert not run.failures
+        return xr.DataTree.from_dict(
+            draw_groups(target, {"posterior": run.x, "sample_stats": run.stats})
+        )
+
+    row = {}
+    row["GenExtreme"], row["its divergences"] = median_rate(by_peer)
+    row["nuts"], row["our divergences"] = median_rate(by_nuts)
+    return row | {"default": median_rate(by_default)[0], "mode search ms": 1e3 * search}
+
+
 def emcee_rate(y, seed):
     from pyextremes import get_model
 
     np.random.seed(seed)  # noqa: NPY002  (pyextremes draws from the global generator)
     extremes = pd.Series(y, pd.date_range("1800", periods=len(y), freq="YS"), name="y")
     seconds, model = timed(
-        lambda: get_model("Emcee", extremes, "genextreme", n_walkers=16, n_samples=500)
+        lambda: get_model("Emcee", extremes, "genextreme", n_walkers=12, n_samples=400)
     )
     return least_ess(np.moveaxis(model.trace[:, 100:], -1, 0)) / seconds
 
@@ -103,49 +147,11 @@ def samplers():
         "\nEffective draws a second: adaptation counted; compilation, set-up and the mode search "
         "not"
     )
-    series, rows, names = annual_series(), {}, ("mu", "sigma", "xi")
+    series, rows = annual_series(), {}
     first = next(iter(series.values()))
     peer = nutpie.compile_pymc_model(gev_model(GenExtreme, first)[0])
     for name, y in series.items():
-        model, data = gev_model(pe.GEV, y)
-        engine, runs = Sampler(model), []
-        density, hamiltonian = engine.target.density(), nuts.Nuts(engine.target)
-        mode = find_mode(density)
-        hamiltonian.compile(mode)
-        theirs = peer.with_data(**data)
-
-        def our_rate(draw, seed, density=density, mode=mode, engine=engine):
-            rng = np.random.default_rng(seed)
-            seconds, x = timed(
-                lambda: engine.target.variables(draw(adapt(density, mode, rng), rng))
-            )
-            return least_ess(x[k] for k in names) / seconds
-
-        for seed in range(REPEATS):
-            seconds, trace = timed(
-                lambda s=seed, m=theirs: nutpie.sample(
-                    m, chains=4, seed=s, progress_bar=False, save_warmup=False
-                )
-            )
-            options = {"draws": 1000, "chains": 4}
-            runs.append(
-                {
-                    "GenExtreme": least_ess(trace["posterior"][k] for k in names) / seconds,
-                    "its divergences": int(trace["sample_stats"]["diverging"].sum()),
-                    "nuts": our_rate(
-                        lambda e, _, h=hamiltonian, s=seed, o=options: h.sample(e, s, o)[
-                            "posterior"
-                        ],
-                        seed,
-                    ),
-                    "default": our_rate(
-                        lambda e, rng, d=density, o=options: metropolis.sample(d, e, rng, **o).x,
-                        seed,
-                    ),
-                    "mode search ms": 1e3 * timed(lambda d=density: find_mode(d))[0],
-                }
-            )
-        rows[name] = {**pd.DataFrame(runs).median(), "pyextremes": emcee_rate(y, 1)}
+        rows[name] = one_record(y, peer) | {"pyextremes": emcee_rate(y, 1)}
     table = pd.DataFrame(rows).T
     print(table.round(0).to_string())
     for column in ("nuts", "default", "pyextremes"):

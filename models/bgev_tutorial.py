@@ -75,7 +75,9 @@ def main(examples=(1, 2, 3)):
     for example in examples:
         data, truth = simulate(example)
         began = time.perf_counter()
-        fit = specify(example, data).fit(random_seed=1, progressbar=False)
+        fit = specify(example, data).fit(
+            3000 if example == 3 else 1000, random_seed=1, progressbar=False
+        )
         table = fit.summary().assign(truth=pd.Series(truth), inla=pd.Series(PUBLISHED[example]))
         print(f"\nExample {example}: {fit.sampler}, {time.perf_counter() - began:.0f} s")
         print(table[["truth", "inla", "mean", "lower", "upper", "ess_bulk", "r_hat"]].round(3))

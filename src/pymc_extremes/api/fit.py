@@ -13,7 +13,7 @@ import xarray as xr
 from pymc_extremes.api.origin import Origin
 from pymc_extremes.api.plotting import Plotting
 from pymc_extremes.families import gpd
-from pymc_extremes.inference.sampling import health_of
+from pymc_extremes.inference.trace import health_of
 from pymc_extremes.messages import ConvergenceWarning, warn
 from pymc_extremes.ops.program import evaluate
 from pymc_extremes.posterior import checks, comparison, groups, storage

@@ -9,17 +9,16 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constants
 from pymc.util import get_random_generator
 
 from pymc_extremes.inference import metropolis
 from pymc_extremes.inference.approximate import Ellipse, adapt, find_mode
 from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.nuts import Nuts
-from pymc_extremes.inference.start import safe_start
+from pymc_extremes.inference.start import is_safe, safe_start
 from pymc_extremes.inference.target import Density, Target
+from pymc_extremes.inference.trace import data_groups, draw_groups, health_of
 from pymc_extremes.messages import ModelWarning, unknown, warn
-from pymc_extremes.ops.program import evaluate
 
 SAMPLERS = ("auto", "nuts", "metropolis")
 _MAX_DENSE = 40  # parameters for which a Hessian by differences is cheap
@@ -83,37 +82,6 @@ class Sampler:
         return groups, {"sampler": "nuts", **record}, None
 
 
-def _dataset(model: Any, values: Mapping[str, Any], lead: tuple[str, ...]) -> xr.Dataset:
-    coords, dims = coords_and_dims_for_inferencedata(model)
-    variables, labels = {}, {}
-    for name, value in values.items():
-        value = np.asarray(value if lead else np.atleast_1d(value))
-        given = dims.get(name) or [None] * (value.ndim - len(lead))
-        names = [*lead, *(dim or f"{name}_dim_{i}" for i, dim in enumerate(given))]
-        variables[name] = (names, value)
-        for dim, size in zip(names, value.shape, strict=True):
-            labels[dim] = coords[dim] if len(coords.get(dim, ())) == size else np.arange(size)
-    return xr.Dataset(variables, labels)
-
-
-def _tree(target: Target, groups: dict[str, Any], var_names: Any) -> xr.DataTree:
-    model, tree, lead = target.model, {}, ("chain", "draw")
-    for name, group in groups.items():
-        if name.endswith("posterior"):
-            values = target.variables(group)
-            group = {key: values[key] for key in var_names or values}
-        tree[name] = group if isinstance(group, xr.Dataset) else _dataset(model, group, lead)
-    observed = evaluate([pt.as_tensor(model.rvs_to_values[rv]) for rv in model.observed_RVs])
-    names = [rv.name for rv in model.observed_RVs]
-    for name, values in [
-        ("observed_data", dict(zip(names, observed, strict=True))),
-        ("constant_data", find_constants(model)),
-    ]:
-        if values:
-            tree[name] = _dataset(model, values, ())
-    return xr.DataTree.from_dict(tree)
-
-
 def _plain_tensors(model: Any) -> bool:
     return all(isinstance(v.type, pt.TensorType) for v in model.named_vars.values())
 
@@ -134,17 +102,6 @@ def _why_unchanged(model: Any, kwargs: dict[str, Any]) -> str | None:
     if model.discrete_value_vars:
         return "it has discrete variables"
     return None
-
-
-def health_of(trace: xr.DataTree, names: list[str], skip_constants: bool = False) -> Health:
-    """The diagnostics of some variables of a trace."""
-    stats: Any = trace["sample_stats"] if "sample_stats" in trace.children else {}
-    divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
-    values = {k: trace["posterior"][k].transpose("chain", "draw", ...).values for k in names}
-    moving = {
-        k: v for k, v in values.items() if v.dtype.kind == "f" and (np.ptp(v) or not skip_constants)
-    }
-    return Health.of(moving or values, divergences)
 
 
 def check_options(sampler: str, draws: int, chains: int) -> None:
@@ -231,13 +188,12 @@ def sample(
     options = {"draws": int(draws), "chains": int(chains), "progressbar": progressbar, **kwargs}
     rng = get_random_generator(random_seed)
     start = initvals[0] if isinstance(initvals, list | tuple) else initvals
-    start = safe_start(model, start) if _plain_tensors(model) else start
 
     if reason := _why_unchanged(model, kwargs):
         warn(f"Sampling the model as it is, with pm.sample, because {reason}.", ModelWarning)
         trace = pm.sample(
             model=model,
-            initvals=start,
+            initvals=safe_start(model, start) if _plain_tensors(model) else start,
             random_seed=rng,
             var_names=var_names,
             compute_convergence_checks=False,
@@ -248,6 +204,8 @@ def sample(
         record: dict[str, Any] = {"sampler": "pymc"}
     else:
         engine = Sampler(model, start)
+        if not is_safe(engine.target, engine.target.start()[0]):
+            engine = Sampler(model, safe_start(model, start))
         if not engine.target.recognised:
             warn(
                 "Sampling the model as it is, from a safe start: no single scalar variable sets "
@@ -258,7 +216,9 @@ def sample(
             )
         wants_likelihood = options.pop("idata_kwargs", {}).get("log_likelihood")
         groups, record, _ = engine.draw(sampler, rng, options)
-        trace = _tree(engine.target, groups, var_names)
+        trace = xr.DataTree.from_dict(
+            draw_groups(engine.target, groups, var_names) | data_groups(model)
+        )
         if wants_likelihood:
             pm.compute_log_likelihood(trace, model=model, progressbar=False)
     trace["posterior"].attrs.update(

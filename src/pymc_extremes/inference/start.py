@@ -29,10 +29,12 @@ def _residuals(target: Target) -> list[tuple[Array, ...]]:
     return [tuple(graphs[i : i + 3]) for i in range(0, len(graphs), 3)]
 
 
-def _is_safe(target: Target, residuals: list[tuple[Array, ...]], x: np.ndarray) -> bool:
-    z = Program([target.x], [parts[0] for parts in residuals]).bind()(x)
-    near = all(np.abs(values).mean() < _FARTHEST and values.min() > -_FARTHEST for values in z)
-    return near and bool(np.isfinite(target.density().logp(x[None])[0]))
+def is_safe(target: Target, x: np.ndarray) -> bool:
+    """Whether a search can begin at a point: it is possible, near the data and off the wall."""
+    values = Program([target.x], [part for parts in _residuals(target) for part in parts]).bind()(x)
+    near = all(np.abs(z).mean() < _FARTHEST and z.min() > -_FARTHEST for z in values[::3])
+    clear = all(intrusion.max() < _CLEARANCE - 1e-3 for intrusion in values[2::3])
+    return near and clear and bool(np.isfinite(target.density().logp(x[None])[0]))
 
 
 def safe_start(model: Any, initvals: Any = None) -> dict[str, np.ndarray]:
@@ -51,7 +53,7 @@ def safe_start(model: Any, initvals: Any = None) -> dict[str, np.ndarray]:
             for rv, shape in zip(model.free_RVs, target.shapes, strict=True)
         ]
     )
-    if residuals and not _is_safe(target, residuals, x):
+    if residuals and not is_safe(target, x):
         weight = pt.dscalar()
         loss = -target.log_terms(model.free_RVs) + sum(
             (pt.log(sigma) + pt.sqrt(1 + z**2) + weight * intrusion**2).sum()
@@ -71,7 +73,7 @@ def safe_start(model: Any, initvals: Any = None) -> dict[str, np.ndarray]:
 
         for penalty in (1.0, 1e2, 1e4, 1e7):
             x = x + scales * minimize(objective, 0 * x, (x, penalty), "L-BFGS-B", jac=True).x
-            if _is_safe(target, residuals, x):
+            if is_safe(target, x):
                 break
     if not np.isfinite(target.density().logp(x[None])[0]):
         raise ValueError(

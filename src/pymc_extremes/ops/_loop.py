@@ -11,10 +11,8 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.scalar as ps
-from pytensor.compile import optdb
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.op import Op
-from pytensor.graph.rewriting.basic import GraphRewriter
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import (
     numba_funcify_ensure_cache,
@@ -146,23 +144,19 @@ def _total(fgraph: Any, variable: Any) -> Any:
     return total if is_sum and total.ndim == 0 else None
 
 
-class _UseVectorLoops(GraphRewriter):
-    def apply(self, fgraph: Any) -> None:
-        for node in fgraph.toposort():
-            body = node.op.scalar_op if type(node.op) is Elemwise else None
-            if (
-                not isinstance(body, ps.Composite)
-                or node.op.inplace_pattern
-                or all(node.outputs[0].type.broadcastable)
-                or not any(isinstance(inner.op, Kernel) for inner in body.fgraph.apply_nodes)
-            ):
-                continue
-            totals = [_total(fgraph, out) for out in node.outputs]
-            loop = VectorLoop(body, tuple(total is not None for total in totals))
-            old = [out if t is None else t for out, t in zip(node.outputs, totals, strict=True)]
-            new = loop.make_node(*node.inputs).outputs
-            fgraph.replace_all(list(zip(old, new, strict=True)), reason="vector_loop")
-
-
-# After fusion, and before anything is made to work in place.
-optdb.register("pymc_extremes_vector_loop", _UseVectorLoops(), "numba", position=49.2)
+def use_vector_loops(fgraph: Any) -> None:
+    """Replace each fused expression that holds our ops."""
+    for node in fgraph.toposort():
+        body = node.op.scalar_op if type(node.op) is Elemwise else None
+        if (
+            not isinstance(body, ps.Composite)
+            or node.op.inplace_pattern
+            or all(node.outputs[0].type.broadcastable)
+            or not any(isinstance(inner.op, Kernel) for inner in body.fgraph.apply_nodes)
+        ):
+            continue
+        totals = [_total(fgraph, out) for out in node.outputs]
+        loop = VectorLoop(body, tuple(total is not None for total in totals))
+        old = [out if t is None else t for out, t in zip(node.outputs, totals, strict=True)]
+        new = loop.make_node(*node.inputs).outputs
+        fgraph.replace_all(list(zip(old, new, strict=True)), reason="vector_loop")

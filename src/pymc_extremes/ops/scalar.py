@@ -70,6 +70,11 @@ class Kernel(ps.UnaryScalarOp):
     def __hash__(self) -> int:
         return hash((Kernel, self.name))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An unpickled function is linked again without passing through the rewrites below.
+        import_module("pymc_extremes.ops._numba")
+        self.__dict__.update(state)
+
     def resolve_dtypes(self, input_dtypes: Any) -> tuple[tuple[str], tuple[str]]:
         return ("float64",), ("float64",)
 
@@ -114,11 +119,18 @@ class Guard(ps.Switch):
     """
 
 
-class _LoadJax(GraphRewriter):
-    """Register the ops with JAX when a graph is bound for it, so that JAX stays optional."""
-
+# Each backend's code is loaded when a graph is first bound for it: JAX is optional, and a fit that
+# compiles nothing should not wait for Numba's import.
+class _ForJax(GraphRewriter):
     def apply(self, fgraph: Any) -> None:
         import_module("pymc_extremes.ops._jax")
 
 
-optdb.register("pymc_extremes_load_jax", _LoadJax(), "jax", position=0)
+class _ForNumba(GraphRewriter):
+    def apply(self, fgraph: Any) -> None:
+        import_module("pymc_extremes.ops._loop").use_vector_loops(fgraph)
+
+
+optdb.register("pymc_extremes_jax", _ForJax(), "jax", position=0)
+# After fusion, and before anything is made to work in place.
+optdb.register("pymc_extremes_numba", _ForNumba(), "numba", position=49.2)
