@@ -71,7 +71,7 @@ def find_mode(density: Density, step: float = 0.3, root: np.ndarray | None = Non
     needs no gradient graph, and it rides over the kink of a two-sided PC prior, where the analytic
     Hessian would describe only one side.
     """
-    x, tolerance = density.start, 3 * step**2
+    x, tolerance = density.start, 12 * step**2
     root = np.diag(_axis_scales(density)) if root is None else root
     found = _derivatives(density.logp, x, root, step)
     for _ in range(_ITERATIONS):
@@ -89,7 +89,7 @@ def find_mode(density: Density, step: float = 0.3, root: np.ndarray | None = Non
             return Ellipse(x + newton, _triangular(root @ root.T, root))
         # Near the mode the full step works, and then one call has served for search and
         # derivatives.
-        found = _derivatives(density.logp, x + newton, root, step) if distance < 6 else None
+        found = _derivatives(density.logp, x + newton, root, step) if distance < 10 else None
         if found is not None and found[0] > value + distance**2 / 8:
             x = x + newton
             continue

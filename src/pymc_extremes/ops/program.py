@@ -26,7 +26,8 @@ from pytensor.tensor.shape import Shape, SpecifyShape
 from pytensor.tensor.subtensor import Subtensor, get_idx_list
 from pytensor.tensor.utils import import_func_from_string
 
-from pymc_extremes.ops.scalar import Guard, Kernel
+from pymc_extremes.ops import formulas
+from pymc_extremes.ops.scalar import NUMPY, Guard, Kernel
 
 # Values in one array at a time: enough to hide Python's overhead, few enough to stay in cache.
 _CHUNK = 160_000
@@ -67,9 +68,11 @@ def _switch(dtype: np.dtype, condition: Any, a: Any, b: Any) -> Any:
     # Nearly every switch guards against a case that does not arise, and can pass one side through.
     count = np.count_nonzero(condition)
     if count in (0, condition.size):
-        kept = a if count else b
-        if kept.dtype == dtype and kept.shape == np.broadcast(condition, a, b).shape:
-            return kept
+        kept, other = (a, b) if count else (b, a)
+        if kept.dtype == dtype:
+            same = condition.shape == kept.shape and other.size == 1
+            if same or kept.shape == np.broadcast(condition, a, b).shape:
+                return kept
     return np.where(condition, a, b).astype(dtype, copy=False)
 
 
@@ -77,6 +80,8 @@ def _elemwise(node: Apply) -> Callable[..., Any] | None:
     scalar, dtype = node.op.scalar_op, node.outputs[0].dtype
     if isinstance(scalar, ps.Switch):
         return partial(_switch, np.dtype(dtype))
+    if isinstance(scalar, Kernel) and all(v.dtype == dtype for v in node.inputs):
+        return formulas.build(NUMPY, scalar.function, scalar.order)
     if isinstance(scalar, ps.Second):
         return lambda a, b: np.broadcast_arrays(a, b)[1]
     if isinstance(scalar, ps.Cast | ps.Identity):
@@ -284,7 +289,13 @@ def _run(steps: list[Any], values: list[Any]) -> None:
     # A search or a proposal may land where the model overflows; callers treat that as density 0.
     with np.errstate(all="ignore"):
         for function, reads, writes, spent in steps:
-            result = function(*[values[slot] for slot in reads])
+            # Spelled out for the common cases, since this loop is most of a small call's cost.
+            if len(reads) == 2:
+                result = function(values[reads[0]], values[reads[1]])
+            elif len(reads) == 1:
+                result = function(values[reads[0]])
+            else:
+                result = function(*[values[slot] for slot in reads])
             if len(writes) == 1:
                 values[writes[0]] = result
             else:

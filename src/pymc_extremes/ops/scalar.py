@@ -17,7 +17,7 @@ def _where(condition: Any, rare: Any, usual: Any) -> Any:
     return np.where(condition, rare, usual) if np.count_nonzero(condition) else usual
 
 
-_NUMPY = formulas.Backend(_where, np.exp, np.expm1, np.log, np.log1p)
+NUMPY = formulas.Backend(_where, np.exp, np.expm1, np.log, np.log1p)
 _SYMBOLIC = formulas.Backend(ps.switch, ps.exp, ps.expm1, ps.log, ps.log1p)
 
 # Raise this when a formula changes: compiled code is cached on disk under it.
@@ -27,7 +27,7 @@ VERSION = 1
 @cache
 def numpy_kernel(function: str, order: int = 0) -> formulas.Unary:
     """Return a function, or one of its derivatives, for NumPy arrays."""
-    formula = formulas.build(_NUMPY, function, order)
+    formula = formulas.build(NUMPY, function, order)
 
     def kernel(x: Any) -> Any:
         # Both branches are computed everywhere; the one that is 0/0 is never the one returned.

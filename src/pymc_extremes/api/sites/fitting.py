@@ -19,7 +19,7 @@ from pymc_extremes.posterior.annual import as_periods
 from pymc_extremes.posterior.numerics import check_prob
 from pymc_extremes.records import refuse_raw_series
 
-_BATCH = 50
+_BATCH = 100
 _SITES_WORTH_A_PROCESS = 300  # starting one costs about as much as this many fits
 
 
