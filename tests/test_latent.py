@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy import linalg, stats
+from scipy import linalg, signal, stats
 from support import gev_sample
 
 import pymc_extremes as pe
+from pymc_extremes.inference.target import Target
 from pymc_extremes.model.latent.temporal import _durbin_levinson
 
 N = 4000
@@ -133,3 +134,36 @@ def test_latent_terms_are_recovered_saved_and_predicted(tmp_path):
     pd.testing.assert_frame_equal(pe.load(tmp_path / "fit.nc").return_level_table(10, new), table)
     with pytest.raises(ValueError, match="latent"):
         model.mle()
+
+
+@pytest.mark.parametrize("term", ["group(g, centered={})", "ar(t, 2, centered={})"])
+def test_centring_changes_coordinates_and_not_the_posterior(term):
+    data = pd.concat([DATA, DATA[:5]]).assign(x=np.sin(np.arange(25)))
+    plain, centred = (pe.Model(data, f"y ~ x + {term.format(c)}") for c in (False, True))
+    (name,) = (latent.name for latent in plain._structure.latents)
+    ours, theirs = Target(centred.pymc, clip=False), Target(plain.pymc, clip=False)
+    assert ours.shapes == theirs.shapes
+    assert centred.pymc.free_RVs[-1].name == f"{name}_total"
+    start, scales = ours.start()
+    x = start + 0.01 * scales * np.random.default_rng(1).normal(size=(3, ours.size))
+    values, size = ours.variables(x), ours.shapes[-1][0]
+    sd = values[f"{name}_sd"]
+    z = np.c_[x[:, :-size], values[name] / sd[:, None]]
+    np.testing.assert_allclose(ours.density().logp(x), theirs.density().logp(z) - size * np.log(sd))
+
+
+def test_only_a_well_determined_term_is_centred():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(
+        {"t": np.arange(400), "g": np.arange(400) % 10, "noise": rng.gumbel(size=400)}
+    )
+    data["by_group"] = data.noise + 3 * rng.normal(size=10)[data.g]
+    data["memory"] = data.noise + signal.lfilter([1], [1, -0.8], rng.normal(size=400))
+    expected = {
+        "noise ~ group(g)": False,
+        "noise ~ ar(t)": False,
+        "by_group ~ group(g)": True,
+        "memory ~ ar(t)": True,
+    }
+    for formula, centred in expected.items():
+        assert pe.Model(data, formula).pymc.free_RVs[-1].name.endswith("_total") == centred

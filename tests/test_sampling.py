@@ -116,6 +116,12 @@ def structures():
                 "y", mu(), scale(), normal("k") * (d := pm.LogNormal("d", 0, 0.3)), d, observed=Y
             ),
         ),
+        "delta-first": (
+            "k",
+            lambda: pe.GGEV(
+                "y", mu(), scale(), (d := pm.LogNormal("d", 0, 0.3)) * normal("k"), d, observed=Y
+            ),
+        ),
         "gpd": ("xi", lambda: pe.GPD("y", Y.min(), scale(), normal("xi"), observed=Y)),
         "rlargest": (
             "xi",

@@ -3,6 +3,7 @@
 import inspect
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,26 @@ class Sampler:
     def __init__(self, model: Any, initvals: Any = None) -> None:
         self.target = Target(model, initvals)
         self._nuts: Nuts | None = None
+        self._example: tuple[Density, Ellipse] | None = None
+
+    def learn_from_own_data(self) -> None:
+        """Begin later searches where this model's ended, relative to the priors.
+
+        That saves a few steps for data sets that resemble its own, and changes no posterior.
+        """
+        density = self.target.density()
+        mode = find_mode(density)
+        self._example = (density, mode) if mode.converged else None
+
+    def _mode(self, density: Density) -> Ellipse:
+        if self._example is not None:
+            known, mode = self._example
+            ratio = density.scales / known.scales
+            start = density.start + ratio * (mode.centre - known.start)
+            mode = find_mode(replace(density, start=start), root=ratio[:, None] * mode.root)
+            if mode.converged:
+                return mode
+        return find_mode(density)
 
     def approximate(self, density: Density, rng: np.random.Generator) -> Ellipse:
         """Describe the posterior's position and shape, as well as can be done cheaply."""
@@ -41,7 +62,7 @@ class Sampler:
         rough = Ellipse(density.start, 0.1 * density.scales, converged=False)
         if self.target.size > _MAX_DENSE:
             return rough
-        mode = find_mode(density)
+        mode = self._mode(density)
         ellipse = adapt(density, mode, rng) if mode.converged else mode
         # The joint mode of a hierarchical model can be far from its mass.
         if ellipse.efficiency < 0.02 and (any(self.target.shapes) or not mode.converged):

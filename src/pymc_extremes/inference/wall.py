@@ -118,6 +118,8 @@ def _clip_for(model: Any, rv: Any, role: str, walls: list[Observed]) -> Clip:
         rvs_to_transforms={**model.rvs_to_transforms, rv: None},
     )
     low, high, unit, sigma, *lines = lines_in(model.rvs_to_values[rv], graphs)
+    if not isinstance(m.constant(unit.slope), float) or m.constant(unit.slope):
+        raise NotAffine  # the clip's width would depend on the variable that it clips
     exponential = any(line.exponential for line in lines)
     if exponential and (role == "shape" or not all(line.exponential for line in lines[::2])):
         raise NotAffine

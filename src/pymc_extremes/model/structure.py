@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_extremes.messages import unknown
 from pymc_extremes.model.design import Design
 from pymc_extremes.model.formula import Terms, parse
 from pymc_extremes.model.latent import make_latent
@@ -26,6 +27,9 @@ class Predictor:
         self, name: str, link: str, terms: Terms, frame: pd.DataFrame, bounds: tuple[float, float]
     ) -> None:
         self.name, self.link, self.bounds, self.columns = name, link, bounds, terms.columns
+        # A name that is no column would be looked up among Python's own.
+        for missing in (name for name in terms.columns if name not in frame):
+            raise unknown("column", missing, frame.columns)
         self.prefix = name if link == "identity" else f"{link}_{name}"
         self.design = Design(terms.fixed, frame)
         self.slopes = [f"{self.prefix}_{term}" for term in self.design.names]

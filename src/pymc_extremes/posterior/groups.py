@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pytensor.tensor.random.op import RandomVariable
 
 from pymc_extremes.model.observations import Observations
 from pymc_extremes.ops.program import Program
@@ -75,8 +76,10 @@ def has_proper_priors(model: Any) -> bool:
 
 def prior_group(model: Any, like: xr.Dataset, draws: int, rng: np.random.Generator) -> xr.Dataset:
     """Draws from a model's prior, for the variables of a posterior and with their axes."""
-    # The Python linker is done with a few hundred draws before a compiler would have started.
-    free = pm.draw(model.free_RVs, draws=draws, random_seed=rng, mode="FAST_COMPILE")
+    # The Python linker is done before a compiler would have started, unless it has a series to loop
+    # over.
+    loops = any(rv.ndim and not isinstance(rv.owner.op, RandomVariable) for rv in model.free_RVs)
+    free = pm.draw(model.free_RVs, draws, random_seed=rng, mode=None if loops else "FAST_COMPILE")
     free = [value if draws > 1 else np.asarray(value)[None] for value in free]
     wanted = [variable for variable in model.unobserved_RVs if variable.name in like]
     values = Program(model.free_RVs, wanted, batched=True).bind()(*free)

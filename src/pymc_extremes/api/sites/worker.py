@@ -18,6 +18,7 @@ from pymc_extremes.model.prepare.rows import MIN_VALUES, is_constant, is_very_sh
 from pymc_extremes.posterior.draws import FormulaSource, Posterior
 from pymc_extremes.posterior.levels import level_draws
 from pymc_extremes.posterior.numerics import interval
+from pymc_extremes.posterior.predictive import gumbel_scale
 
 STATUS = (
     "ok",
@@ -57,11 +58,17 @@ class Worker:
 
     def __init__(self, job: Job) -> None:
         self.job = job
-        # The model is built on stand-in values, and never sampled with them.
-        frame = job.covariates.assign(y=np.cos(np.arange(len(job.covariates))))
-        model = Model(frame, **job.model)
+        # The model is built on stand-in values, a well-mixed Gumbel sample, and never sampled with
+        # them.
+        uniform = (0.5 + np.arange(len(job.covariates)) * (np.sqrt(5) - 1) / 2) % 1
+        sign = -1 if job.model["minima"] else 1
+        model = Model(
+            job.covariates.assign(y=sign * gumbel_scale(uniform, 1 - uniform)), **job.model
+        )
         self.structure, self.built = model._structure, model._built
         self.engine = Sampler(model.pymc)
+        if not job.model["priors"]:
+            self.engine.learn_from_own_data()
         self.designs = {
             k: p.design.centred() for k, p in self.structure.predictors.items() if p.slopes
         }
