@@ -142,7 +142,7 @@ def test_an_untrustworthy_fit_says_so_and_text_stays_text(run, tmp_path):
 @pytest.mark.skipif(not VALIDATION.is_dir(), reason="the validation records are absent")
 def test_historic_usgs_peaks_are_not_ordinary_years(run):
     status, out, _ = run(VALIDATION / "agency" / "usgs_peaks_02483500.rdb")
-    assert status == 0 and "5 historic peaks are not in the fit" in out and "40 maxima" in out
+    assert status == 0 and "leaves out 5 historic peaks" in out and "40 maxima" in out
 
 
 def test_help_imports_nothing_heavy():

@@ -1,6 +1,7 @@
 """Each family with each feature: the pair works from fit to file, or is refused clearly."""
 
 import contextlib
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -44,11 +45,12 @@ def test_pair(family, feature, tmp_path):
     truth = sign * (10 + 30 * ((365.25 / -np.log(0.99)) ** 0.1 - 1))
     table = fit.return_level_table(100, row, prob=0.999)
     assert table["lower"].item() < truth < table["upper"].item()
-    assert (
-        table["lower"].item()
-        < np.squeeze(model.mle().return_level(100, row))
-        < table["upper"].item()
-    )
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", pe.ConvergenceWarning)
+        mle = model.mle()
+    # The bGEV's estimate may stop at xi = 0, and then has to say so.
+    assert len(said) == (family == "bgev" and mle.params["xi"] < 1e-4)
+    assert table["lower"].item() < np.squeeze(mle.return_level(100, row)) < table["upper"].item()
     assert fit.return_periods(table["median"].item(), row).median() == pytest.approx(100, rel=0.01)
     assert (
         sign * fit.design_life_level({"year": YEARS}, 0.1).median() > sign * table["median"].item()
