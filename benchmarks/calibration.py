@@ -1,12 +1,12 @@
 """Simulation-based calibration of every family, under both samplers.
 
-Run: python benchmarks/calibration.py [CASE ...]
+Run: python benchmarks/calibration.py [CASE ...] [--replicates N] [--samplers auto nuts] [--seed N]
 
 Parameters and data are drawn from the PyMC model itself. If the fit is right, the truth's rank
 among the posterior draws is uniform. Each figure is the p-value of a chi-squared test on ten bins.
 """
 
-import sys
+import argparse
 import warnings
 
 import numpy as np
@@ -69,14 +69,14 @@ def simulate(model, count, rng):
             yield truth, data
 
 
-def calibrate(options, count):
+def calibrate(options, count, samplers, seed):
     data = STAND_IN.assign(r1=STAND_IN.y, r2=STAND_IN.y - 1, r3=STAND_IN.y - 2)
     with warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "alpha cannot be learned"
         )  # known, and calibrated all the same
         model = pe.Model(data, **{"formula": "y", **options})
-    structure, engine, rng = model._structure, Sampler(model.pymc), np.random.default_rng(11)
+    structure, engine, rng = model._structure, Sampler(model.pymc), np.random.default_rng(seed)
 
     def quantities(draws):
         size = len(draws["xi"])
@@ -92,7 +92,7 @@ def calibrate(options, count):
     rows = []
     for _, (truth, data) in zip(range(count), simulate(model.pymc, count, rng), strict=False):
         true = quantities({name: np.atleast_1d(value) for name, value in truth.items()})
-        for sampler in ("auto", "nuts"):
+        for sampler in samplers:
             groups, record, _ = engine.draw(sampler, rng, {"draws": 500, "chains": 4}, data)
             x = groups["posterior"].reshape(2000, -1)[::20][:KEPT]
             ranks = {
@@ -120,9 +120,13 @@ def calibrate(options, count):
 
 
 if __name__ == "__main__":
-    for name, options in cases().items():
-        if name in (sys.argv[1:] or [name]):
-            print(
-                f"\n{name}\n{calibrate(options, 500 if name == 'gev' else 200).to_string()}",
-                flush=True,
-            )
+    parser = argparse.ArgumentParser()
+    parser.add_argument("cases", nargs="*", default=list(cases()))
+    parser.add_argument("--replicates", type=int)
+    parser.add_argument("--samplers", nargs="+", default=["auto", "nuts"])
+    parser.add_argument("--seed", type=int, default=11)
+    args = parser.parse_args()
+    for name in args.cases:
+        count = args.replicates or (500 if name == "gev" else 200)
+        table = calibrate(cases()[name], count, args.samplers, args.seed)
+        print(f"\n{name}\n{table.to_string()}", flush=True)
