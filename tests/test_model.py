@@ -316,3 +316,26 @@ def test_a_misspelt_keyword_is_never_ignored(sea_levels, name, value):
         pe.fit(sea_levels, **{name: value})
     with pytest.raises(ValueError, match="Unknown keyword"):
         pe.Model(sea_levels).fit(**{name: value})
+
+
+def test_categories_are_matched_by_value_not_by_position(fremantle):
+    era = np.where(fremantle.year > 1940, "late", "early")
+    data = fremantle.assign(
+        era=pd.Categorical(era, ["unused", "late", "early"]), k=fremantle.year % 3
+    )
+    fit = pe.fit(data, "sea_level_m ~ era + C(k)", random_seed=1)
+    rows = data.iloc[[-1, 0]]
+    expected = fit.return_levels(10).isel(row=[-1, 0])
+    for column in (["late", "early"], pd.Categorical(["late", "early"], ["early", "x", "late"])):
+        np.testing.assert_allclose(fit.return_levels(10, rows.assign(era=column)), expected)
+    np.testing.assert_allclose(fit.return_levels(10, rows.astype({"k": float})), expected)
+    for wrong in ({"era": "unused"}, {"era": 1}, {"k": 7}):
+        with pytest.raises(ValueError, match=r"not in the fitted data|Cannot compute"):
+            fit.return_levels(10, rows.assign(**wrong))
+
+
+def test_a_missing_value_code_is_refused_wherever_it_stands(fremantle):
+    with pytest.raises(ValueError, match="soi holds -999"):
+        pe.Model(fremantle.replace({"soi": {0.57: -999}}), "sea_level_m ~ soi")
+    with pytest.raises(ValueError, match="holds -999"):
+        pe.Model(pe.datasets.load("venice").fillna(-999), family="rlargest")

@@ -42,6 +42,11 @@ class Design:
         if terms:
             from formulaic import Formula
 
+            # A category with no rows, perhaps because they were dropped, has no effect to estimate.
+            categorical = frame.select_dtypes("category").items()
+            frame = frame.assign(
+                **{str(k): v.cat.remove_unused_categories() for k, v in categorical}
+            )
             built = _build(Formula(["1", *terms]), frame, na_action="ignore")
             self._spec, self.matrix = built.model_spec, built.to_numpy(dtype=float)[:, 1:]
             # PyMC and netCDF both give these marks a meaning.

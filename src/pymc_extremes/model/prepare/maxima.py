@@ -11,7 +11,7 @@ from pymc_extremes.model.prepare.rows import (
     check_values,
     complete_rows,
     covariate_frame,
-    missing_code,
+    refuse_missing_code,
 )
 from pymc_extremes.model.tables import column, join, numbers
 from pymc_extremes.records.wording import counted
@@ -20,11 +20,7 @@ from pymc_extremes.records.wording import counted
 def _bounds(table: pd.DataFrame, name: str, request: Request) -> tuple[np.ndarray, np.ndarray]:
     """Bounds in the user's sign; a row with no information has (-inf, inf)."""
     y = numbers(table[name])
-    if (code := missing_code(y)) is not None:
-        raise ValueError(
-            f"{name} holds {code:g}, which looks like a code for a missing value. Replace it with "
-            f"NaN, or read the file with pe.read_table(path, missing={code:g})."
-        )
+    refuse_missing_code(y, name)
     names = request.bounds or [
         c if c in table else None for c in (f"{name}_lower", f"{name}_upper")
     ]

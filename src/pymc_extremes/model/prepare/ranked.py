@@ -13,6 +13,7 @@ from pymc_extremes.model.prepare.rows import (
     complete_rows,
     covariate_frame,
     label_by_year,
+    refuse_missing_code,
 )
 from pymc_extremes.model.tables import as_table, join, numbers, units_of
 from pymc_extremes.records import BlockMaxima
@@ -28,9 +29,8 @@ def _ranked(data: Any, request: Request) -> tuple[pd.DataFrame, list[str]]:
     if not isinstance(data, pd.DataFrame):
         if np.ndim(data) != 2:
             raise ValueError(
-                'family="rlargest" needs several values a block: pass pe.block_maxima(series, '
-                "r=5), "
-                "or a table with the columns r1, r2, ..."
+                'family="rlargest" needs several values a block: pass '
+                "pe.block_maxima(series, r=5), or a table with the columns r1, r2, ..."
             )
         data = pd.DataFrame(np.ma.filled(np.ma.asarray(data, dtype=float), np.nan))
     table = as_table(data)[0]
@@ -52,6 +52,7 @@ def read_rlargest(data: Any, request: Request) -> Observations:
     if r not in range(1, len(ranks) + 1):
         raise ValueError(f"r is {r!r}, but it must be a whole number from 1 to {len(ranks)}.")
     values = request.sign * np.column_stack([numbers(table[c]) for c in ranks[: int(r)]])
+    refuse_missing_code(request.sign * values, "The table")
     values = np.where(np.isnan(values), -np.inf, values)
     if (unordered := (values[:, 1:] > values[:, :-1]).any(axis=1)).any():
         raise ValueError(

@@ -48,6 +48,15 @@ def missing_code(values: np.ndarray) -> float | None:
     return None
 
 
+def refuse_missing_code(values: np.ndarray, name: str) -> None:
+    """Refuse values among which such a code stands."""
+    if (code := missing_code(values)) is not None:
+        raise ValueError(
+            f"{name} holds {code:g}, which looks like a code for a missing value. Replace it with "
+            f"NaN, or read the file with pe.read_table(path, missing={code:g})."
+        )
+
+
 def covariate_frame(table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     frame = pd.DataFrame({name: column(table, name).array for name in columns}, index=table.index)
     for name, values in frame.items():
@@ -58,6 +67,8 @@ def covariate_frame(table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame
         numeric = pd.api.types.infer_dtype(values) in ("floating", "integer", "mixed-integer-float")
         if numeric and (values.dtype.kind not in "iu" or values.hasnans):
             frame[name] = numbers(values)
+        if numeric:
+            refuse_missing_code(frame[name].to_numpy(dtype=float), str(name))
     return frame
 
 
