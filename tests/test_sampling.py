@@ -1,5 +1,7 @@
 """`pe.sample` on models written by hand."""
 
+from dataclasses import replace
+
 import arviz_stats
 import numpy as np
 import pymc as pm
@@ -12,6 +14,7 @@ from support import PYTHON, gev_sample
 import pymc_extremes as pe
 from pymc_extremes.inference import metropolis, nuts
 from pymc_extremes.inference.diagnostics import ess_and_r_hat, pareto_k
+from pymc_extremes.inference.sampling import Sampler
 from pymc_extremes.inference.target import Target
 from pymc_extremes.ops.program import Program
 
@@ -199,6 +202,22 @@ def test_a_start_is_found_when_the_priors_know_nothing_of_the_units(xi):
         posterior = pe.sample(random_seed=1)["posterior"]
     for name, truth in {"mu": 90_000, "sigma": 4000, "xi": xi}.items():
         assert abs(posterior[name].mean() - truth) < 3 * posterior[name].std()
+
+
+def test_a_search_from_afar_finds_its_way_out_of_the_clip():
+    y, delta = pe.datasets.load("uccle")["ten_min_mm"].to_numpy(), 0.06
+    with pm.Model() as model:
+        mu, sigma = pm.Normal("mu", 0, 1000), pm.LogNormal("sigma", 3, 3)
+        pe.GGEV("y", mu, sigma, pm.Normal("xi", 0, 1), delta, observed=y)
+    engine, rng = Sampler(model), np.random.default_rng(1)
+    density = engine.target.density()
+    near = engine.approximate(replace(density, start=np.array([y.min(), -1.0, 0.0])), rng)
+    assert near.converged
+    for depth in (-1.0, -3.0, -10.0):
+        start = np.array([2.655, -0.23, depth])
+        found = engine.approximate(replace(density, start=start), rng)
+        assert found.converged
+        assert np.linalg.norm(np.linalg.solve(near.root, found.centre - near.centre)) < 1
 
 
 def test_an_unrecognised_model_is_sampled_as_it_is_and_says_so():

@@ -105,6 +105,15 @@ def find_mode(density: Density, step: float = 0.3, root: np.ndarray | None = Non
     return Ellipse(x, root, converged=False)
 
 
+def higher_along(density: Density, x: np.ndarray, axis: int) -> np.ndarray | None:
+    """A clearly more probable point that differs in one coordinate, if a coarse scan finds one."""
+    steps = density.scales[axis] * 2.0 ** np.arange(-20, 10, 0.25)
+    points = np.tile(x, (2 * steps.size + 1, 1))
+    points[1:, axis] += np.concatenate([steps, -steps])
+    values = density.logp(points)
+    return points[values.argmax()] if values.max() > values[0] + 1 else None
+
+
 def _triangular(covariance: np.ndarray, fallback: np.ndarray) -> np.ndarray:
     try:
         return np.linalg.cholesky(covariance)

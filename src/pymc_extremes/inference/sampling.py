@@ -13,7 +13,7 @@ import xarray as xr
 from pymc.util import get_random_generator
 
 from pymc_extremes.inference import metropolis
-from pymc_extremes.inference.approximate import Ellipse, adapt, find_mode
+from pymc_extremes.inference.approximate import Ellipse, adapt, find_mode, higher_along
 from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.nuts import Nuts
 from pymc_extremes.inference.start import is_safe, safe_start
@@ -23,6 +23,7 @@ from pymc_extremes.messages import ModelWarning, unknown, warn
 
 SAMPLERS = ("auto", "nuts", "metropolis")
 _MAX_DENSE = 40  # parameters for which a Hessian by differences is cheap
+_USABLE, _RESTARTS = 0.02, 10  # the least efficiency of an ellipse, and searches to reach it
 _EITHER_SAMPLER = {"draws", "chains", "tune", "cores", "progressbar"}
 _NUTS_SETTINGS = ("target_accept", "max_treedepth")
 # These refer to the user's own variables, so no other coordinates can stand in for them.
@@ -62,10 +63,19 @@ class Sampler:
         rough = Ellipse(density.start, 0.1 * density.scales, converged=False)
         if self.target.size > _MAX_DENSE:
             return rough
-        mode = self._mode(density)
+        mode, axis = self._mode(density), self.target.clipped_position
         ellipse = adapt(density, mode, rng) if mode.converged else mode
+        # A search from afar can run so deep into the clip that the distance to the wall is lost in
+        # rounding. Differences are noise there, but a long step in that coordinate leads out.
+        for _ in range(_RESTARTS):
+            if ellipse.efficiency >= _USABLE or axis is None:
+                break
+            if (start := higher_along(density, mode.centre, axis)) is None:
+                break
+            mode = find_mode(replace(density, start=start))
+            ellipse = adapt(density, mode, rng) if mode.converged else mode
         # The joint mode of a hierarchical model can be far from its mass.
-        if ellipse.efficiency < 0.02 and (any(self.target.shapes) or not mode.converged):
+        if ellipse.efficiency < _USABLE and (any(self.target.shapes) or not mode.converged):
             return rough
         return ellipse
 

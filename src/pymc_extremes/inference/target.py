@@ -101,6 +101,13 @@ class Target:
             scales.append(width if usable else pt.constant(1.0))
         return Program([], [*starts, *scales])
 
+    @property
+    def clipped_position(self) -> int | None:
+        """The index in `x` of the clipped variable."""
+        if self.clip is None:
+            return None
+        return sum(map(prod, self.shapes[: self.model.free_RVs.index(self.clip.rv)]))
+
     def position_read_by(self, node: Any) -> int | None:
         """The index, if a node takes one element of `x`."""
         takes_one = (
