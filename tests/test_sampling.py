@@ -13,9 +13,10 @@ from support import PYTHON, gev_sample
 
 import pymc_extremes as pe
 from pymc_extremes.inference import metropolis, nuts
+from pymc_extremes.inference.approximate import Ellipse, adapt, find_mode
 from pymc_extremes.inference.diagnostics import ess_and_r_hat, pareto_k
 from pymc_extremes.inference.sampling import Sampler
-from pymc_extremes.inference.target import Target
+from pymc_extremes.inference.target import Density, Target
 from pymc_extremes.ops.program import Program
 
 ANNUAL = [
@@ -271,6 +272,47 @@ def test_a_failed_check_falls_back_to_nuts_and_is_recorded(monkeypatch):
     monkeypatch.setattr(metropolis, "_MIN_ACCEPTANCE", 0.99)
     attrs = pe.sample(model=by_hand(Y), random_seed=1, progressbar=False)["posterior"].attrs
     assert (attrs["sampler"], attrs["fallback_reason"]) == ("nuts", "low acceptance")
+
+
+@pytest.mark.parametrize(("proposals", "draws"), [(1, 2), (3, 3), (2, 7)])
+def test_a_move_keeps_the_posterior_however_small_its_pool(proposals, draws):
+    rng, target, proposal = np.random.default_rng(1), stats.gamma(2), stats.norm(0, 3)
+    pools = proposal.rvs((20_000, 1 + proposals), random_state=rng)
+    pools[:, 0] = target.rvs(len(pools), random_state=rng)
+    held = metropolis.circuit(target.logpdf(pools) - proposal.logpdf(pools), draws, rng)
+    assert np.all(held[:, 0] == 0)
+    assert (held[:, draws // 2] != 0).mean() > 0.2
+    for column in np.take_along_axis(pools, held, axis=1).T:
+        assert stats.kstest(column, target.cdf).pvalue > 1e-3
+
+
+def test_the_acceptance_rate_is_that_of_simulated_single_proposals():
+    rng, target, proposal = np.random.default_rng(1), stats.gamma(2), stats.norm(0, 3)
+    states, offers = (law.rvs(200_000, random_state=rng) for law in (target, proposal))
+    now, new = (target.pdf(x) / proposal.pdf(x) for x in (states, offers))
+    assert metropolis.acceptance(new) == pytest.approx(np.minimum(new / now, 1).mean(), abs=0.005)
+
+
+@pytest.mark.parametrize("nu", [0.3, 1, 2])
+def test_no_seed_lets_a_missed_tail_pass(nu):
+    def logp(x):
+        return stats.t(nu).logpdf(x[:, 0]) - (x[:, 1:] ** 2).sum(axis=1) / 2
+
+    density = Density(logp, np.zeros(3), np.ones(3))
+    for rng in np.random.default_rng(1).spawn(10):
+        ellipse = adapt(density, find_mode(density), rng)
+        run = metropolis.sample(density, ellipse, rng, draws=500, chains=4)
+        assert "a tail beyond the proposal's reach" in run.failures
+
+
+def test_the_reported_ess_matches_the_scatter_between_runs():
+    density = Density(lambda x: stats.loggamma(3).logpdf(x[:, 0]), np.zeros(1), np.ones(1))
+    rng, ellipse = np.random.default_rng(1), Ellipse(np.ones(1), np.eye(1), efficiency=1)
+    runs = [metropolis.sample(density, ellipse, rng, draws=250, chains=4) for _ in range(400)]
+    errors = np.array([run.x.mean() for run in runs]) - stats.loggamma(3).mean()
+    scores = errors * np.sqrt([run.health.ess for run in runs]) / stats.loggamma(3).std()
+    assert abs(scores.mean()) < 4 / np.sqrt(400)
+    assert scores.std() == pytest.approx(1, abs=4 / np.sqrt(800))
 
 
 def test_metropolis_refuses_a_posterior_that_its_proposal_cannot_cover():

@@ -25,9 +25,12 @@ class Ellipse:
 
     def propose(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Student-t points and their log-density, up to a constant."""
-        size = self.centre.size
-        u = rng.standard_normal((size, count)) * np.sqrt(DEGREES / rng.chisquare(DEGREES, count))
-        log_density = -(DEGREES + size) / 2 * np.log1p((u * u).sum(axis=0) / DEGREES)
+        normal = rng.standard_normal((self.centre.size, count))
+        return self.place(normal * np.sqrt(DEGREES / rng.chisquare(DEGREES, count)))
+
+    def place(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same, for given columns in standard coordinates."""
+        log_density = -(DEGREES + len(u)) / 2 * np.log1p((u * u).sum(axis=0) / DEGREES)
         return (self.root @ u + self.centre[:, None]).T, log_density
 
 

@@ -1,4 +1,11 @@
-"""Independence Metropolis: exact MCMC whose proposals are all evaluated in one array call."""
+"""Independence Metropolis with many proposals a move, all evaluated in one array call.
+
+A chain's state and its proposals lie around a circle, each on an arc as long as its importance
+weight. If the state is a posterior draw, a uniform point on its arc is uniform on the whole circle,
+given the pool. So is that point after any turn, and whatever it then rests on is again a posterior
+draw, exactly, for a pool of any size. Equal turns repeat a point only if its arc is longer than a
+turn, which wastes far fewer proposals than accepting or rejecting them one at a time.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +17,14 @@ from pymc_extremes.inference.diagnostics import MAX_R_HAT, Health, pareto_k
 from pymc_extremes.inference.target import Density
 
 MAX_SIZE = 12  # parameters; beyond this a single Student-t seldom fits well enough
-_WARMUP, _MAX_THIN = 25, 12
+_WARMUP = 25
+_USUAL, _MOST = 1.5, 12.0  # proposals for each draw
 _MIN_ACCEPTANCE, _MIN_ESS_SHARE = 0.2, 0.25
 # A heavy tail of weights means that the proposal misses a region. Its shape says little when even
-# the largest weight is modest, and then a chain leaves any point within a few kept draws.
+# the largest weight is modest, and then a chain leaves any point within a few draws.
 _MAX_PARETO_K, _MODEST_WEIGHT, _LARGEST_WEIGHT = 0.5, 8.0, 25.0
+_MAX_UNREACHED = 1e-3
+_SCAN = np.outer([-1, 1], 2.0 ** np.arange(-3, 11)).ravel()
 
 
 @dataclass(frozen=True)
@@ -28,56 +38,88 @@ class Run:
     failures: list[str]
 
 
-def _walk(log_weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The index of the proposal that each chain holds at each step."""
-    tests = log_weights + rng.standard_exponential(log_weights.shape)
-    states = []
-    for weights, chain_tests in zip(log_weights.tolist(), tests.tolist(), strict=True):
-        now = -np.inf
-        states.append(
-            [now := w if test > now else now for w, test in zip(weights, chain_tests, strict=True)]
-        )
-    accepted = (np.array(states) == log_weights) & (log_weights > -np.inf)
-    index = np.arange(log_weights.size).reshape(log_weights.shape)
-    return np.maximum.accumulate(np.where(accepted, index, index[:, :1]), axis=1)
+def _weights(log_weights: np.ndarray) -> np.ndarray:
+    """Relative to the largest on the last axis; equal if every point is impossible."""
+    finite = np.maximum(log_weights, np.finfo(float).min)
+    return np.exp(finite - finite.max(axis=-1, keepdims=True))
+
+
+def circuit(log_weights: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
+    """Indices of the draws from each row's pool, whose first point is the chain's state."""
+    turns, held = np.arange(draws) / draws, []
+    for ends in _weights(log_weights).cumsum(axis=1):
+        places = rng.random() * ends[0] / ends[-1] + turns
+        places -= places >= 1
+        held.append((ends / ends[-1]).searchsorted(places, side="right"))
+    return np.array(held)
+
+
+def _walk(log_weights: np.ndarray, warmup: int, draws: int, rng: np.random.Generator) -> np.ndarray:
+    """Indices of each chain's draws, from a state chosen by weight among its first proposals."""
+    early = log_weights[:, :warmup]
+    pools = np.arange(log_weights.size).reshape(log_weights.shape)[:, warmup - 1 :]
+    pools[:, 0] += (early + rng.gumbel(size=early.shape)).argmax(axis=1) - (warmup - 1)
+    return np.take_along_axis(pools, circuit(log_weights.ravel()[pools], draws, rng), axis=1)
+
+
+def acceptance(weights: np.ndarray) -> float:
+    """The chance that one proposal alone would be accepted, from a posterior draw."""
+    # That is E min(w, w') / E w, and a weight is the smaller in its pair with each larger one.
+    return float(np.sort(weights) @ np.linspace(2, 0, weights.size) / weights.sum())
+
+
+def _unreached(density: Density, ellipse: Ellipse, log_limit: float) -> float:
+    """The largest share of the posterior, on lines through the centre, with weights over a limit.
+
+    A run that passes has met no such weight, perhaps by luck, so its own draws cannot show a
+    tail that it has missed. Each coordinate is scanned alone, and with the others following it.
+    """
+    lines = np.hstack([np.linalg.inv(ellipse.root), ellipse.root.T])
+    steps = (lines / np.linalg.norm(lines, axis=0))[..., None] * _SCAN
+    points, log_proposal = ellipse.place(steps.reshape(len(lines), -1))
+    logp = density.logp(points).reshape(-1, _SCAN.size)
+    mass = _weights(logp) * np.abs(_SCAN)
+    beyond = logp - log_proposal.reshape(logp.shape) > log_limit
+    return float(((mass * beyond).sum(axis=1) / mass.sum(axis=1)).max())
 
 
 def _attempt(
     density: Density,
     ellipse: Ellipse,
     rng: np.random.Generator,
-    shape: tuple[int, int, int, int],
+    shape: tuple[int, int, int],
+    per_draw: float,
     min_ess: float,
 ) -> tuple[Run, Ellipse | None]:
-    chains, warmup, draws, thin = shape
-    points, log_proposal = ellipse.propose(rng, chains * (warmup + draws) * thin)
+    chains, tune, draws = shape
+    warmup = int(tune * per_draw)
+    points, log_proposal = ellipse.propose(rng, chains * (warmup + int(draws * per_draw)))
     logp = density.logp(points)
     log_weights = logp - log_proposal
-    held = _walk(log_weights.reshape(chains, -1), rng)
-    moved = (np.diff(held, prepend=-1) != 0).reshape(chains, -1, thin)[:, warmup:].mean(axis=-1)
-    kept = held[:, thin - 1 :: thin][:, warmup:]
+    kept = _walk(log_weights.reshape(chains, -1), warmup, draws, rng)
 
-    x = points.T[:, kept]
-    health = Health.of({"x": np.moveaxis(x, 0, -1)})
-    largest = 1 / np.exp(log_weights - log_weights.max()).mean()
+    x, weights = np.moveaxis(points.T.take(kept, axis=1), 0, -1), _weights(log_weights)
+    health, largest = Health.of({"x": x}), float(1 / weights.mean())
+    log_limit = log_weights.max() + np.log(_LARGEST_WEIGHT * per_draw / largest)
     checks = {
-        "acceptance": float(moved.mean()),
+        "acceptance": acceptance(weights),
         "pareto_k": pareto_k(log_weights),
-        "largest_weight": float(largest),
-        "thin": thin,
+        "largest_weight": largest,
+        "unreached": _unreached(density, ellipse, log_limit),
+        "proposals_per_draw": per_draw,
     }
+    stats = {"lp": logp[kept], "diverging": np.zeros(kept.shape, bool)}
     # Short runs are judged by their length: the caller is told separately that they are short.
-    count = chains * draws
     failed = {
         "low acceptance": checks["acceptance"] < _MIN_ACCEPTANCE,
         "high R-hat": health.r_hat > max(MAX_R_HAT, 1 + 5 / draws),
-        "low effective sample size": health.ess < max(_MIN_ESS_SHARE * count - 25, min_ess),
-        "heavy-tailed weights": not np.isfinite(logp[kept]).all()
-        or largest > _LARGEST_WEIGHT * thin
-        or (checks["pareto_k"] > _MAX_PARETO_K and largest > _MODEST_WEIGHT * thin),
+        "low effective sample size": health.ess < max(_MIN_ESS_SHARE * kept.size - 25, min_ess),
+        "heavy-tailed weights": not np.isfinite(stats["lp"]).all()
+        or largest > _LARGEST_WEIGHT * per_draw
+        or (checks["pareto_k"] > _MAX_PARETO_K and largest > _MODEST_WEIGHT * per_draw),
+        "a tail beyond the proposal's reach": checks["unreached"] > _MAX_UNREACHED,
     }
-    stats = {"lp": logp[kept], "acceptance_rate": moved, "diverging": np.zeros(kept.shape, bool)}
-    run = Run(np.moveaxis(x, 0, -1), stats, checks, health, [k for k, bad in failed.items() if bad])
+    run = Run(x, stats, checks, health, [name for name, bad in failed.items() if bad])
     return run, refit(ellipse, points, log_weights) if run.failures else None
 
 
@@ -91,11 +133,13 @@ def sample(
     tune: int | None = None,
     min_ess: float = 0,
 ) -> Run:
-    """Run the chains; if a check fails, start afresh with a better proposal and more thinning."""
-    thin = int(min(np.ceil(0.5 / max(ellipse.efficiency, 1e-3)), _MAX_THIN))
+    """Run the chains; if a check fails, start afresh with a better ellipse and more proposals."""
+    shape = (chains, max(tune or 0, _WARMUP), draws)
+    # Twice as many proposals as the effective draws wanted nearly always give them.
+    fewest = min(max(2 * min_ess / (chains * draws), 0.8), _USUAL) if min_ess else _USUAL
+    per_draw = float(min(max(fewest * 0.5 / max(ellipse.efficiency, 1e-3), fewest), _MOST))
     while True:
-        shape = (chains, max(tune or 0, _WARMUP), draws, thin)
-        run, better = _attempt(density, ellipse, rng, shape, min_ess)
-        if better is None or thin == _MAX_THIN:
+        run, better = _attempt(density, ellipse, rng, shape, per_draw, min_ess)
+        if better is None or per_draw == _MOST:
             return run
-        ellipse, thin = better, min(3 * thin, _MAX_THIN)
+        ellipse, per_draw = better, min(3 * per_draw, _MOST)
