@@ -229,6 +229,16 @@ def test_fits_share_an_axis():
     assert ax.get_ylabel() == "sea_level_m (m)"
 
 
+def test_only_axes_on_the_scale_of_the_data_carry_units(fremantle):
+    plain, trend = (
+        pe.fit(fremantle, f"sea_level_m ~ {terms}", units="m", random_seed=1)
+        for terms in ("1", "year")
+    )
+    assert plain.plot_qq().get_ylabel() == "sea_level_m (m)"
+    assert trend.plot_qq().get_ylabel() == "Gumbel residual of sea_level_m"
+    assert plain.plot_pp().get_xlabel() == "Empirical probability of sea_level_m"
+
+
 def test_names_are_not_read_as_mathematics():
     kinds = np.resize(["$x^$", "_b<"], 65)
     table = pd.DataFrame({"cost $_$": PORT["sea_level_m"], "_$^$": kinds})

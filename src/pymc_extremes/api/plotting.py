@@ -31,14 +31,16 @@ class Plotting:
     def _prior(self) -> Posterior:
         raise NotImplementedError
 
-    def _words(self, prob: float, moved: bool, censored: str = "ranked among") -> dict[str, Any]:
+    def _words(
+        self, prob: float, moved: bool, censored: str = "ranked among", units: bool = True
+    ) -> dict[str, Any]:
         """The response's title, and what the observations in a plot are."""
         data = self._posterior.observations
         points = "Observed" + " (most extreme of each block)" * (data.lower.ndim == 2)
         points += ", moved to these covariates" * (moved and self._posterior.source.varies)
         if count := int((~data.exact).sum()):
             points += f", {censored} {count} censored"
-        return {"title": data.title, "points": points, "prob": prob}
+        return {"title": data.title if units else data.name, "points": points, "prob": prob}
 
     def return_levels_data(
         self, periods: Any = None, newdata: Any = None, prob: float = 0.95
@@ -112,7 +114,7 @@ class Plotting:
         """
         from pymc_extremes.plots.agreement import pp
 
-        return pp(self.pp_data(prob), ax, **self._words(prob, moved=False))
+        return pp(self.pp_data(prob), ax, **self._words(prob, moved=False, units=False))
 
     def qq_data(self, prob: float = 0.95) -> pd.DataFrame:
         """The numbers of `plot_qq`: ``model, observed, lower, upper``, a row for each rank.
@@ -138,7 +140,8 @@ class Plotting:
         """
         from pymc_extremes.plots.agreement import qq
 
-        return qq(self.qq_data(prob), ax, **self._words(prob, moved=False))
+        table = self.qq_data(prob)
+        return qq(table, ax, **self._words(prob, moved=False, units=table.attrs["scale"] == "data"))
 
     def density_data(
         self, newdata: Any = None, prob: float = 0.95, bins: int | None = None

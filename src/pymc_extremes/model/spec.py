@@ -80,9 +80,8 @@ def specify(
     )
     if kind == "gpd" and location != "1":
         raise ValueError(
-            'A GPD starts at its threshold, so it has no location to model. Use scale="~ '
-            f'{location}", '
-            'or family="pp", in which the rate of peaks changes too.'
+            "A GPD starts at its threshold, so it has no location to model. "
+            f'Use scale="~ {location}", or family="pp", in which the rate of peaks changes too.'
         )
     if kind in THRESHOLD_MODELS and quantiles:
         raise ValueError(

@@ -143,8 +143,8 @@ def fit_sites(
     draws, chains, sampler
         As for `sample`.
     min_ess : float, optional
-        A Metropolis run that falls short is repeated with more proposals, and a site that still does
-        is marked in ``status``. By default 1,000, or 5/12 of the draws if that is less.
+        A Metropolis run that falls short is repeated with more proposals, and a site that still
+        does is marked in ``status``. By default 1,000, or 5/12 of the draws if that is less.
     keep_draws : bool
         Also return each variable's draws, as ``<name>_draws``.
     random_seed : int, optional

@@ -1,0 +1,81 @@
+"""From the file and the flags to a model."""
+
+import argparse
+import warnings
+from typing import Any
+
+import pymc_extremes as pe
+from pymc_extremes.cli.options import BLOCKS, PEAKS, READING, SERIES, given
+from pymc_extremes.cli.report import Report
+
+_MOST_UNDATED_YEARS = 1000
+
+
+def _refuse_undated_series(times: Any) -> None:
+    """Stop rows that are plainly not years, where the library has no dates to judge by."""
+    from pymc_extremes.records import names
+
+    if names.is_year(times.name):
+        reason = "Years repeat" if len(times) > 1.5 * times.nunique() else None
+    elif part := names.date_part(times.name):
+        reason = f"The rows are numbered by {part}"
+    else:
+        reason = f"There are {len(times):,} rows" if len(times) > _MOST_UNDATED_YEARS else None
+    if reason:
+        raise ValueError(
+            f"{reason}, so this does not look like one maximum a year. Take its extremes with "
+            "--block year or --threshold, or pass --blocks-per-year if the rows really are maxima."
+        )
+
+
+def _as_maxima(table: Any, args: argparse.Namespace, report: Report) -> tuple[Any, str]:
+    """The whole table, so that its bounds and historic flags count, and the formula's left side."""
+    from pymc_extremes.records import choose_series, names, refuse_raw_series
+    from pymc_extremes.records.columns import find_times, is_dated
+
+    if args.family == "rlargest":
+        times, left = find_times(table, args.time)[0], args.column or ""
+    else:
+        bounds = {f"{name}_{side}" for name in table for side in ("lower", "upper")} - {args.column}
+        series = choose_series(table.drop(columns=bounds, errors="ignore"), args.column, args.time)
+        times, left, table.attrs["value_column"] = series.index, "", series.name
+        with warnings.catch_warnings():
+            # A note that the periods are not in years would not travel with levels.csv.
+            if args.blocks_per_year is None:
+                warnings.simplefilter("error", pe.DataWarning)
+            refuse_raw_series(series, args.blocks_per_year or 1)
+    dated = is_dated(times)
+    if args.blocks_per_year is None:
+        if not dated:
+            _refuse_undated_series(times)
+        report.say("Each row is taken as one year.")
+    if args.trend:
+        if not (dated or names.is_year(times.name) or args.time):
+            raise ValueError("--trend needs years or dates. Name their column with --time.")
+        table = table.assign(year=times.year if dated else times)
+    return table, left
+
+
+def read_model(args: argparse.Namespace, report: Report) -> Any:
+    report.say(f"File: {args.file}")
+    table = pe.read_table(args.file, **given(args, *READING))
+    kind = table.attrs.get("format", "table")
+    report.say(f"Read {len(table):,} rows ({kind}) of {', '.join(map(str, table))}.")
+    common = given(args, "column", "time", "minima", *SERIES)
+    options, left = given(args, "family", "units", "minima"), ""
+    data: Any
+    if args.threshold is not None:
+        data = pe.peaks_over_threshold(table, **given(args, *PEAKS), **common)
+        if min(args.periods) * data.rate <= 1 and args.family == "gpd":
+            raise ValueError(
+                f"Peaks come once in {1 / data.rate:.3g} years, so the {min(args.periods):g}-year "
+                "level is short of the threshold. Use longer --periods, or a milder --threshold."
+            )
+    elif given(args, "block", "season"):
+        data = pe.block_maxima(table, **given(args, *BLOCKS), **common)
+    else:
+        data, left = _as_maxima(table, args, report)
+        options |= given(args, "blocks_per_year", *["r"] * (args.family == "rlargest"))
+    if args.trend and args.family == "gpd":
+        return pe.Model(data, scale="~ year", **options)
+    return pe.Model(data, f"{left} ~ {'year' if args.trend else 1}", **options)

@@ -1,0 +1,170 @@
+"""The flags, and which of them go together."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any, NoReturn
+
+import pymc_extremes as pe
+
+BAD_INPUT, UNTRUSTWORTHY, INTERRUPTED = 2, 3, 130
+_FAMILIES = ("gev", "bgev", "ggev", "egev", "tgev", "gpd", "pp", "rlargest")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise argparse.ArgumentError(None, f"{message}. See {self.prog} --help.")
+
+
+def _whole_or_text(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _yes_or_no(text: str) -> bool:
+    if text.lower() not in ("true", "yes", "false", "no"):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither true nor false")
+    return text.lower() in ("true", "yes")
+
+
+def _header(text: str) -> int | bool:
+    if not text.isdecimal() and text.lower() not in ("false", "no", "none"):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a line number nor false")
+    return int(text) if text.isdecimal() else False
+
+
+def _separator(text: str) -> str:
+    return "\t" if text in ("tab", r"\t") else text
+
+
+# Each option is the library's keyword of the same name: its type, and what it says.
+type _Options = dict[str, tuple[Any, str]]
+READING: _Options = {
+    "sheet": (_whole_or_text, "a workbook's sheet: its name, or its position from 0"),
+    "header": (_header, "the line with the column names, from 1, or false"),
+    "sep": (_separator, "the separator, or tab"),
+    "decimal": (str, "the decimal mark"),
+    "encoding": (str, "such as latin-1"),
+    "dayfirst": (_yes_or_no, "true if 01/02/2024 is in February, or false"),
+    "date_format": (str, "such as %%d/%%m/%%y, or excel"),
+    "missing": (_number_or_text, "codes for no value; alone, it says that -999 and such are data"),
+    "text": (str, "columns to keep as text"),
+    "max_mb": (float, "the largest file to read, in MB (500)"),
+}
+BLOCKS: _Options = {
+    "block": (_whole_or_text, "year, season, month or a number of values"),
+    "season": (str, "one run of months a year, such as JJA"),
+    "min_coverage": (float, "leave out blocks with a smaller observed share (0.9)"),
+    "r": (int, "use the r largest values of each block"),
+    "separation": (_whole_or_text, "the least distance between those, such as 3D"),
+}
+PEAKS: _Options = {
+    "threshold": (float, "take the peaks beyond this"),
+    "run": (_whole_or_text, "one peak for exceedances up to this far apart: steps, or such as 3D"),
+    "years_observed": (float, "the record's length, for a list of peaks"),
+    "rate": (float, "peaks a year, in place of --years-observed"),
+}
+SERIES: _Options = {
+    "start_month": (int, "the year's first month: 10 for water years from October"),
+    "duration": (_whole_or_text, "use running totals over this long, such as 3D"),
+    "statistic": (str, "sum or mean, over the duration"),
+    "per_year": (float, "values in a year, for an undated series"),
+    "step": (_whole_or_text, "the longest interval that is not a gap, for irregular times"),
+    "duplicates": (str, "max, min, mean, first or last, for repeated times"),
+}
+_DATA: _Options = {
+    "column": (str, "the column of values"),
+    "time": (str, "the column of times"),
+    "units": (str, "for the table and the plots"),
+    "blocks_per_year": (float, "for a file whose rows are the maxima of blocks other than years"),
+}
+_GROUPS = {
+    "the data": _DATA,
+    "block maxima from a series": BLOCKS,
+    "peaks over a threshold": PEAKS,
+    "either kind of extraction": SERIES,
+    "reading an ambiguous file": READING,
+}
+KEYWORDS = ["family", "minima", "draws", *(name for group in _GROUPS.values() for name in group)]
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="pymc-extremes", description="Bayesian extreme-value analysis.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {pe.__version__}")
+    fit = parser.add_subparsers(dest="command", required=True).add_parser(
+        "fit",
+        help="fit a record and print its return levels",
+        usage="%(prog)s FILE [options]",
+        description="Fit a record and print its return levels. Without --block or --threshold, "
+        "each row of the file is one year's maximum.",
+        epilog=f"Exit status: {BAD_INPUT} for bad input, {UNTRUSTWORTHY} for a fit that is not to "
+        "be trusted.",
+        allow_abbrev=False,
+    )
+    add = fit.add_argument
+    add("file", metavar="FILE", help="CSV, TSV, Excel, or a USGS, NRFA, DWD or GHCN-Daily file")
+    add("--family", choices=_FAMILIES, help="gev; gpd with --threshold; rlargest with --r")
+    add("--periods", nargs="+", type=float, default=[2, 10, 50, 100], help="(2 10 50 100 years)")
+    add("--prob", type=float, default=0.95, help="the probability of the intervals (0.95)")
+    add("--minima", action="store_true", help="small values are the extreme ones")
+    add("--trend", action="store_true", help="make the location (a GPD's log scale) linear in time")
+    add("--at", nargs="+", type=float, metavar="YEAR", help="years for a trend's levels (the last)")
+    add("--seed", type=int, help="to repeat a run")
+    add("--draws", type=int, default=1000, help="in each of 4 chains (1000)")
+    add("--out", metavar="DIR", type=Path, help="write the table, the plots and the fit here")
+    for title, options in _GROUPS.items():
+        group = fit.add_argument_group(title)
+        for name, (kind, text) in options.items():
+            many: dict[str, Any] = {"nargs": "*"} if name in ("missing", "text") else {}
+            group.add_argument(flag(name), type=kind, help=text, metavar="X", **many)
+    return parser
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def check_options(args: argparse.Namespace) -> None:
+    """Refuse what is wrong whatever the file holds, and choose the family."""
+    for period in (period for period in args.periods if not 1 < period < math.inf):
+        raise ValueError(f"--periods must be finite and above 1 year, but one is {period:g}.")
+    blocks, peaks = bool(given(args, "block", "season")), args.threshold is not None
+    args.family = args.family or ("gpd" if peaks else "rlargest" if (args.r or 1) > 1 else "gev")
+    faults = {
+        "--prob must lie strictly between 0 and 1, as 0.95 does.": not 0 < args.prob < 1,
+        "--blocks-per-year must be positive.": (
+            args.blocks_per_year is not None and not 0 < args.blocks_per_year < math.inf
+        ),
+        "--seed cannot be negative.": (args.seed or 0) < 0,
+        "--draws must be at least 1.": args.draws < 1,
+        "--at needs --trend, and finite years.": (
+            args.at and not (args.trend and all(map(math.isfinite, args.at)))
+        ),
+        "Choose blocks or --threshold, not both.": blocks and peaks,
+        f"--family {args.family} {'cannot take' if peaks else 'needs'} --threshold.": (
+            peaks != (args.family in ("gpd", "pp"))
+        ),
+        "--r needs --family rlargest.": args.r not in (None, 1) and args.family != "rlargest",
+        "--blocks-per-year is for a file of maxima, and cannot go with --block or --threshold.": (
+            args.blocks_per_year is not None and (blocks or peaks)
+        ),
+    }
+    for message in (message for message, found in faults.items() if found):
+        raise ValueError(message)
+    for names, applies, needs in (
+        (("min_coverage", "separation"), blocks, "--block"),
+        (PEAKS, peaks, "--threshold"),
+        (SERIES, blocks or peaks, "--block or --threshold"),
+    ):
+        if (unused := given(args, *names)) and not applies:
+            raise ValueError(f"{flag(next(iter(unused)))} has no effect without {needs}.")

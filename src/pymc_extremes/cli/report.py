@@ -1,0 +1,57 @@
+"""What the command prints, in terms of its own flags."""
+
+import re
+import sys
+from typing import Any
+
+import pymc_extremes as pe
+from pymc_extremes.cli.options import KEYWORDS, flag
+
+_PHRASES = {
+    r"Take its extremes first with pe\.block_maxima or pe\.peaks_over_threshold": (
+        "Take its extremes with --block year or --threshold"
+    ),
+    r"use pe\.block_maxima first": "use --block",
+    r"pe\.read_table\(path, (.*?)\)": r"\1",
+    r"pass historical=(pe\.Historical)": r"work in Python with \1",
+    r" See \.dropped\.": "",
+    r"lower min_coverage": "lower --min-coverage",
+}
+
+
+def printable(text: str) -> str:
+    """Text from a file, without control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def in_flags(message: object) -> str:
+    """A message of the library on one line, with flags in place of Python's keywords."""
+
+    def as_flag(match: re.Match[str]) -> str:
+        items = (match[2] or "").replace(",", "")
+        return f"{flag(match[1])} {items}".rstrip() + " " * bool(match[3] is not None)
+
+    text = " ".join(printable(str(message)).split())
+    for phrase, replacement in _PHRASES.items():
+        text = re.sub(phrase, replacement, text)
+    return re.sub(rf"\b({'|'.join(KEYWORDS)})=(?:\[([^\]]*)\]|((?=[\w\"'-])))?", as_flag, text)
+
+
+class Report:
+    """What is printed, kept for report.txt."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.doubts: list[str] = []
+
+    def say(self, text: str) -> None:
+        self.lines.append(printable(text))
+        encoding = sys.stdout.encoding or "utf-8"
+        print(self.lines[-1].encode(encoding, "replace").decode(encoding), flush=True)
+
+    def warning(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        text = in_flags(message)
+        if issubclass(category, pe.ConvergenceWarning):
+            self.doubts.append(text)
+        elif f"Note: {text}" not in self.lines:
+            self.say(f"Note: {text}")
