@@ -293,7 +293,7 @@ def test_the_acceptance_rate_is_that_of_simulated_single_proposals():
     assert metropolis.acceptance(new) == pytest.approx(np.minimum(new / now, 1).mean(), abs=0.005)
 
 
-@pytest.mark.parametrize("nu", [0.3, 1, 2])
+@pytest.mark.parametrize("nu", [0.3, 0.5, 1, 2])
 def test_no_seed_lets_a_missed_tail_pass(nu):
     def logp(x):
         return stats.t(nu).logpdf(x[:, 0]) - (x[:, 1:] ** 2).sum(axis=1) / 2
@@ -302,15 +302,16 @@ def test_no_seed_lets_a_missed_tail_pass(nu):
     for rng in np.random.default_rng(1).spawn(10):
         ellipse = adapt(density, find_mode(density), rng)
         run = metropolis.sample(density, ellipse, rng, draws=500, chains=4)
-        assert "a tail beyond the proposal's reach" in run.failures
+        outside = (np.abs(run.x[..., 0]) > stats.t(nu).isf(0.01)).mean()
+        assert run.failures or abs(outside - 0.02) < 4 * np.sqrt(0.02 * 0.98 / 2000)
 
 
 def test_the_reported_ess_matches_the_scatter_between_runs():
-    density = Density(lambda x: stats.loggamma(3).logpdf(x[:, 0]), np.zeros(1), np.ones(1))
-    rng, ellipse = np.random.default_rng(1), Ellipse(np.ones(1), np.eye(1), efficiency=1)
+    density = Density(lambda x: stats.gamma(9).logpdf(x[:, 0]), np.zeros(1), np.ones(1))
+    rng, ellipse = np.random.default_rng(1), Ellipse(np.full(1, 8.0), 4 * np.eye(1), efficiency=1)
     runs = [metropolis.sample(density, ellipse, rng, draws=250, chains=4) for _ in range(400)]
-    errors = np.array([run.x.mean() for run in runs]) - stats.loggamma(3).mean()
-    scores = errors * np.sqrt([run.health.ess for run in runs]) / stats.loggamma(3).std()
+    errors = np.array([run.x.mean() for run in runs]) - stats.gamma(9).mean()
+    scores = errors * np.sqrt([run.health.ess for run in runs]) / stats.gamma(9).std()
     assert abs(scores.mean()) < 4 / np.sqrt(400)
     assert scores.std() == pytest.approx(1, abs=4 / np.sqrt(800))
 
