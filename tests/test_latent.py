@@ -103,9 +103,14 @@ def test_the_gaussian_process_has_the_matern_covariance_at_new_places():
     priors = {"mu_gp_e_n_sd": 2.0, "mu_gp_e_n_lengthscale": 25.0}
     latent, draws = prior_of("gp(e, n)", priors, DATA.assign(e=places[:, 0], n=places[:, 1]))
     east = np.array([20, 30, 50, 90.0])
-    r = np.sqrt(5) * np.abs(east[:, None] - east) / 25
+    everywhere = np.vstack([np.column_stack([east, np.full(4, 50)]), places])
+    r = np.sqrt(5) * np.linalg.norm(everywhere[:, None] - everywhere, axis=-1) / 25
+    less_average = np.hstack([np.eye(4), np.full((4, 20), -1 / 20)])
+    expected = less_average @ ((1 + r + r**2 / 3) * np.exp(-r)) @ less_average.T
     effects = predict(latent, draws, e=east, n=50.0)
-    np.testing.assert_allclose(np.cov(effects.T) / 4, (1 + r + r**2 / 3) * np.exp(-r), atol=0.08)
+    np.testing.assert_allclose(np.cov(effects.T) / 4, expected, atol=0.08)
+    fitted = predict(latent, draws, e=places[:, 0], n=places[:, 1])
+    np.testing.assert_allclose(fitted.mean(axis=1), 0, atol=1e-12)
     with pytest.raises(ValueError, match="too far"):
         predict(latent, draws, e=[500], n=[50])
 

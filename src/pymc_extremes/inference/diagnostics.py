@@ -114,9 +114,10 @@ class Health:
 
     @property
     def problems(self) -> list[str]:
+        r_hat = np.ceil(1000 * self.r_hat) / 1000  # so that it never reads as the limit itself
         found = {
             f"{self.divergences} divergent transitions": self.divergences > 0,
-            f"R-hat is {self.r_hat:.3f}, above {MAX_R_HAT}": self.r_hat > MAX_R_HAT,
+            f"R-hat is {r_hat:.3f}, above {MAX_R_HAT}": self.r_hat > MAX_R_HAT,
             f"the effective sample size of {self.slowest} is {self.ess:.0f}, below {MIN_ESS:.0f}": (
                 self.ess < MIN_ESS
             ),

@@ -36,8 +36,13 @@ class GaussianProcess(Latent):
         )
         self._eigenvalues = calc_eigenvalues(self._box, self._m)
         self.hyperparameters.append(f"{name}_lengthscale")
+        # The field's average is left to the intercept: the two could only trade off, and slowly.
+        self._average = self._sines(sites).mean(axis=0)
 
     def _basis(self, places: np.ndarray) -> np.ndarray:
+        return self._sines(places) - self._average
+
+    def _sines(self, places: np.ndarray) -> np.ndarray:
         centred = pt.as_tensor(places - self._centre)
         return evaluate([calc_eigenvectors(centred, self._box, self._eigenvalues, self._m)])[0]
 
