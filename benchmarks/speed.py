@@ -19,7 +19,6 @@ import nutpie
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-import xarray as xr
 from common import annual_series, gev_model, timed
 from pymc_extras.distributions import GenExtreme
 from scipy import stats
@@ -28,7 +27,7 @@ import pymc_extremes as pe
 from pymc_extremes.inference import metropolis, nuts
 from pymc_extremes.inference.approximate import adapt, find_mode
 from pymc_extremes.inference.sampling import Sampler
-from pymc_extremes.inference.trace import draw_groups
+from pymc_extremes.inference.trace import as_tree, draw_groups
 
 REPEATS = 5
 
@@ -115,15 +114,13 @@ def one_record(y, peer):
         groups = hamiltonian.sample(
             adapt(density, mode, np.random.default_rng(seed)), seed, options
         )
-        return xr.DataTree.from_dict(draw_groups(target, groups))
+        return as_tree(draw_groups(target, groups))
 
     def by_default(seed):
         rng = np.random.default_rng(seed)
         run = metropolis.sample(density, adapt(density, mode, rng), rng, **options)
         assert not run.failures
-        return xr.DataTree.from_dict(
-            draw_groups(target, {"posterior": run.x, "sample_stats": run.stats})
-        )
+        return as_tree(draw_groups(target, {"posterior": run.x, "sample_stats": run.stats}))
 
     row = {}
     row["GenExtreme"], row["its divergences"] = median_rate(by_peer)

@@ -68,19 +68,21 @@ def acceptance(weights: np.ndarray) -> float:
     return float(np.sort(weights) @ np.linspace(2, 0, weights.size) / weights.sum())
 
 
-def _unreached(density: Density, ellipse: Ellipse, log_limit: float) -> float:
-    """The largest share of the posterior, on lines through the centre, with weights over a limit.
-
-    A run that passes has met no such weight, perhaps by luck, so its own draws cannot show a
-    tail that it has missed. Each coordinate is scanned alone, and with the others following it.
-    """
+def _scan(ellipse: Ellipse) -> tuple[np.ndarray, np.ndarray]:
+    """Points on lines through the centre: each coordinate alone, and with the others following."""
     lines = np.hstack([np.linalg.inv(ellipse.root), ellipse.root.T])
     steps = (lines / np.linalg.norm(lines, axis=0))[..., None] * _SCAN
-    points, log_proposal = ellipse.place(steps.reshape(len(lines), -1))
-    logp = density.logp(points).reshape(-1, _SCAN.size)
-    mass = _weights(logp) * np.abs(_SCAN)
-    beyond = logp - log_proposal.reshape(logp.shape) > log_limit
-    return float(((mass * beyond).sum(axis=1) / mass.sum(axis=1)).max())
+    return ellipse.place(steps.reshape(len(lines), -1))
+
+
+def _unreached(logp: np.ndarray, beyond: np.ndarray) -> float:
+    """The largest share of the posterior, on a scanned line, whose weights are beyond the limit.
+
+    A run that passes has met no such weight, perhaps by luck, so its own draws cannot show a
+    tail that it has missed.
+    """
+    mass = _weights(logp.reshape(-1, _SCAN.size)) * np.abs(_SCAN)
+    return float(((mass * beyond.reshape(mass.shape)).sum(axis=1) / mass.sum(axis=1)).max())
 
 
 def _attempt(
@@ -94,7 +96,8 @@ def _attempt(
     chains, tune, draws = shape
     warmup = int(tune * per_draw)
     points, log_proposal = ellipse.propose(rng, chains * (warmup + int(draws * per_draw)))
-    logp = density.logp(points)
+    scan, scan_proposal = _scan(ellipse)
+    logp, scan_logp = np.split(density.logp(np.hstack([points.T, scan.T]).T), [len(points)])
     log_weights = logp - log_proposal
     kept = _walk(log_weights.reshape(chains, -1), warmup, draws, rng)
 
@@ -105,7 +108,7 @@ def _attempt(
         "acceptance": acceptance(weights),
         "pareto_k": pareto_k(log_weights),
         "largest_weight": largest,
-        "unreached": _unreached(density, ellipse, log_limit),
+        "unreached": _unreached(scan_logp, scan_logp - scan_proposal > log_limit),
         "proposals_per_draw": per_draw,
     }
     stats = {"lp": logp[kept], "diverging": np.zeros(kept.shape, bool)}

@@ -18,7 +18,7 @@ from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.nuts import Nuts
 from pymc_extremes.inference.start import is_safe, safe_start
 from pymc_extremes.inference.target import Density, Target
-from pymc_extremes.inference.trace import data_groups, draw_groups, health_of
+from pymc_extremes.inference.trace import as_tree, data_groups, draw_groups, health_of
 from pymc_extremes.messages import ModelWarning, unknown, warn
 
 SAMPLERS = ("auto", "nuts", "metropolis")
@@ -247,9 +247,7 @@ def sample(
             )
         wants_likelihood = options.pop("idata_kwargs", {}).get("log_likelihood")
         groups, record, _ = engine.draw(sampler, rng, options)
-        trace = xr.DataTree.from_dict(
-            draw_groups(engine.target, groups, var_names) | data_groups(model)
-        )
+        trace = as_tree(draw_groups(engine.target, groups, var_names) | data_groups(model))
         if wants_likelihood:
             pm.compute_log_likelihood(trace, model=model, progressbar=False)
     trace["posterior"].attrs.update(
