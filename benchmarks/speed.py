@@ -9,8 +9,8 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import arviz_stats
@@ -26,7 +26,7 @@ from scipy import stats
 import pymc_extremes as pe
 from pymc_extremes.inference import metropolis, nuts
 from pymc_extremes.inference.approximate import adapt, find_mode
-from pymc_extremes.inference.sampling import Sampler
+from pymc_extremes.inference.target import Target
 from pymc_extremes.inference.trace import as_tree, draw_groups
 
 REPEATS = 5
@@ -98,7 +98,7 @@ def median_rate(run):
 def one_record(y, peer):
     """Every run ends, as a user's does, with draws and statistics in a DataTree."""
     model, data = gev_model(pe.GEV, y)
-    target, theirs = Sampler(model).target, peer.with_data(**data)
+    target, theirs = Target(model), peer.with_data(**data)
     density, hamiltonian, options = (
         target.density(),
         nuts.Nuts(target),
@@ -194,12 +194,10 @@ def scripts():
                     "PYTENSOR_FLAGS": f"base_compiledir={cache}",
                     "NUMBA_CACHE_DIR": cache,
                 }
+                command = [sys.executable, "-c", source]
+                script = partial(subprocess.run, command, env=env, check=True, capture_output=True)
                 for state in ("cold", "warm"):
-                    began = time.perf_counter()
-                    subprocess.run(
-                        [sys.executable, "-c", source], env=env, check=True, capture_output=True
-                    )
-                    runs[-1][state, name] = time.perf_counter() - began
+                    runs[-1][state, name] = timed(script)[0]
     median = pd.DataFrame(runs).median()
     for state in ("cold", "warm"):
         ours, theirs = median[state, "ours"], median[state, "GenExtreme"]

@@ -9,8 +9,8 @@ import numpy as np
 from pymc_extremes.api.fit import Fit
 from pymc_extremes.api.mle import MLE, Profile
 from pymc_extremes.api.origin import Origin
-from pymc_extremes.inference.sampling import sample, sampler_keywords
-from pymc_extremes.messages import ModelWarning, unknown, warn
+from pymc_extremes.inference.sampling import check_keywords, sample
+from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.model.build import build
 from pymc_extremes.model.formula import parse, split
 from pymc_extremes.model.historical import Historical
@@ -173,9 +173,8 @@ class Model:
             observations, variable_name(observations, idata["posterior"], negated=False)
         )
         if "log_likelihood" in idata.children:
-            del idata[
-                "log_likelihood"
-            ]  # `Fit.idata` gives it for all rows, under the response's name
+            # `Fit.idata` gives it for all rows, under the response's name.
+            del idata["log_likelihood"]
         free = [np.asarray(idata["posterior"][rv.name])[0, 0].size for rv in self.pymc.free_RVs]
         origin = Origin(
             kind=structure.spec.family,
@@ -247,6 +246,5 @@ def fit(data: Any, formula: str | None = None, **either: Any) -> Fit:
     """
     own = list(inspect.signature(Model).parameters)
     for_model = {key: either.pop(key) for key in own if key in either}
-    for name in (name for name in either if name not in sampler_keywords()):
-        raise unknown("keyword", name, [*own[2:], *sampler_keywords()])
+    check_keywords(either, also=own[2:])
     return Model(data, formula, **for_model).fit(**either)

@@ -39,8 +39,9 @@ def write_results(
     last = newdata and {"year": newdata["year"][-1]}
     # The table may have more years than one plot has room for.
     drawn = newdata if newdata is None or len(newdata["year"]) <= 5 else last
-    years = len(data.lower) / data.blocks_per_year if data.years is None else data.years.sum()
-    fit.plot_return_levels(2 * max(years, *args.periods), drawn, args.prob, single.subplots())
+    fit.plot_return_levels(
+        2 * max(data.duration, *args.periods), drawn, args.prob, single.subplots()
+    )
     fit.plot_diagnostics(last, args.prob, panels.subplots(2, 2))
     if report.doubts:
         for figure in (single, panels):

@@ -2,7 +2,7 @@
 
 import inspect
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -117,11 +117,16 @@ def _plain_tensors(model: Any) -> bool:
     return all(isinstance(v.type, pt.TensorType) for v in model.named_vars.values())
 
 
-def sampler_keywords() -> list[str]:
-    """Every keyword that `sample` passes on. PyMC would ignore a misspelt one."""
+def check_keywords(names: Iterable[str], also: Iterable[str] = ()) -> None:
+    """Refuse a keyword that `sample` cannot pass on: PyMC would ignore a misspelt one.
+
+    `also` holds the caller's own keywords, which the error offers too.
+    """
     own = [name for name in inspect.signature(pm.sample).parameters if name != "kwargs"]
     steps = [method.name for method in pm.step_methods.STEP_METHODS]
-    return [*own, "sampler", *steps, *_NUTS_SETTINGS]
+    known = [*own, "sampler", *steps, *_NUTS_SETTINGS]
+    for name in (name for name in names if name not in known):
+        raise unknown("keyword", name, [*also, *known])
 
 
 def _why_unchanged(model: Any, kwargs: dict[str, Any]) -> str | None:
@@ -211,11 +216,9 @@ def sample(
     checks = kwargs.pop("compute_convergence_checks", True)
     if kwargs.pop("quiet", False):
         progressbar = False
-    for name in (name for name in kwargs if name not in sampler_keywords()):
-        raise unknown("keyword", name, sampler_keywords())
-    for name in (name for name in _NUTS_SETTINGS if name in kwargs):
-        kwargs["nuts"] = {**kwargs.get("nuts", {}), name: kwargs[name]}
-    kwargs = {name: value for name, value in kwargs.items() if name not in _NUTS_SETTINGS}
+    check_keywords(kwargs)
+    if settings := {name: kwargs.pop(name) for name in _NUTS_SETTINGS if name in kwargs}:
+        kwargs["nuts"] = {**kwargs.get("nuts", {}), **settings}
     options = {"draws": int(draws), "chains": int(chains), "progressbar": progressbar, **kwargs}
     rng = get_random_generator(random_seed)
     start = initvals[0] if isinstance(initvals, list | tuple) else initvals

@@ -52,6 +52,11 @@ class Observations:
         return np.bincount(self.span, minlength=len(self.years))
 
     @property
+    def duration(self) -> float:
+        """The length of the record, in observed years."""
+        return len(self.lower) / self.blocks_per_year if self.years is None else self.years.sum()
+
+    @property
     def largest(self) -> np.ndarray:
         """One exact value a row: the block's maximum or the peak, and NaN if it is censored."""
         return np.where(self.exact, self.middle, np.nan)

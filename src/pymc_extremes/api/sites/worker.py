@@ -97,7 +97,7 @@ class Worker:
         levels = level_draws(posterior, posterior.rows(job.at), job.periods).reshape(count, -1)
         values = np.vstack([*(draws[name] for name in self.built.reported), levels.T])
         poor = health.problems or health.ess < job.min_ess
-        short = is_very_short(y.size, y.size / observations.blocks_per_year)
+        short = is_very_short(y.size, observations.duration)
         status = "poor convergence" if poor else "very short record" if short else "ok"
         head = [STATUS.index(status), SAMPLER.index(record["sampler"])]
         summary = interval(values.T, job.prob).T.ravel()

@@ -95,11 +95,7 @@ def label_by_year(table: pd.DataFrame) -> pd.DataFrame:
 
 def warn_if_doubtful(observations: Observations) -> None:
     count, values = len(observations.lower), observations.largest[observations.exact]
-    years = (
-        count / observations.blocks_per_year
-        if observations.years is None
-        else observations.years.sum()
-    )
+    years = observations.duration
     if is_very_short(count, years):
         warn(
             f"The record is very short ({count} values in {years:.3g} years), so its levels rest "
