@@ -48,7 +48,9 @@ def _bounds(table: pd.DataFrame, name: str, request: Request) -> tuple[np.ndarra
             f"{' or '.join(filter(None, names))}: they enter the fit as censored values.",
             DataWarning,
         )
-    return np.where(np.isnan(y), lower, y), np.where(np.isnan(y), upper, y)
+    lower, upper = np.where(np.isnan(y), lower, y), np.where(np.isnan(y), upper, y)
+    refuse_missing_code(np.r_[lower, upper], f"A bound on {name}")
+    return lower, upper
 
 
 def _check_historic_flags(table: pd.DataFrame, name: str, request: Request) -> None:

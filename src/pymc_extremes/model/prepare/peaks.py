@@ -11,6 +11,7 @@ from pymc_extremes.model.prepare.rows import (
     complete_rows,
     covariate_frame,
     label_by_year,
+    refuse_missing_code,
 )
 from pymc_extremes.model.tables import join, numbers
 from pymc_extremes.records import Peaks
@@ -57,6 +58,7 @@ def read_peaks(peaks: Peaks, request: Request) -> Observations:
             "their rate. Supply it, or cut that time from the series."
         )
     y = request.sign * numbers(table["value"])
+    refuse_missing_code(request.sign * y, "The list of peaks")
     check_values(y)
     threshold, years = request.sign * float(peaks.threshold), exposure["years"].to_numpy(float)
     return Observations(y, y, table.index, frame, threshold=threshold, years=years, span=span)
