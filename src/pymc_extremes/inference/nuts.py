@@ -17,9 +17,9 @@ from pytensor.graph.traversal import ancestors, toposort
 
 from pymc_extremes.inference.approximate import Ellipse
 from pymc_extremes.inference.target import Target
+from pymc_extremes.inference.tuning import tuning_for
 from pymc_extremes.ops.program import Program, identity
 
-TARGET_ACCEPT = 0.9
 _LITERALS = {0.0, 0.5, 1.0, 2.0, np.inf}
 _STATISTICS = (
     *("diverging", "energy", "energy_error", "max_energy_error", "logp", "mean_tree_accept"),
@@ -153,14 +153,16 @@ class Nuts:
         import nutpie
 
         options = dict(options)
-        settings = {"target_accept": TARGET_ACCEPT, **options.pop("nuts", {})}
+        tuning = tuning_for(self.target.size, whitened=ellipse.root.ndim == 2)
+        settings = {"target_accept": tuning.target_accept, **options.pop("nuts", {})}
         if options.get("nuts_sampler") in (None, "nutpie"):
             options.pop("nuts_sampler", None)
         if set(options) <= {"draws", "chains", "tune", "cores", "progressbar"}:
             if "max_treedepth" in settings:
                 settings["maxdepth"] = settings.pop("max_treedepth")
             if options.get("tune") is None:
-                options["tune"] = 200 if ellipse.root.ndim == 2 else 1000
+                options["tune"] = tuning.steps
+            settings = tuning.for_nutpie | settings
             options["progress_bar"] = bool(options.pop("progressbar", False))
             compiled = self.compile(ellipse, data)
             # The chains already fill the cores, and BLAS threads inside each would fight over them.
