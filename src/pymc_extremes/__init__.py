@@ -18,7 +18,17 @@ if TYPE_CHECKING:
         plot_mean_residual_life,
         plot_parameter_stability,
     )
-    from pymc_extremes.distributions import BGEV, EGEV, GEV, GGEV, GPD, TGEV, PCTail, RLargest
+    from pymc_extremes.distributions import (
+        BGEV,
+        EGEV,
+        GEV,
+        GGEV,
+        GPD,
+        TGEV,
+        PCTail,
+        RLargest,
+        Within,
+    )
     from pymc_extremes.inference.sampling import sample
     from pymc_extremes.messages import (
         ConvergenceWarning,
@@ -60,6 +70,7 @@ __all__ = [
     "Peaks",
     "Profile",
     "RLargest",
+    "Within",
     "block_maxima",
     "compare",
     "datasets",
@@ -80,7 +91,7 @@ __all__ = [
 # Names load on first use, so that reading a file or asking for --help does not import PyMC.
 _HOMES = {
     "messages": ["ConvergenceWarning", "DataWarning", "ExtremesWarning", "ModelWarning"],
-    "distributions": ["BGEV", "EGEV", "GEV", "GGEV", "GPD", "TGEV", "PCTail", "RLargest"],
+    "distributions": ["BGEV", "EGEV", "GEV", "GGEV", "GPD", "TGEV", "PCTail", "RLargest", "Within"],
     "inference.sampling": ["sample"],
     "api.model": ["Model", "fit"],
     "api.fit": ["Fit", "compare", "load"],

@@ -1,7 +1,9 @@
 """The families and the tail prior as PyMC distributions."""
 
+from pymc_extremes.distributions import gaps  # noqa: F401 (it registers a transform with PyMC)
 from pymc_extremes.distributions.laws import BGEV, EGEV, GEV, GGEV, GPD, TGEV
 from pymc_extremes.distributions.pctail import PCTail
 from pymc_extremes.distributions.rlargest import RLargest
+from pymc_extremes.distributions.within import Within
 
-__all__ = ["BGEV", "EGEV", "GEV", "GGEV", "GPD", "TGEV", "PCTail", "RLargest"]
+__all__ = ["BGEV", "EGEV", "GEV", "GGEV", "GPD", "TGEV", "PCTail", "RLargest", "Within"]

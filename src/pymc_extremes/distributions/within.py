@@ -3,11 +3,37 @@
 from functools import cache
 from typing import Any, ClassVar
 
+import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Discrete, DistributionMeta
+from pymc.distributions.distribution import (
+    Discrete,
+    Distribution,
+    DistributionMeta,
+    SymbolicRandomVariable,
+    _support_point,
+)
+from pymc.distributions.mixture import MixtureRV
+from pymc.distributions.shape_utils import (
+    _change_dist_size,
+    change_dist_size,
+    implicit_size_from_params,
+    rv_size_is_none,
+)
+from pymc.logprob.abstract import _logprob
+from pymc.util import check_dist_not_registered
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant
+from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_extremes.distributions.base import checked
-from pymc_extremes.distributions.random import ScalarParameterRV, SymbolicSource, signature
+from pymc_extremes.distributions.base import FamilyRV, checked
+from pymc_extremes.distributions.random import (
+    ScalarParameterRV,
+    SymbolicSource,
+    as_parameter,
+    signature,
+)
 from pymc_extremes.families import FAMILIES, Family
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
@@ -21,6 +47,12 @@ class WithinRV(ScalarParameterRV):
     @classmethod
     def draw(cls, source: SymbolicSource, *parameters: Array) -> Array:
         return (m.log(source.uniform()) < cls.family.logprob_between(*parameters)).astype("int64")
+
+
+def _event(value: Array, log_probability: Array) -> Array:
+    """The log-probability that an event happened (1) or did not (0)."""
+    happened = pt.eq(value, 1)
+    return m.where(happened, log_probability, m.log1mexp(m.guard(~happened, log_probability, -1.0)))
 
 
 @cache
@@ -39,9 +71,7 @@ def within(family: Family) -> Any:
         return super(made, cls).dist(list(parameters), **kwargs)
 
     def logp(value: Array, *parameters: Array) -> Array:
-        inside, happened = family.logprob_between(*parameters), pt.eq(value, 1)
-        outside = m.log1mexp(m.guard(~happened, inside, -1.0))
-        return checked(family, m.where(happened, inside, outside), parameters[2:])
+        return checked(family, _event(value, family.logprob_between(*parameters)), parameters[2:])
 
     members = {"rv_type": rv_type, "rv_op": rv_type.rv_op, "dist": classmethod(dist), "logp": logp}
     made = DistributionMeta(f"Within{family.label}", (Discrete,), members)
@@ -53,3 +83,147 @@ def __getattr__(name: str) -> type:
     if name.endswith("_RV") and name.removesuffix("_RV") in FAMILIES:
         return within(FAMILIES[name.removesuffix("_RV")]).rv_type
     raise AttributeError(name)
+
+
+class IntervalRV(SymbolicRandomVariable):
+    """1 if a draw from any distribution lies in (lower, upper]."""
+
+    name = "within"
+    extended_signature = "(),(),()->()"
+    _print_name = ("Within", r"\operatorname{Within}")
+
+    @classmethod
+    def rv_op(cls, dist: Array, lower: Array, upper: Array, *, size: Any = None) -> Array:
+        size = normalize_size_param(size)
+        if rv_size_is_none(size):
+            size = implicit_size_from_params(dist, lower, upper, ndims_params=cls.ndims_params)
+        dist = change_dist_size(dist, size)
+        # Fresh inputs, because one variable may be given for both bounds.
+        value, low, high = dist.type(), lower.type(), upper.type()
+        inside = ((value > low) & (value <= high)).astype("int64")
+        return cls(inputs=[value, low, high], outputs=[inside])(dist, lower, upper)
+
+
+def _log_between(dist: Array, lower: Array, upper: Array) -> Array:
+    """The log-probability of (lower, upper], accurate in both tails for our laws and mixtures."""
+    op, inputs = dist.owner.op, dist.owner.inputs
+    if isinstance(op, FamilyRV):
+        return checked(op.family, op.family.logprob_between(lower, upper, *inputs[2:]), inputs[2:])
+    if isinstance(op, MixtureRV):
+        weights, *components = inputs[1:]
+        if len(components) == 1:
+            parts = _log_between(components[0], lower[..., None], upper[..., None])
+        else:
+            each = [_log_between(component, lower, upper) for component in components]
+            parts = pt.stack(pt.broadcast_arrays(*each), axis=-1)
+        return pt.logsumexp(pt.log(weights) + parts, axis=-1)
+    # Other laws' gradients need not survive an infinite argument.
+    below, whole = (
+        pt.where(pt.isinf(end), beyond, pm.logcdf(dist, pt.where(pt.isinf(end), 1.0, end)))
+        for end, beyond in ((lower, -np.inf), (upper, 0.0))
+    )
+    possible = whole > below
+    share = m.log1mexp(m.guard(possible, below - whole, -1.0))
+    return m.where(possible, whole + share, -np.inf)
+
+
+@_logprob.register(IntervalRV)
+def _interval_logp(
+    op: IntervalRV, values: list[Array], dist: Array, lower: Array, upper: Array, **kwargs: Any
+) -> Array:
+    between, exact = _event(values[0], _log_between(dist, lower, upper)), pt.eq(lower, upper)
+    fixed = isinstance(lower, Constant) and isinstance(upper, Constant)
+    if fixed and not np.any(lower.data == upper.data):
+        return between
+    return m.where(exact, pm.logp(dist, pt.where(exact, lower, 1.0)), between)
+
+
+@_change_dist_size.register(IntervalRV)
+def _resize(op: IntervalRV, rv: Array, new_size: Any, expand: bool = False) -> Array:
+    size = (*new_size, *rv.shape) if expand else new_size
+    return op.rv_op(*rv.owner.inputs, size=size)
+
+
+@_support_point.register(IntervalRV)
+def _happened(op: IntervalRV, rv: Array, *inputs: Array) -> Array:
+    return pt.ones_like(rv)
+
+
+def _check_bounds(lower: Array, upper: Array) -> None:
+    """Refuse bounds that hold no value, where they are numbers or `pm.Data`."""
+    if not all(isinstance(end, Constant | SharedVariable) for end in (lower, upper)):
+        return
+    low, high = np.broadcast_arrays(
+        *(end.data if isinstance(end, Constant) else end.get_value() for end in (lower, upper))
+    )
+    if np.isnan(low).any() or np.isnan(high).any():
+        raise ValueError("A bound is NaN. Write an open end as -np.inf or np.inf.")
+    if (empty := (low > high) | (low == np.inf) | (high == -np.inf)).any():
+        raise ValueError(
+            f"No value lies between lower = {low[empty][0]:g} and upper = {high[empty][0]:g}. "
+            "Give the smaller bound first."
+        )
+
+
+def _as_bound(bound: Array, open_end: float) -> Array:
+    if m.is_symbolic(bound):
+        return as_parameter(bound)
+    return pt.as_tensor(np.asarray(open_end if bound is None else bound, dtype=float))
+
+
+class Within(Distribution):
+    r"""Observations that are known only to lie between bounds: rounded or censored values.
+
+    Each row adds :math:`\log(F(\text{upper}) - F(\text{lower}))` to the likelihood. A row whose
+    bounds are equal is an exact value, and adds its log-density. The bounds are the data, so there
+    is no ``observed``. To PyMC, the variable is the event that each value fell within its bounds.
+
+    Parameters
+    ----------
+    name : str
+    dist : tensor
+        The law of the true values, made with ``.dist``, such as ``pe.GEV.dist(mu, sigma, xi)``.
+    lower, upper : array_like or tensor
+        An open end is ``-np.inf`` or ``np.inf``, or None for every row.
+    **kwargs
+        Such as ``dims``, as for any PyMC distribution.
+
+    Examples
+    --------
+    Levels that were rounded to the nearest 0.1:
+
+    >>> with pm.Model():
+    ...     law = pe.GEV.dist(pm.Normal("mu", 4, 1), pm.HalfNormal("sigma", 1), 0.0)
+    ...     pe.Within("level", law, y - 0.05, y + 0.05)
+    """
+
+    rv_type = IntervalRV
+    rv_op = IntervalRV.rv_op
+
+    def __new__(
+        cls, name: str, dist: Array, lower: Array = None, upper: Array = None, **kwargs: Any
+    ) -> Array:
+        if "observed" in kwargs:
+            raise TypeError("Within takes no observed=: its data are lower and upper.")
+        if lower is None and upper is None:
+            raise TypeError("Within needs lower, upper or both.")
+        lower, upper = _as_bound(lower, -np.inf), _as_bound(upper, np.inf)
+        # From the shapes alone, so that the event follows bounds that pm.set_data resizes.
+        happened = pt.ones(pt.broadcast_shape(lower, upper), dtype="int64")
+        if isinstance(lower, Constant) and isinstance(upper, Constant):
+            happened = np.ones(np.broadcast_shapes(lower.data.shape, upper.data.shape), "int64")
+        return super().__new__(cls, name, dist, lower, upper, observed=happened, **kwargs)
+
+    @classmethod
+    def dist(cls, dist: Array, lower: Array = None, upper: Array = None, **kwargs: Any) -> Array:
+        """Make the unnamed event, with the parameters that the class describes."""
+        op = getattr(getattr(dist, "owner", None), "op", None)
+        if not isinstance(op, RandomVariable | SymbolicRandomVariable) or op.ndim_supp:
+            raise TypeError(
+                "dist must be the law of one value, made with .dist, such as "
+                "pe.GEV.dist(mu, sigma, xi)."
+            )
+        check_dist_not_registered(dist)
+        lower, upper = _as_bound(lower, -np.inf), _as_bound(upper, np.inf)
+        _check_bounds(lower, upper)
+        return super().dist([dist, lower, upper], **kwargs)

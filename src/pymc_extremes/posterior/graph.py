@@ -73,6 +73,10 @@ class GraphSource(StoredSource):
         )
         self._columns = list(by_row)
         values = self._evaluate({}, shape)
+        dims = model.named_vars_to_dims.get(observed.name) or ()
+        for dim, position in zip(dims, np.indices(shape), strict=False):
+            if model.coords.get(dim) is not None and dim not in frame:
+                frame[dim] = pd.Index(list(model.coords[dim])).to_flat_index()[position.ravel()]
         super().__init__(
             values, frame.drop(columns=list(self._matrices)), _rate(rate, draws, self._count)
         )
