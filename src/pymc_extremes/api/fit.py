@@ -16,6 +16,7 @@ from pymc_extremes.inference.trace import health_of
 from pymc_extremes.posterior import checks, comparison, groups, storage
 from pymc_extremes.posterior import levels as _levels
 from pymc_extremes.posterior.draws import Posterior, flatten
+from pymc_extremes.posterior.entries import By
 from pymc_extremes.posterior.html import html_report
 from pymc_extremes.posterior.summary import SIGN_CONVENTION, parameter_table
 
@@ -181,7 +182,7 @@ class Fit(Plotting):
         draws = flatten(self._idata["posterior"], self._origin.fixed)
         return parameter_table(draws, self._origin.reported, self._posterior.shape, prob)
 
-    def return_levels(self, periods: Any, newdata: Any = None) -> xr.DataArray:
+    def return_levels(self, periods: Any, newdata: Any = None, *, by: By = None) -> xr.DataArray:
         """Draws of the levels that are passed once in so many years, on average.
 
         Parameters
@@ -190,22 +191,27 @@ class Fit(Plotting):
             In years, each above 1.
         newdata : DataFrame or mapping, optional
             Covariates at which to give effective levels; by default, the fitted rows.
+        by : str or list of str, optional
+            Covariates or model dimensions, such as ``"station"``, with one entry for each distinct
+            value. The parameters must not vary within one. If `newdata` leaves one of them out,
+            each of its fitted values is used.
 
         Returns
         -------
         xarray.DataArray
-            Over ``chain, draw, period``, and ``row`` if the parameters vary.
+            Over ``chain, draw, period``, and ``row`` if the parameters vary. With `by`, its names
+            stand in place of ``row``, and a combination that no row has is NaN.
         """
-        return _levels.return_levels(self._posterior, periods, newdata)
+        return _levels.return_levels(self._posterior, periods, newdata, by)
 
     def return_level_table(
-        self, periods: Any, newdata: Any = None, prob: float = 0.95
+        self, periods: Any, newdata: Any = None, prob: float = 0.95, *, by: By = None
     ) -> pd.DataFrame:
         """Summarise `return_levels`, without holding all their draws in memory.
 
         Parameters
         ----------
-        periods, newdata
+        periods, newdata, by
             As for `return_levels`.
         prob : float
             The probability of the equal-tailed interval.
@@ -213,25 +219,27 @@ class Fit(Plotting):
         Returns
         -------
         pandas.DataFrame
-            ``median, mean, lower, upper, predictive``, by period (and row). ``predictive`` is the
-            level whose yearly exceedance probability, averaged over the posterior, is 1/period.
+            ``median, mean, lower, upper, predictive``, by period (and row, or `by`). ``predictive``
+            is the level whose yearly exceedance probability, averaged over the posterior, is
+            1/period.
         """
-        return _levels.return_level_table(self._posterior, periods, newdata, prob)
+        return _levels.return_level_table(self._posterior, periods, newdata, prob, by)
 
-    def return_periods(self, levels: Any, newdata: Any = None) -> xr.DataArray:
+    def return_periods(self, levels: Any, newdata: Any = None, *, by: By = None) -> xr.DataArray:
         """Draws of the return periods of given magnitudes: infinite beyond an end point.
 
         Parameters
         ----------
         levels : float or sequence of float
-        newdata : DataFrame or mapping, optional
+        newdata, by
+            As for `return_levels`.
 
         Returns
         -------
         xarray.DataArray
-            Years, over ``chain, draw, level``, and ``row`` if the parameters vary.
+            Years, over ``chain, draw, level``, and ``row`` or `by` if the parameters vary.
         """
-        return _levels.return_periods(self._posterior, levels, newdata)
+        return _levels.return_periods(self._posterior, levels, newdata, by)
 
     def design_life_level(self, newdata: Any, risk: float, *, per: str = "year") -> xr.DataArray:
         """Draws of the level passed at least once in a design life, with probability `risk`.

@@ -9,7 +9,7 @@ import pandas as pd
 from pymc_extremes.messages import unknown
 from pymc_extremes.posterior.annual import as_periods
 from pymc_extremes.posterior.draws import Posterior
-from pymc_extremes.posterior.levels import annual_laws
+from pymc_extremes.posterior.entries import entries
 from pymc_extremes.posterior.numerics import interval
 from pymc_extremes.posterior.positions import Positions
 from pymc_extremes.posterior.reference import Reference, in_words, references
@@ -123,9 +123,9 @@ def covariate_curves(
     grid = frame[x].drop_duplicates().sort_values()
     if not labelled[x] and len(grid) > _MOST_COVARIATE_VALUES:
         grid = grid.iloc[np.linspace(0, len(grid) - 1, _MOST_COVARIATE_VALUES).astype(int)]
-    rows = posterior.rows(pd.DataFrame({x: grid.array, **held}))
+    shown = entries(posterior, pd.DataFrame({x: grid.array, **held}))
     bands = np.empty((len(periods), len(grid), len(BAND)))
-    for piece, annual in annual_laws(posterior, rows):
+    for piece, annual in shown.annual_laws():
         for i, period in enumerate(periods):
             bands[i, piece] = interval(data.sign * annual.level(period), prob).T
     # The covariate is called x here, since its own name could be that of another column.

@@ -1,6 +1,6 @@
 """Return levels and periods, as labelled arrays of draws and as tables."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,41 +8,32 @@ import pandas as pd
 import xarray as xr
 
 from pymc_extremes.posterior.annual import Annual, as_periods
-from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table, slices
+from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table
+from pymc_extremes.posterior.entries import By, Entries, distinct, entries
 from pymc_extremes.posterior.numerics import averaged_root, check_prob, falling_root, interval
 
 COLUMNS = ["median", "mean", "lower", "upper", "predictive"]
 
 
-def _annual(posterior: Posterior, rows: Rows, piece: slice) -> Annual:
-    data = posterior.observations
-    return Annual(rows.law(piece), data.blocks_per_year, posterior.source.rate, data.threshold)
-
-
-def annual_laws(posterior: Posterior, rows: Rows) -> Iterator[tuple[slice, Annual]]:
-    """The yearly law at each row, piece by piece."""
-    for piece in slices(len(rows), posterior.size):
-        yield piece, _annual(posterior, rows, piece)
-
-
 def _each(
-    posterior: Posterior,
-    rows: Rows,
-    function: Callable[[Annual, Any], np.ndarray],
-    along: np.ndarray,
+    shown: Entries, function: Callable[[Annual, Any], np.ndarray], along: np.ndarray
 ) -> np.ndarray:
-    """An array of (draw, along, row)."""
-    values = np.empty((posterior.size, len(along), len(rows)))
-    for piece, annual in annual_laws(posterior, rows):
+    """An array of (draw, along, entry)."""
+    values = np.empty((shown.posterior.size, len(along), len(shown)))
+    for piece, annual in shown.annual_laws():
         for i, argument in enumerate(along):
             values[:, i, piece] = function(annual, argument)
     return values
 
 
+def _levels(shown: Entries, periods: np.ndarray) -> np.ndarray:
+    sign = shown.posterior.observations.sign
+    return _each(shown, lambda annual, period: sign * annual.level(period), periods)
+
+
 def level_draws(posterior: Posterior, rows: Rows, periods: np.ndarray) -> np.ndarray:
     """Levels in the user's sign, as (draw, period, row)."""
-    sign = posterior.observations.sign
-    return _each(posterior, rows, lambda annual, period: sign * annual.level(period), periods)
+    return _levels(Entries(posterior, rows), periods)
 
 
 def _labelled(
@@ -56,31 +47,55 @@ def _labelled(
     return array.assign_attrs(units=units) if units else array
 
 
-def _by_row(
-    posterior: Posterior, rows: Rows, values: np.ndarray, coords: dict[str, Any], *about: Any
+def _on_grid(values: np.ndarray, labels: dict[str, pd.Index]) -> tuple[np.ndarray, dict[str, Any]]:
+    """Spread the last axis over a dimension for each label, with NaN where there is no entry."""
+    codes, axes = zip(*map(distinct, labels.values()), strict=True)
+    grid = np.full((*values.shape[:-1], *map(len, axes)), np.nan)
+    grid[..., *codes] = values
+    return grid, {name: axis.to_numpy() for name, axis in zip(labels, axes, strict=True)}
+
+
+def _by_entry(
+    shown: Entries, values: np.ndarray, coords: dict[str, Any], name: str, units: str | None
 ) -> xr.DataArray:
-    if rows.frame is None:
-        return _labelled(posterior, values, coords, *about)
-    labels = {**coords, "row": rows.frame.index.to_flat_index().to_numpy()}
-    array = _labelled(posterior, values, labels, *about)
-    covariates = {k: ("row", v.to_numpy()) for k, v in rows.frame.items() if k not in array.dims}
+    frame, labels = shown.rows.frame, shown.labels
+    axes = {dim: index.to_numpy() for dim, index in labels.items()}
+    if len(labels) > 1:
+        values, axes = _on_grid(values, labels)
+    array = _labelled(shown.posterior, values, coords | axes, name, units)
+    if frame is None or len(labels) > 1:
+        return array
+    (dim,) = labels
+    covariates = {k: (dim, v.to_numpy()) for k, v in frame.items() if k not in array.dims}
     return array.assign_coords(covariates)
 
 
-def return_levels(posterior: Posterior, periods: Any, newdata: Any = None) -> xr.DataArray:
+def return_levels(
+    posterior: Posterior, periods: Any, newdata: Any = None, by: By = None
+) -> xr.DataArray:
     """Draws of the level at each period."""
-    periods, rows = as_periods(periods), posterior.rows(newdata)
-    values, units = level_draws(posterior, rows, periods), posterior.observations.units
-    return _by_row(posterior, rows, values, {"period": periods}, "return_level", units)
+    periods = as_periods(periods)
+    shown = entries(posterior, newdata, by)
+    values, units = _levels(shown, periods), posterior.observations.units
+    return _by_entry(shown, values, {"period": periods}, "return_level", units)
+
+
+def _table_index(periods: np.ndarray, shown: Entries) -> pd.Index:
+    if not shown.labels:
+        return pd.Index(periods, name="period")
+    each_entry = np.tile(np.arange(len(shown)), len(periods))
+    levels = [periods.repeat(len(shown)), *(index[each_entry] for index in shown.labels.values())]
+    return pd.MultiIndex.from_arrays(levels, names=["period", *shown.labels])
 
 
 def return_level_table(
-    posterior: Posterior, periods: Any, newdata: Any = None, prob: float = 0.95
+    posterior: Posterior, periods: Any, newdata: Any = None, prob: float = 0.95, by: By = None
 ) -> pd.DataFrame:
-    """Summaries of the levels, made a few rows at a time."""
-    periods, rows, sign = as_periods(periods), posterior.rows(newdata), posterior.observations.sign
-    table = np.empty((len(periods), len(rows), len(COLUMNS)))
-    for piece, annual in annual_laws(posterior, rows):
+    """Summaries of the levels, made a few entries at a time."""
+    periods, sign = as_periods(periods), posterior.observations.sign
+    shown = entries(posterior, newdata, by)
+    table = np.empty((len(periods), len(shown), len(COLUMNS)))
+    for piece, annual in shown.annual_laws():
         for i, period in enumerate(periods):
             levels = annual.level(period)
             median, lower, upper = interval(sign * levels, prob)
@@ -89,12 +104,7 @@ def return_level_table(
                 sign * annual.predictive_level(period, levels),
             )
             table[i, piece] = np.column_stack([median, mean, lower, upper, predictive])
-    index = pd.Index(periods, name="period")
-    if rows.frame is not None:
-        index = pd.MultiIndex.from_product(
-            [index, rows.frame.index.to_flat_index()], names=["period", "row"]
-        )
-    result = pd.DataFrame(table.reshape(-1, len(COLUMNS)), index, COLUMNS)
+    result = pd.DataFrame(table.reshape(-1, len(COLUMNS)), _table_index(periods, shown), COLUMNS)
     result.attrs = {"prob": prob, "units": posterior.observations.units}
     return result
 
@@ -112,18 +122,16 @@ def _as_levels(posterior: Posterior, levels: Any) -> np.ndarray:
     return values
 
 
-def _frequencies(posterior: Posterior, rows: Rows, levels: np.ndarray) -> np.ndarray:
-    return _each(
-        posterior, rows, Annual.frequency, posterior.observations.sign * levels.astype(float)
-    )
-
-
-def return_periods(posterior: Posterior, levels: Any, newdata: Any = None) -> xr.DataArray:
+def return_periods(
+    posterior: Posterior, levels: Any, newdata: Any = None, by: By = None
+) -> xr.DataArray:
     """Draws of the period of each level."""
-    levels, rows = _as_levels(posterior, levels), posterior.rows(newdata)
+    levels = _as_levels(posterior, levels)
+    shown = entries(posterior, newdata, by)
+    oriented = posterior.observations.sign * levels.astype(float)
     with np.errstate(divide="ignore", over="ignore"):
-        values = 1 / _frequencies(posterior, rows, levels)
-    return _by_row(posterior, rows, values, {"level": levels}, "return_period", "years")
+        values = 1 / _each(shown, Annual.frequency, oriented)
+    return _by_entry(shown, values, {"level": levels}, "return_period", "years")
 
 
 def design_life_level(
@@ -139,10 +147,10 @@ def design_life_level(
             "Give the design life as newdata: one row of covariates for each year, or, for a model "
             "without covariates, the number of years."
         )
-    rows = posterior.rows(None if counted else newdata)
+    shown = entries(posterior, None if counted else newdata)
     count = newdata if counted else len(as_new_table(newdata))
     years = count / (posterior.observations.blocks_per_year if per == "block" else 1)
-    aim, laws = np.log1p(-risk) / years, [annual for _, annual in annual_laws(posterior, rows)]
+    aim, laws = np.log1p(-risk) / years, [annual for _, annual in shown.annual_laws()]
     # The root lies between the levels that each row would give if all rows were like it.
     alone = [
         np.broadcast_to(a.level_staying_below(aim), (posterior.size, a.law.shape[-1])) for a in laws
@@ -175,16 +183,14 @@ def change(
     """Draws of what changes from the first row of covariates to the second."""
     if (periods is None) == (levels is None):
         raise ValueError("Say which events to compare: give either periods or levels.")
-    rows, (units, sign) = (
-        posterior.rows(newdata),
-        (posterior.observations.units, posterior.observations.sign),
-    )
-    if rows.frame is None or newdata is None or len(rows) != 2:
+    shown = entries(posterior, newdata)
+    units, sign = posterior.observations.units, posterior.observations.sign
+    if newdata is None or len(shown) != 2:
         raise ValueError(
             "A change needs a model with covariates, and newdata with two rows, before and after, "
             'such as {"year": [1950, 2020]}.'
         )
-    first, second = (_annual(posterior, rows, slice(k, k + 1)) for k in (0, 1))
+    first, second = (shown.annual(slice(k, k + 1)) for k in (0, 1))
     if levels is None:
         coords = {"period": as_periods(periods)}
         before, after = first.level(coords["period"]), second.level(coords["period"])
