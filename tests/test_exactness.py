@@ -38,6 +38,7 @@ CASES = {
 }
 
 
+@pytest.mark.nuts
 @pytest.mark.parametrize("case", CASES)
 def test_posteriors_agree_with_quadrature(case):
     y, tail = CASES[case]

@@ -115,6 +115,7 @@ def test_the_gaussian_process_has_the_matern_covariance_at_new_places():
         predict(latent, draws, e=[500], n=[50])
 
 
+@pytest.mark.nuts
 def test_latent_terms_are_recovered_saved_and_predicted(tmp_path):
     rng = np.random.default_rng(1)
     data = pd.MultiIndex.from_product([list("abcdefgh"), range(40)], names=["site", "t"]).to_frame(
