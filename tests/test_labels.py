@@ -2,10 +2,9 @@
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 from scipy import stats
-from support import draws_of, gev_sample, made_up
+from support import draws_of, gev_sample
 
 import pymc_extremes as pe
 from pymc_extremes.posterior.draws import FormulaSource, Posterior

@@ -12,6 +12,7 @@ import xarray as xr
 from pymc_extremes.api.handwritten import read_model
 from pymc_extremes.api.origin import Origin
 from pymc_extremes.api.plotting import Plotting
+from pymc_extremes.api.tree import Tree
 from pymc_extremes.inference.trace import health_of
 from pymc_extremes.posterior import checks, comparison, groups, storage
 from pymc_extremes.posterior import levels as _levels
@@ -34,6 +35,7 @@ class Fit(Plotting):
     def __init__(self, origin: Origin, idata: xr.DataTree) -> None:
         self._origin, self._idata = origin, idata
         self._posterior = origin.read(idata)
+        self._tree = Tree(origin, idata)
 
     @classmethod
     def from_pymc(
@@ -83,11 +85,12 @@ class Fit(Plotting):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """ArviZ's DataTree, with predictive draws and the pointwise log-likelihood.
+        """ArviZ's DataTree, with predictive draws, the pointwise log-likelihood and the log-prior.
 
-        Above 5 million draws times observations those groups are left to `sample_prior_predictive`,
-        `sample_posterior_predictive` and `compute_log_likelihood`.
+        Above 5 million draws times observations the first two are left to
+        `sample_prior_predictive`, `sample_posterior_predictive` and `compute_log_likelihood`.
         """
+        self._tree.arrange()
         present, origin = self._idata.children, self._origin
         if self._posterior.size * origin.observations.lower.size <= _AUTOMATIC_VALUES:
             if "posterior_predictive" not in present:
@@ -96,6 +99,8 @@ class Fit(Plotting):
                 self.compute_log_likelihood()
             if "prior" not in present and groups.has_proper_priors(origin.pymc):
                 self.sample_prior_predictive()
+        if "log_prior" not in present:
+            self._tree.add_log_prior(asked=False)
         return self._idata
 
     @property
@@ -124,19 +129,10 @@ class Fit(Plotting):
             [self.random_seed, purpose] if random_seed is None else random_seed
         )
 
-    def _add(self, name: str, group: xr.Dataset) -> xr.DataTree:
-        observed: Any = (
-            self._idata["observed_data"].coords if "observed_data" in self._idata.children else {}
-        )
-        self._idata[name] = group.assign_coords(
-            {k: observed[k].variable for k in group.dims if k in observed}
-        )
-        return self._idata
-
     def sample_posterior_predictive(self, random_seed: Any = None) -> xr.DataTree:
         """Draw a new record for each posterior draw, into the group ``posterior_predictive``."""
-        draws = groups.replicates(self._posterior, self._origin.layout, self._rng(random_seed, 1))
-        return self._add("posterior_predictive", draws)
+        self._tree.add_replicates(self._posterior, "posterior", self._rng(random_seed, 1))
+        return self._idata
 
     def sample_prior_predictive(
         self, draws: int = _PRIOR_DRAWS, random_seed: Any = None
@@ -151,14 +147,22 @@ class Fit(Plotting):
         self._idata["prior"] = groups.prior_group(
             model, self._idata["posterior"].to_dataset(), draws, rng
         )
-        prior = self._origin.read(self._idata, "prior")
-        return self._add("prior_predictive", groups.replicates(prior, self._origin.layout, rng))
+        self._tree.add_replicates(self._origin.read(self._idata, "prior"), "prior", rng)
+        return self._idata
 
     def compute_log_likelihood(self) -> xr.DataTree:
         """Put each observation's log-likelihood into the group ``log_likelihood``."""
-        return self._add(
-            "log_likelihood", groups.likelihood_group(self._posterior, self._origin.layout)
-        )
+        self._tree.add_log_likelihood(self._posterior)
+        return self._idata
+
+    def compute_log_prior(self) -> xr.DataTree:
+        """Put the log-density of the priors into the group ``log_prior``, for power-scaling.
+
+        Latent effects are left out, and the priors of their standard deviations are in. `idata`
+        adds this group unasked, unless the model has a potential.
+        """
+        self._tree.add_log_prior(asked=True)
+        return self._idata
 
     def _prior(self) -> Posterior:
         if "prior" not in self._idata.children:

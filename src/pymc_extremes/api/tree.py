@@ -1,0 +1,135 @@
+"""The groups that a fit adds to its draws, for ArviZ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from pymc_extremes.api.origin import Origin
+from pymc_extremes.messages import ModelWarning, warn
+from pymc_extremes.model.build import build
+from pymc_extremes.ops.math import Array
+from pymc_extremes.posterior import forms, groups
+from pymc_extremes.posterior.densities import ModelAtDraws, top_level
+from pymc_extremes.posterior.draws import Posterior
+
+_PREDICTIVE = ("posterior_predictive", "prior_predictive")
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Writes groups into a fit's DataTree."""
+
+    origin: Origin
+    idata: xr.DataTree
+
+    def _get(self, name: str) -> xr.Dataset:
+        return self.idata[name].to_dataset() if name in self.idata.children else xr.Dataset()
+
+    def _put(self, name: str, group: xr.Dataset, like: str = "observed_data") -> None:
+        labels = self._get(like).coords
+        self.idata[name] = group.assign_coords(
+            {k: labels[k].variable for k in group.dims if k in labels}
+        )
+
+    @property
+    def _model(self) -> ModelAtDraws:
+        return ModelAtDraws(self.origin.pymc, self.idata)
+
+    def _other_observed(self) -> list[Array]:
+        """What a hand-written model observes beside the record, such as a count of peaks."""
+        if self.origin.pymc is None or self.origin.structure is not None:
+            return []
+        own = (self.origin.layout.name, f"{self.origin.layout.name}_observed")
+        others = [rv for rv in self.origin.pymc.observed_RVs if rv.name not in own]
+        if lost := self._model.lost(others):
+            warn(
+                f"The posterior does not hold {', '.join(lost)}, so fit.idata covers {own[0]} "
+                "alone, and not the model's other data. Sample without var_names.",
+                ModelWarning,
+            )
+            return []
+        return others
+
+    def _settle_observed(self) -> forms.Censoring:
+        """Write the observed values, and return the rule that replicates must follow."""
+        layout, observed = self.origin.layout, self._get("observed_data")
+        censoring = forms.Censoring(self.origin.observations, layout)
+        if layout.name not in observed:
+            observed[layout.name] = censoring.values
+        elif censoring.replaces_events(observed):
+            # PyMC's replicates of pe.Within are events too, so they are drawn again as values.
+            for name in (name for name in _PREDICTIVE if name in self.idata.children):
+                del self.idata[name]
+        observed = censoring.observed(observed)
+        if self.origin.pymc is not None:
+            for name, end in zip(forms.LIMITS, self._model.limits(layout.name), strict=False):
+                observed.coords[name] = layout.dims, np.broadcast_to(end, layout.shape).copy()
+        self.idata["observed_data"] = observed
+        return censoring
+
+    def arrange(self) -> None:
+        """Put the groups that are there into the forms that ArviZ reads rightly."""
+        layout, observations = self.origin.layout, self.origin.observations
+        censoring = self._settle_observed()
+        predictive = [name for name in _PREDICTIVE if layout.name in self._get(name)]
+        for name in predictive:
+            self.idata[name] = censoring.replicated(self._get(name), self._get("observed_data"))
+        likelihood = self._get("log_likelihood")
+        if observations.lower.ndim > 1:
+            for name in ("observed_data", *predictive):
+                self.idata[name] = forms.by_first_of_block(self._get(name), layout)
+            if layout.name in likelihood:
+                likelihood.coords[forms.first_name(layout)] = likelihood[layout.name].variable
+        if likelihood:
+            self.idata["log_likelihood"] = forms.as_one_variable(likelihood, layout.name)
+
+    def add_replicates(self, posterior: Posterior, group: str, rng: np.random.Generator) -> None:
+        """Add a new record for each draw of the posterior group, or of the prior group."""
+        self._settle_observed()
+        draws = groups.replicates(posterior, self.origin.layout, rng)
+        others = self._model.replicates(self._other_observed(), group, rng)
+        self._put(f"{group}_predictive", draws.assign(others))
+        self.arrange()
+
+    def add_log_likelihood(self, posterior: Posterior) -> None:
+        """Add the log-likelihood of everything that was observed."""
+        own = groups.likelihood_group(posterior, self.origin.layout)
+        others = self._model.log_densities(self._other_observed(), "observed_data")
+        self._put("log_likelihood", own.assign(others))
+        self.arrange()
+
+    def _with_priors(self) -> pm.Model | None:
+        """The model; for a loaded fit a new one, if its priors were the defaults or numbers."""
+        origin = self.origin
+        if origin.pymc is not None or origin.structure is None:
+            return origin.pymc
+        try:
+            built = build(origin.structure, origin.fixed)
+        except ValueError:
+            # A number was given under a name that only goes with other priors of the user's.
+            return None
+        return built.pymc if built.priors == origin.priors else None
+
+    def add_log_prior(self, asked: bool) -> None:
+        """Add the log-density of the top-level priors; unasked, only if that is all of them."""
+        model = self._with_priors()
+        if model is None:
+            lost = ["the PyMC model, which is not saved with a fit"]
+        else:
+            priors, at_draws = top_level(model, self.origin.priors), ModelAtDraws(model, self.idata)
+            lost = [f"draws of {name}" for name in at_draws.lost(priors)]
+        if lost and asked:
+            raise ValueError(f"The log-prior needs {', '.join(lost)}. Fit again to get it.")
+        if model is None or lost or (model.potentials and not asked):
+            return
+        if model.potentials:
+            warn(
+                "A potential may belong to the prior or to the likelihood, so it is in neither "
+                f"group, and is not power-scaled: {', '.join(p.name for p in model.potentials)}.",
+                ModelWarning,
+            )
+        latent = ", ".join(rv.name for rv in model.free_RVs if rv not in priors)
+        densities = at_draws.log_densities(priors, "posterior")
+        self._put("log_prior", xr.Dataset(densities, attrs={"left_out": latent}), "posterior")

@@ -1,0 +1,99 @@
+"""The forms in which ArviZ reads censored values, blocks of values and a likelihood in parts.
+
+Each function leaves a group that is already in its form as it is, so that files from before a form
+was chosen can be passed through it.
+"""
+
+import numpy as np
+import xarray as xr
+
+from pymc_extremes.model.observations import Observations
+from pymc_extremes.posterior.groups import Layout
+
+WHOLE = "whole_record"
+LIMITS = ("censored_below", "censored_above")
+_SAMPLE = ("chain", "draw")
+
+
+class Censoring:
+    """How the tree writes a value that is known only within bounds: as one number that stands in.
+
+    A replicate within the same bounds becomes the same number. ArviZ breaks such ties at random,
+    so its PIT is drawn within the bounds, as it should be. It would read a NaN as the least value.
+    """
+
+    def __init__(self, observations: Observations, layout: Layout) -> None:
+        sign, self.name = layout.sign * observations.sign, layout.name
+        ends = np.sort([sign * observations.lower, sign * observations.upper], axis=0)
+        lower, upper = (xr.Variable(layout.dims, end.reshape(layout.shape)) for end in ends)
+        self.lower, self.upper, self.rows = lower, upper, lower != upper
+        finite = np.isfinite(ends)
+        with np.errstate(invalid="ignore"):
+            middle = np.where(finite, ends, 0).sum(axis=0) / finite.sum(axis=0)
+        self.values = xr.Variable(
+            layout.dims, np.where(np.isfinite(middle), middle, np.nan).reshape(layout.shape)
+        )
+
+    def replaces_events(self, observed: xr.Dataset) -> bool:
+        """Whether a group holds, for values, only PyMC's 1 that each fell within its bounds."""
+        own = observed[self.name].variable
+        return bool(self.rows.any() and own.dtype.kind == "i" and (own == 1).all())
+
+    def observed(self, group: xr.Dataset) -> xr.Dataset:
+        """The observed group, with a coordinate that marks the values that stand in."""
+        if not self.rows.any():
+            return group
+        values = group[self.name].copy(data=self.values.values)
+        return group.assign({self.name: values}).assign_coords(censored=self.rows)
+
+    def replicated(self, group: xr.Dataset, observed: xr.Dataset) -> xr.Dataset:
+        """A predictive group, as it would have been recorded."""
+        values = group[self.name].variable
+        if LIMITS[0] in observed.coords:
+            floor, ceiling = (observed[name].variable for name in LIMITS)
+            values = values.where(values > floor, floor).where(values < ceiling, ceiling)
+        if self.rows.any():
+            within = self.rows & (values >= self.lower) & (values <= self.upper)
+            values = values.where(~within.transpose(*values.dims), self.values)
+        return group.assign({self.name: values})
+
+
+def by_first_of_block(group: xr.Dataset, layout: Layout) -> xr.Dataset:
+    """A group of values, with each block's most extreme as the variable that ArviZ checks.
+
+    A block is left out whole, so it has one likelihood, and ArviZ needs one value to go with it.
+    The matrix keeps its name, as a coordinate.
+    """
+    first = group[layout.name].variable.isel({layout.dims[-1]: 0})
+    return group.assign({first_name(layout): first}).set_coords(layout.name)
+
+
+def first_name(layout: Layout) -> str:
+    """The name of each block's most extreme value."""
+    return f"{layout.name}_first"
+
+
+def as_one_variable(group: xr.Dataset, main: str) -> xr.Dataset:
+    """A log-likelihood in several parts as one variable, with the parts as coordinates.
+
+    `arviz.loo` takes one variable, power-scaling adds up all of them, and `arviz.loo_pit` looks up
+    each part by name. This form serves all three.
+    """
+    if len(group.data_vars) < 2:
+        return group
+    lead = tuple(group.sizes[dim] for dim in _SAMPLE)
+    parts = {
+        str(name): part.transpose(*_SAMPLE, ...).values.reshape(*lead, -1)
+        for name, part in group.data_vars.items()
+    }
+    own = parts.pop(main if main in parts else next(iter(parts)))
+    separate = []
+    for part in parts.values():
+        # A lone term has no neighbour to be predicted from, and a constant one nothing to predict.
+        # They are shared among the values, which keeps the total.
+        shared = (part.shape[-1] == 1) | (part == part[:1, :1]).all(axis=(0, 1))
+        own = own + part[..., shared].sum(axis=-1, keepdims=True) / own.shape[-1]
+        separate.append(part[..., ~shared])
+    whole = np.concatenate([own, *separate], axis=-1)
+    group = group.set_coords(list(group.data_vars)).assign_coords(term=np.arange(whole.shape[-1]))
+    return group.assign({WHOLE: ((*_SAMPLE, "term"), whole)})
