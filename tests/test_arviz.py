@@ -112,7 +112,7 @@ def test_the_likelihood_of_peaks_includes_their_count(family, tmp_path):
 
 
 @pytest.mark.parametrize("priors", [{}, {"rate": 4}])
-def test_a_lone_or_fixed_count_is_shared_among_the_peaks(priors):
+def test_a_lone_count_is_shared_among_the_peaks(priors):
     peaks = 30 + stats.genpareto.rvs(0.1, scale=8, size=40, random_state=1)
     fit = pe.fit(peaks, family="gpd", threshold=30, years_observed=10, priors=priors, **SMALL)
     sigma, xi = draws_of(fit, "sigma", "xi")
@@ -121,6 +121,17 @@ def test_a_lone_or_fixed_count_is_shared_among_the_peaks(priors):
     expected += stats.poisson.logpmf(40, 10 * rate)
     np.testing.assert_allclose(total(fit.idata, "log_likelihood"), expected)
     assert az.loo(fit.idata).n_data_points == 40
+
+
+def test_counts_at_a_fixed_rate_are_scored():
+    peaks = pe.peaks_over_threshold(pe.datasets.load("rain")["rain_mm"][:3650], 25, per_year=365)
+    fits = {k: pe.fit(peaks, family="gpd", priors={"rate": k, "xi": 0}, **SMALL) for k in (3, 6)}
+    counts = az.loo_pit(fits[3].idata)["peak_count"], fits[3].idata["observed_data"]["peak_count"]
+    assert np.all(counts[0] > stats.poisson.cdf(counts[1] - 1, 3) - PIT_ERROR)
+    gain = (stats.poisson.logpmf(counts[1], 6) - stats.poisson.logpmf(counts[1], 3)).sum()
+    elpd = pe.compare({str(rate): fit for rate, fit in fits.items()})["elpd"]
+    assert elpd["6"] - elpd["3"] == pytest.approx(gain, abs=0.4)
+    assert az.loo(fits[6].idata).elpd == pytest.approx(elpd["6"], abs=0.05)
 
 
 def test_the_r_largest_are_checked_by_their_maxima():

@@ -17,6 +17,10 @@ from pymc_extremes.posterior.draws import Posterior
 _PREDICTIVE = ("posterior_predictive", "prior_predictive")
 
 
+def _untied(terms: xr.DataArray) -> xr.DataArray:
+    return terms.copy(data=forms.untied(terms.values))
+
+
 @dataclass(frozen=True)
 class Tree:
     """Writes groups into a fit's DataTree."""
@@ -97,7 +101,7 @@ class Tree:
         """Add the log-likelihood of everything that was observed."""
         own = groups.likelihood_group(posterior, self.origin.layout)
         others = self._model.log_densities(self._other_observed(), "observed_data")
-        self._put("log_likelihood", own.assign(others))
+        self._put("log_likelihood", own.assign(others).map(_untied))
         self.arrange()
 
     def _with_priors(self) -> pm.Model | None:

@@ -14,6 +14,7 @@ from pymc_extremes.messages import ConvergenceWarning, warn
 from pymc_extremes.model.observations import Observations
 from pymc_extremes.posterior import predictive
 from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.posterior.forms import untied
 
 
 def _counts_matter(observations: Observations) -> bool:
@@ -82,7 +83,7 @@ def compare(posteriors: Mapping[str, Posterior], parameters: Mapping[str, float]
         for name, posterior in posteriors.items():
             terms, at_mean, labels = _pointwise(posterior)
             group = xr.Dataset(
-                {"y": (("chain", "draw", "term"), terms.reshape(*posterior.shape, -1))}
+                {"y": (("chain", "draw", "term"), untied(terms.reshape(*posterior.shape, -1)))}
             )
             efficiency = ess_and_r_hat(terms.sum(axis=1).reshape(1, *posterior.shape))[0][0] / len(
                 terms

@@ -13,6 +13,7 @@ from pymc_extremes.posterior.groups import Layout
 WHOLE = "whole_record"
 LIMITS = ("censored_below", "censored_above")
 _SAMPLE = ("chain", "draw")
+_SLOPE = 1e-9
 
 
 class Censoring:
@@ -73,6 +74,19 @@ def first_name(layout: Layout) -> str:
     return f"{layout.name}_first"
 
 
+def untied(terms: np.ndarray) -> np.ndarray:
+    """Log-likelihoods over (chain, draw, ...), with a negligible slope on any that never moves.
+
+    ArviZ's Pareto smoothing raises an error on equal weights, as those of a count at a fixed rate.
+    """
+    with np.errstate(invalid="ignore"):
+        tied = np.ptp(terms, axis=(0, 1)) < _SLOPE / 10
+    if not tied.any():
+        return terms
+    slope = np.linspace(-_SLOPE, 0, terms.shape[0] * terms.shape[1]).reshape(terms.shape[:2])
+    return terms + np.multiply.outer(slope, tied)
+
+
 def as_one_variable(group: xr.Dataset, main: str) -> xr.Dataset:
     """A log-likelihood in several parts as one variable, with the parts as coordinates.
 
@@ -89,11 +103,11 @@ def as_one_variable(group: xr.Dataset, main: str) -> xr.Dataset:
     own = parts.pop(main if main in parts else next(iter(parts)))
     separate = []
     for part in parts.values():
-        # A lone term has no neighbour to be predicted from, and a constant one nothing to predict.
-        # They are shared among the values, which keeps the total.
-        shared = (part.shape[-1] == 1) | (part == part[:1, :1]).all(axis=(0, 1))
-        own = own + part[..., shared].sum(axis=-1, keepdims=True) / own.shape[-1]
-        separate.append(part[..., ~shared])
+        if part.shape[-1] > 1:
+            separate.append(part)
+        else:
+            # A lone term has no neighbour to be predicted from. Sharing it out keeps the total.
+            own = own + part / own.shape[-1]
     whole = np.concatenate([own, *separate], axis=-1)
     group = group.set_coords(list(group.data_vars)).assign_coords(term=np.arange(whole.shape[-1]))
     return group.assign({WHOLE: ((*_SAMPLE, "term"), whole)})
