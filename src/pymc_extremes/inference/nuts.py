@@ -18,6 +18,7 @@ from pytensor.graph.traversal import ancestors, toposort
 from pymc_extremes.inference.approximate import Ellipse
 from pymc_extremes.inference.target import Target
 from pymc_extremes.inference.tuning import tuning_for
+from pymc_extremes.ops.lowering import adds_booleans, is_dense
 from pymc_extremes.ops.program import Program, identity
 
 _LITERALS = {0.0, 0.5, 1.0, 2.0, np.inf}
@@ -38,7 +39,7 @@ def _thread_pools() -> Any:
 
 def _is_data(variable: Any, value: Any) -> bool:
     """Whether a value could differ for another data set, rather than belong to a formula."""
-    if not isinstance(variable.type, pt.TensorType):
+    if not is_dense(variable):
         return False
     if any(v.owner is None and not isinstance(v, Constant) for v in ancestors([variable])):
         return True
@@ -57,8 +58,9 @@ class Nuts:
         self.target, self._nodes = target, []
         varying = {target.x}
         for node in toposort([target.logp]):
-            # Only tensors can be inputs, so an index or a check stays in the graph.
-            is_tensor = isinstance(node.outputs[0].type, pt.TensorType)
+            # Only tensors can be inputs, so an index or a check stays in the graph. So does
+            # True + True, which is 2 only until it is stored.
+            is_tensor = all(map(is_dense, node.outputs)) and not adds_booleans(node)
             if not (is_tensor and varying.isdisjoint(node.inputs)):
                 self._nodes.append(node)
                 varying.update(node.outputs)
@@ -66,7 +68,7 @@ class Nuts:
         values = Program([], edge, gradients=True).bind()()
         self._inputs = [v for v, value in zip(edge, values, strict=True) if _is_data(v, value)]
         self._fixed = {
-            v: v.type.make_constant(np.array(value) if isinstance(v.type, pt.TensorType) else value)
+            v: v.type.make_constant(np.array(value) if is_dense(v) else value)
             for v, value in zip(edge, values, strict=True)
             if not _is_data(v, value)
         }
