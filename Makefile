@@ -1,8 +1,9 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDER_VENV ?= .venv-older
 export PYTHON
 
-.PHONY: demo test lint notebooks benchmarks dev
+.PHONY: demo test lint older notebooks benchmarks dev
 
 demo: ## Port Pirie's return levels, with the plots in out/
 	@bash scripts/setup-env $(VENV)
@@ -15,6 +16,10 @@ lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
+
+older: ## the README's examples and a NUTS fit, on the PyMC that pymc-extras brings
+	@bash scripts/setup-env $(OLDER_VENV) older
+	$(OLDER_VENV)/bin/python scripts/check_examples.py
 
 notebooks: dev ## re-execute every notebook in place
 	$(BIN)/python notebooks/run.py

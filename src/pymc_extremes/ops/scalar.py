@@ -54,6 +54,8 @@ class Kernel(ps.UnaryScalarOp):
     """
 
     __props__ = ("function", "order")
+    # Before 3.4, PyTensor's rewrites read this from every scalar op.
+    output_types_preference = None
 
     def __init__(self, function: str, order: int = 0) -> None:
         if order > formulas.MAX_ORDER:
