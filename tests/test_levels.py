@@ -182,7 +182,7 @@ def test_other_requests_that_are_refused(stationary, trend):
     [
         (lambda b: b * T, "pm.Data"),
         (lambda b: b * pm.Data("t", T) + T, "pm.Data"),
-        (lambda b: b * ((t := pm.Data("t", T)) - t.mean()), "depend on the other rows"),
+        (lambda b: b * pm.Data("t", T).cumsum(), "depend on the other rows"),
     ],
 )
 def test_new_rows_are_refused_where_the_graph_would_mislead(location, message):

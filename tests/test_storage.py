@@ -117,8 +117,8 @@ def test_damaged_foreign_and_newer_files(stationary, tmp_path):
     with pytest.raises(ValueError, match=r"not written by fit.save"):
         pe.load(tmp_path / "foreign.nc")
     with h5py.File(path, "r+") as file:
-        file["pymc_extremes"].attrs["format_version"] = 2
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+        file["pymc_extremes"].attrs["format_version"] = 3
+    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
         pe.load(path)
     with pytest.raises(FileNotFoundError):
         pe.load(tmp_path / "absent.nc")

@@ -17,6 +17,7 @@ from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.shape_utils import (
     _change_dist_size,
     change_dist_size,
+    convert_dims,
     implicit_size_from_params,
     rv_size_is_none,
 )
@@ -208,11 +209,17 @@ class Within(Distribution):
         if lower is None and upper is None:
             raise TypeError("Within needs lower, upper or both.")
         lower, upper = _as_bound(lower, -np.inf), _as_bound(upper, np.inf)
-        # From the shapes alone, so that the event follows bounds that pm.set_data resizes.
-        happened = pt.ones(pt.broadcast_shape(lower, upper), dtype="int64")
-        if isinstance(lower, Constant) and isinstance(upper, Constant):
-            happened = np.ones(np.broadcast_shapes(lower.data.shape, upper.data.shape), "int64")
+        # Plain numbers: PyMC leaves any pm.Data behind an observed value out of constant_data.
+        happened = np.ones(cls._shape(dist, lower, upper, kwargs), dtype="int64")
         return super().__new__(cls, name, dist, lower, upper, observed=happened, **kwargs)
+
+    @classmethod
+    def _shape(cls, dist: Array, lower: Array, upper: Array, options: dict[str, Any]) -> list[int]:
+        sizes = {key: options[key] for key in ("shape", "size") if key in options}
+        dims, model = convert_dims(options.get("dims")), pm.modelcontext(options.get("model"))
+        if dims and not sizes and all(dim in model.dim_lengths for dim in dims):
+            sizes["shape"] = [model.dim_lengths[dim] for dim in dims]
+        return list(cls.dist(dist, lower, upper, **sizes).shape.eval(mode="FAST_COMPILE"))
 
     @classmethod
     def dist(cls, dist: Array, lower: Array = None, upper: Array = None, **kwargs: Any) -> Array:

@@ -1,11 +1,13 @@
 """A family with arrays of parameter values: what posterior calculations work with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pymc_extremes.families.base import Family
+from pymc_extremes.families.mixture import Component, Mixture, draw
 from pymc_extremes.ops.math import Array
 
 
@@ -26,9 +28,9 @@ class RandomSource:
 
 @dataclass(frozen=True)
 class Law:
-    """A family and its parameters, in the order of `Family.parameters`."""
+    """A family or a mixture, and its parameters in the order of `family.parameters`."""
 
-    family: Family
+    family: Family | Mixture
     values: tuple[Any, ...]
 
     @property
@@ -56,6 +58,11 @@ class Law:
         return self._call(self.family.quantile, p, q)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
-        mu, sigma, *rest = self.values
         with np.errstate(all="ignore"):
-            return mu + sigma * self.family.draw_z(RandomSource(rng, size), *rest)
+            return draw(self.family, RandomSource(rng, size), self.values)
+
+    def components(self) -> list[tuple[Component, Sequence[Any]]]:
+        """Each law that is mixed here, with its own parameters; a family is its only one."""
+        if isinstance(self.family, Mixture):
+            return [(component, own) for component, _, own in self.family.parts(self.values)]
+        return [(self.family, self.values)]

@@ -39,6 +39,12 @@ class Observations:
     threshold: float | None = None
     years: np.ndarray | None = None
     span: np.ndarray | None = None
+    rows: np.ndarray | None = None  # each value's row of `frame`, if some rows have no value
+    latent: bool = False  # the values have draws under `name`, and these are their medians
+
+    def rows_of(self, values: slice) -> slice | np.ndarray:
+        """The rows of `frame` that some of the values belong to."""
+        return values if self.rows is None else self.rows[values]
 
     @property
     def exact(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_extremes.families import Family, gpd
 from pymc_extremes.families.law import Law
+from pymc_extremes.families.mixture import Mixture
 from pymc_extremes.families.point_process import as_peaks
 from pymc_extremes.model.observations import Observations, family_named
 from pymc_extremes.model.structure import Structure
@@ -42,7 +43,9 @@ class FormulaSource:
 
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
         structure, extra = self.structure, self.structure.family.extra
-        frame = structure.observations.frame if table is None else structure.new_frame(table)
+        frame = structure.observations.frame
+        if table is not None and self.varies:
+            frame = structure.new_frame(table)
         roles = {
             k: p.predict(self.draws, frame, self.seed) for k, p in structure.predictors.items()
         }
@@ -76,7 +79,7 @@ class Rows:
     """Some rows of covariates, and the law at each. Without covariates there is one, unlabelled."""
 
     frame: pd.DataFrame | None
-    family: Family
+    family: Family | Mixture
     selector: Selector
 
     def __len__(self) -> int:
@@ -108,14 +111,16 @@ def as_new_table(newdata: Any) -> pd.DataFrame:
 class Posterior:
     """Draws of a fitted law, with the data that it was fitted to."""
 
-    kind: str  # a family's name as `Model` takes it
+    kind: str  # a family's name as `Model` takes it, or "mixture"
     observations: Observations
     source: Source
     shape: tuple[int, int]  # chains and draws
+    mixture: Mixture | None = None
+    latent: np.ndarray | None = None  # values that were not observed, as (draw, row)
 
     @property
-    def family(self) -> Family:
-        return family_named(self.kind)
+    def family(self) -> Family | Mixture:
+        return self.mixture or family_named(self.kind)
 
     @property
     def size(self) -> int:
@@ -124,7 +129,7 @@ class Posterior:
     def rows(self, newdata: Any = None) -> Rows:
         """The law at new covariates, or at the fitted ones."""
         table = None if newdata is None else as_new_table(newdata)
-        frame, selector = self.source.select(table if self.source.varies else None)
+        frame, selector = self.source.select(table)
         return Rows(frame if self.source.varies else None, self.family, selector)
 
     def observed_laws(self) -> Iterator[tuple[slice, Law]]:
@@ -136,7 +141,7 @@ class Posterior:
                 with np.errstate(all="ignore"):
                     yield piece, Law(gpd, tuple(as_peaks(observations.threshold, *annual)[1]))
             else:
-                yield piece, rows.law(piece)
+                yield piece, rows.law(observations.rows_of(piece))
 
     def peak_rates(self) -> np.ndarray:
         """Peaks a year, in a shape that broadcasts to (draw, span)."""

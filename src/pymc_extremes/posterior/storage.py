@@ -14,7 +14,7 @@ import xarray as xr
 
 from pymc_extremes.model.observations import Observations
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 GROUP = "pymc_extremes"
 _LIBRARIES = (
     "pymc-extremes",
@@ -171,10 +171,10 @@ def read(path: str | os.PathLike[str]) -> tuple[xr.DataTree, dict[str, Any], dic
             "pe.Fit.from_pymc(model, idata)."
         )
     own = tree[GROUP].to_dataset()
-    if (found := own.attrs["format_version"]) != FORMAT_VERSION:
+    if (found := own.attrs["format_version"]) not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"{path} has format version {found}, from a newer pymc-extremes; this one reads "
-            f"version {FORMAT_VERSION}. Upgrade pymc-extremes."
+            f"versions up to {FORMAT_VERSION}. Upgrade pymc-extremes."
         )
     try:
         record = json.loads(own["record"].values.tobytes())
