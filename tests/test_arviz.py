@@ -5,12 +5,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pymc.dims as pmd
 import pytest
 import xarray as xr
 from scipy import special, stats
 from support import DATA, draws_of, gev_sample, made_up
 
 import pymc_extremes as pe
+from pymc_extremes.inference.trace import data_groups
 from pymc_extremes.posterior import storage
 from pymc_extremes.posterior.densities import top_level
 
@@ -251,3 +253,84 @@ def test_a_log_prior_is_never_guessed(tmp_path):
     storage.write(tmp_path / "fit.nc", idata.drop_nodes("log_prior"), record, arrays)
     with pytest.raises(ValueError, match="needs the PyMC model"):
         pe.load(tmp_path / "fit.nc").compute_log_prior()
+
+
+def near(**centres):
+    """Made-up draws, so that nothing is sampled."""
+    rng = np.random.default_rng(3)
+    return {k: v + 0.03 * rng.normal(size=(2000, *np.shape(v))) for k, v in centres.items()}
+
+
+def test_a_latent_law_is_scored_on_its_measurements(tmp_path):
+    draws = near(mu=30, sigma=8, true=Y)
+    with pm.Model() as model:
+        true = pe.GEV("true", pm.Normal("mu", 30, 10), pm.HalfNormal("sigma", 15), 0.1, shape=40)
+        pm.Normal("y", true, 2, observed=Y + 1)
+    fit = pe.Fit.from_pymc(model, with_data(model, draws), var_name="true")
+    fit.save(tmp_path / "fit.nc")
+    for idata in (fit.idata, pe.load(tmp_path / "fit.nc").idata):
+        expected = stats.norm.logpdf(Y + 1, draws["true"], 2).sum(axis=1)
+        np.testing.assert_allclose(total(idata, "log_likelihood"), expected, rtol=1e-6)
+        assert set(idata["log_prior"]) == {"mu", "sigma"}
+        np.testing.assert_allclose(az.loo_pit(idata)["y"], stats.norm.cdf(0.5), atol=PIT_ERROR)
+    np.testing.assert_allclose(fit.check().pit, stats.genextreme.cdf(Y, -0.1, 30, 8), atol=0.02)
+    with pytest.raises(ValueError, match="latent values"):
+        pe.compare({"a": fit, "b": fit})
+
+
+def with_data(model, draws):
+    idata = made_up(**draws)
+    for name, group in data_groups(model).items():
+        idata[name] = group
+    return idata
+
+
+def test_dry_years_and_named_priors():
+    seen = np.r_[Y, np.zeros(8)].reshape(16, 3)
+    draws = near(mu=np.full(3, 30.0), sigma=8, wet=0.8)
+    with pm.Model(coords={"year": range(16), "station": list("abc")}) as model:
+        mu, wet = pmd.Normal("mu", 30, 10, dims="station").values, pm.Beta("wet", 2, 2)
+        parts = [pm.DiracDelta.dist(0.0), pe.GEV.dist(mu, pmd.HalfNormal("sigma", 15).values, 0.1)]
+        pm.Mixture("y", [1 - wet, wet], parts, observed=seen, dims=("year", "station"))
+    idata = pe.Fit.from_pymc(model, with_data(model, draws)).idata
+    np.testing.assert_array_equal(idata["observed_data"]["y"], seen)
+    expected = stats.norm.logpdf(draws["mu"], 30, 10).sum(axis=1)
+    expected += stats.halfnorm.logpdf(draws["sigma"], scale=15) + stats.beta.logpdf(
+        draws["wet"], 2, 2
+    )
+    np.testing.assert_allclose(total(idata, "log_prior"), expected, rtol=1e-6)
+    dry = az.loo_pit(idata)["y"].values[seen == 0]
+    assert 0.02 < dry.mean() < dry.max() < 0.2 + PIT_ERROR
+
+
+def test_gaps_are_no_part_of_the_likelihood_or_the_prior():
+    y, draws = np.r_[Y, np.nan], near(mu=30, sigma=8, xi=0.1, y_unobserved=[35])
+    with pm.Model() as model, pytest.warns(pm.exceptions.ImputationWarning):
+        pe.GEV("y", *gev(), observed=y)
+    fit = pe.Fit.from_pymc(model, with_data(model, draws))
+    np.testing.assert_allclose(
+        total(fit.idata, "log_likelihood"), law_of(fit).logpdf(Y).sum(axis=1)
+    )
+    assert set(fit.idata["log_prior"]) == {"mu", "sigma", "xi"}
+    assert az.loo_pit(fit.idata)["y_observed"].shape == (40,)
+
+
+def test_a_fit_can_be_read_again_from_its_own_tree():
+    with pm.Model() as model:
+        pe.Within("y", pe.GEV.dist(*gev()), pm.Data("lo", Y - 1), pm.Data("hi", Y + 1))
+    first = pe.Fit.from_pymc(model, with_data(model, near(mu=30, sigma=8, xi=0.1)))
+    again = pe.Fit.from_pymc(model, first.idata)
+    xr.testing.assert_identical(az.loo_pit(first.idata), az.loo_pit(again.idata))
+
+
+def test_other_data_that_cannot_be_drawn_are_still_in_the_likelihood():
+    draws = near(mu=30, sigma=8, xi=0.1)
+    with pm.Model() as model:
+        mu, sigma, xi = gev()
+        pe.GEV("y", mu, sigma, xi, observed=Y)
+        pm.CustomDist("survey", mu, logp=lambda x, mu: -((x - mu) ** 2), observed=31.0)
+    fit = pe.Fit.from_pymc(model, with_data(model, draws))
+    with pytest.warns(pe.ModelWarning, match="leaves out the model's other data"):
+        idata = fit.idata
+    expected = law_of(fit).logpdf(Y).sum(axis=1) - (31 - draws["mu"]) ** 2
+    np.testing.assert_allclose(total(idata, "log_likelihood"), expected)

@@ -1,10 +1,12 @@
 """Results labelled by station or year, against SciPy at the fit's own draws."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
-from support import draws_of, gev_sample
+from support import draws_of, gev_sample, made_up
 
 import pymc_extremes as pe
 from pymc_extremes.posterior.draws import FormulaSource, Posterior
@@ -125,3 +127,72 @@ def test_what_cannot_be_labelled_is_refused(pooled, newdata, by, words):
 def test_a_model_without_covariates_has_no_labels(stationary):
     with pytest.raises(ValueError, match="same at every year"):
         stationary.return_level_table(100, by="year")
+
+
+N, YEARS = 2000, np.arange(2001, 2011)
+RNG = np.random.default_rng(2)
+OWN, SLOPE = RNG.normal([30, 34, 38], 0.5, (N, 3)), RNG.normal(2, 0.2, N)
+
+
+def level_by_hand(station, t):
+    k = list(HEIGHTS).index(station)
+    return stats.genextreme.isf(0.01, -0.1, OWN[:, k] + SLOPE * t + 0.5 * HEIGHTS[station], 8)
+
+
+@pytest.fixture(scope="module", params=["wide", "long"])
+def by_hand(request):
+    """Years by stations with a gap, and the same as one long table."""
+    y, t = gev_sample(0.1, (10, 3), 1, 40, 8), (YEARS - 2000) / 10
+    with pm.Model(coords={"year": YEARS, "station": list(HEIGHTS)}) as model:
+        if request.param == "wide":
+            y[2, 1] = np.nan
+            time = pm.Data("t", t, dims="year")[:, None]
+        else:
+            time = pm.Data("t", t.repeat(3))
+        height = pm.Data("height", list(HEIGHTS.values()), dims="station")
+        own = pm.Normal("own", 30, 10, dims="station") + 0.5 * height
+        if request.param == "wide":
+            with pytest.warns(pm.exceptions.ImputationWarning):
+                pe.GEV(
+                    "y", own + pm.Normal("b") * time, 8, 0.1, observed=y, dims=("year", "station")
+                )
+        else:
+            index = pm.Data("index", np.tile(range(3), 10))
+            pe.GEV("y", own[index] + pm.Normal("b") * time, 8, 0.1, observed=y.ravel())
+    return pe.Fit.from_pymc(model, made_up(own=OWN, b=SLOPE))
+
+
+def test_a_hand_written_model_by_station(by_hand):
+    levels = by_hand.return_levels(100, {"t": 2.0}, by="station")
+    assert list(levels["station"]) == list(HEIGHTS)
+    for station in HEIGHTS:
+        np.testing.assert_allclose(
+            levels.sel(station=station).values.ravel(), level_by_hand(station, 2.0)
+        )
+    plans = by_hand.return_level_table(
+        100, {"t": [0, 1], "plan": ["a", "b"]}, by=["plan", "station"]
+    )
+    assert plans.loc[(100, "b", "Bern"), "mean"] == pytest.approx(level_by_hand("Bern", 1).mean())
+    assert list(by_hand.return_levels(100)["station"][:3]) == list(HEIGHTS)
+    with pytest.raises(ValueError, match="within station = Visp, with t"):
+        by_hand.return_levels(100, by="station")
+
+
+def test_plots_name_the_station(by_hand):
+    for plot in (by_hand.plot_return_levels, by_hand.plot_density, by_hand.plot_cdf):
+        for newdata, name in ((None, "Chur"), ({"t": 1.0, "station": "Bern"}, "Bern")):
+            labels = plot(newdata=newdata).get_legend_handles_labels()[1]
+            assert any(f"station = {name}" in label for label in labels)
+    assert "station = Chur" in by_hand.plot_covariate("t", at={"station": "Chur"}).get_title("left")
+    plt.close("all")
+
+
+def test_a_station_is_plotted_at_its_own_height(by_hand):
+    curve, points = by_hand.covariate_data("t", 100)
+    assert curve.attrs["at"] == "station = Bern"
+    expected = [np.median(level_by_hand("Bern", t)) for t in curve["x"]]
+    np.testing.assert_allclose(curve["median"], expected)
+    curve, points = by_hand.covariate_data("station", 100, {"t": 2.0})
+    expected = [np.median(level_by_hand(station, 2.0)) for station in curve["x"]]
+    np.testing.assert_allclose(curve["median"], expected)
+    assert list(points["x"][-3:]) == list(HEIGHTS)

@@ -92,7 +92,8 @@ class Fit(Plotting):
         """
         self._tree.arrange()
         present, origin = self._idata.children, self._origin
-        if self._posterior.size * origin.observations.lower.size <= _AUTOMATIC_VALUES:
+        small = self._posterior.size * origin.observations.lower.size <= _AUTOMATIC_VALUES
+        if small and self._tree.has_data:
             if "posterior_predictive" not in present:
                 self.sample_posterior_predictive()
             if "log_likelihood" not in present:

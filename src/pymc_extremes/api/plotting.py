@@ -36,8 +36,11 @@ class Plotting:
     ) -> dict[str, Any]:
         """The response's title, and what the observations in a plot are."""
         data = self._posterior.observations
-        points = "Observed" + " (most extreme of each block)" * (data.lower.ndim == 2)
-        points += ", moved to these covariates" * (moved and self._posterior.source.varies)
+        points = "Latent values (posterior medians)" if data.latent else "Observed"
+        if data.lower.ndim == 2:
+            points += " (most extreme of each block)"
+        if moved and self._posterior.source.varies:
+            points += ", moved to these covariates"
         if count := int((~data.exact).sum()):
             points += f", {censored} {count} censored"
         return {"title": data.title if units else data.name, "points": points, "prob": prob}
@@ -222,6 +225,13 @@ class Plotting:
         grouped = [term.columns[0] for term in structure.latents if isinstance(term, Group)]
         return grouped + re.findall(r"\bC\(\s*`?([^`,)]*[^`,)\s])", formulas)
 
+    def _dimensions(self) -> list[str]:
+        """The columns that label a hand-written model's dimensions."""
+        model, frame = self._origin.pymc, self._posterior.observations.frame
+        if model is None or self._origin.structure is not None:
+            return []
+        return [name for name in frame if name in model.coords and name not in model.named_vars]
+
     def covariate_data(
         self,
         x: str | None = None,
@@ -238,7 +248,9 @@ class Plotting:
         observed : pandas.DataFrame
             ``x, level`` of each exact value, as it was observed.
         """
-        return curves.covariate_curves(self._posterior, x, periods, at, prob, self._categories())
+        return curves.covariate_curves(
+            self._posterior, x, periods, at, prob, self._categories(), self._dimensions()
+        )
 
     def plot_covariate(
         self,
@@ -253,7 +265,8 @@ class Plotting:
         Parameters
         ----------
         x : str, optional
-            A numeric or categorical covariate; by default the first.
+            A numeric or categorical covariate, or a hand-written model's dimension; by
+            default the first.
         periods : float or sequence of float
         at : mapping, optional
             Values of the other covariates; by default the median, or the commonest category.

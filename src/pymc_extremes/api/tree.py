@@ -32,8 +32,14 @@ class Tree:
         return self.idata[name].to_dataset() if name in self.idata.children else xr.Dataset()
 
     def _put(self, name: str, group: xr.Dataset, like: str = "observed_data") -> None:
+        if not group:
+            raise ValueError(
+                f"The values of {self.origin.layout.name} are latent, so {name} needs the PyMC "
+                "model and all of its draws. Use pe.Fit.from_pymc(model, fit.idata, var_name=...)."
+            )
         labels = self._get(like).coords
-        self.idata[name] = group.assign_coords(
+        counts = {k: np.arange(group.sizes[k]) for k in ("chain", "draw") if k not in group.coords}
+        self.idata[name] = group.assign_coords(counts).assign_coords(
             {k: labels[k].variable for k in group.dims if k in labels}
         )
 
@@ -41,16 +47,21 @@ class Tree:
     def _model(self) -> ModelAtDraws:
         return ModelAtDraws(self.origin.pymc, self.idata)
 
+    @property
+    def has_data(self) -> bool:
+        """Whether anything observed can be replicated; a latent law's data need the model."""
+        return not self.origin.observations.latent or bool(self._other_observed())
+
     def _other_observed(self) -> list[Array]:
         """What a hand-written model observes beside the record, such as a count of peaks."""
         if self.origin.pymc is None or self.origin.structure is not None:
             return []
-        own = (self.origin.layout.name, f"{self.origin.layout.name}_observed")
-        others = [rv for rv in self.origin.pymc.observed_RVs if rv.name not in own]
+        own = self.origin.layout.name
+        others = [rv for rv in self.origin.pymc.observed_RVs if rv.name != own]
         if lost := self._model.lost(others):
             warn(
-                f"The posterior does not hold {', '.join(lost)}, so fit.idata covers {own[0]} "
-                "alone, and not the model's other data. Sample without var_names.",
+                f"The posterior does not hold {', '.join(lost)}, so fit.idata leaves out "
+                f"{', '.join(rv.name for rv in others)}. Sample without var_names.",
                 ModelWarning,
             )
             return []
@@ -76,10 +87,13 @@ class Tree:
     def arrange(self) -> None:
         """Put the groups that are there into the forms that ArviZ reads rightly."""
         layout, observations = self.origin.layout, self.origin.observations
-        censoring = self._settle_observed()
-        predictive = [name for name in _PREDICTIVE if layout.name in self._get(name)]
-        for name in predictive:
-            self.idata[name] = censoring.replicated(self._get(name), self._get("observed_data"))
+        predictive = []
+        if not observations.latent:
+            censoring = self._settle_observed()
+            observed = self._get("observed_data")
+            predictive = [name for name in _PREDICTIVE if layout.name in self._get(name)]
+            for name in predictive:
+                self.idata[name] = censoring.replicated(self._get(name), observed)
         likelihood = self._get("log_likelihood")
         if observations.lower.ndim > 1:
             for name in ("observed_data", *predictive):
@@ -91,15 +105,25 @@ class Tree:
 
     def add_replicates(self, posterior: Posterior, group: str, rng: np.random.Generator) -> None:
         """Add a new record for each draw of the posterior group, or of the prior group."""
-        self._settle_observed()
-        draws = groups.replicates(posterior, self.origin.layout, rng)
-        others = self._model.replicates(self._other_observed(), group, rng)
-        self._put(f"{group}_predictive", draws.assign(others))
+        draws = xr.Dataset()
+        if not self.origin.observations.latent:
+            self._settle_observed()
+            draws = groups.replicates(posterior, self.origin.layout, rng)
+        try:
+            draws = draws.assign(self._model.replicates(self._other_observed(), group, rng))
+        except NotImplementedError as error:
+            reason = str(error).splitlines()[0]
+            warn(f"{group}_predictive leaves out the model's other data. {reason}", ModelWarning)
+            if not draws:
+                return
+        self._put(f"{group}_predictive", draws)
         self.arrange()
 
     def add_log_likelihood(self, posterior: Posterior) -> None:
         """Add the log-likelihood of everything that was observed."""
-        own = groups.likelihood_group(posterior, self.origin.layout)
+        own = xr.Dataset()
+        if not self.origin.observations.latent:
+            own = groups.likelihood_group(posterior, self.origin.layout)
         others = self._model.log_densities(self._other_observed(), "observed_data")
         self._put("log_likelihood", own.assign(others).map(_untied))
         self.arrange()
@@ -136,4 +160,5 @@ class Tree:
             )
         latent = ", ".join(rv.name for rv in model.free_RVs if rv not in priors)
         densities = at_draws.log_densities(priors, "posterior")
-        self._put("log_prior", xr.Dataset(densities, attrs={"left_out": latent}), "posterior")
+        if densities:
+            self._put("log_prior", xr.Dataset(densities, attrs={"left_out": latent}), "posterior")

@@ -62,7 +62,9 @@ def _one_row(posterior: Posterior, newdata: Any) -> Reference:
 def _span(reference: Reference, values: np.ndarray, margin: float) -> tuple[float, float]:
     """The range of some sorted values with a margin, which for peaks starts at the threshold."""
     room = margin * (values[-1] - values[0])
-    low = values[0] - room if reference.rate is None else np.min(reference.single.values[0])
+    low = values[0] - room
+    if reference.rate is not None:
+        low = np.min(reference.single.quantile(0.0, 1.0))
     return low, values[-1] + room
 
 

@@ -47,7 +47,8 @@ class Check:
         Each observation's probability of non-exceedance, predicted from the others. These are
         uniform under a sound model. A censored one is drawn within its bounds.
     cpo : pandas.Series
-        Each observation's density, predicted from the others.
+        Each observation's density, predicted from the others. Latent values have none, and their
+        `pit` is that of one posterior draw.
     scale : str
         "data", or "Gumbel residual" with covariates or censoring.
     problems : list of str
@@ -134,6 +135,22 @@ def _count_problem(posterior: Posterior, rng: np.random.Generator) -> list[str]:
     ]
 
 
+def _left_out(
+    posterior: Posterior, below: np.ndarray, rng: np.random.Generator
+) -> tuple[pd.Series, pd.Series]:
+    """Each value's PIT and CPO, from each draw's probability of a smaller value."""
+    if posterior.latent is not None:
+        # Any one draw's are uniform under a sound model, whereas their means huddle around a half.
+        pit, cpo = below[rng.integers(posterior.size)], np.full(below.shape[1], np.nan)
+    else:
+        # Weighting draws by 1/likelihood takes an observation out of the posterior.
+        minus_loglik = -predictive.log_likelihood(posterior)
+        pit = (special.softmax(minus_loglik, axis=0) * below).sum(axis=0)
+        cpo = np.exp(np.log(posterior.size) - special.logsumexp(minus_loglik, axis=0))
+    labels = posterior.observations.labels
+    return pd.Series(pit, labels, name="pit"), pd.Series(cpo, labels, name="cpo")
+
+
 def check(posterior: Posterior, rng: np.random.Generator) -> Check:
     """Compare the record with records drawn from the posterior."""
     observations = posterior.observations
@@ -141,7 +158,8 @@ def check(posterior: Posterior, rng: np.random.Generator) -> Check:
     on_data_scale = not posterior.source.varies and observations.exact.all()
     if on_data_scale:
         law: Law = next(posterior.observed_laws())[1]
-        observed, replicated = observations.largest[None], law.draw(rng, p.shape)
+        observed = observations.largest[None] if posterior.latent is None else posterior.latent
+        replicated = law.draw(rng, p.shape)
     else:
         uniform = RandomSource(rng, p.shape).uniform()
         observed, replicated = (
@@ -158,13 +176,6 @@ def check(posterior: Posterior, rng: np.random.Generator) -> Check:
         "statistic"
     )
 
-    # Weighting draws by 1/likelihood takes an observation out of the posterior.
-    minus_loglik = -predictive.log_likelihood(posterior)
-    weights = special.softmax(minus_loglik, axis=0)
-    pit = pd.Series(
-        (weights * (p if observations.sign > 0 else q)).sum(axis=0), observations.labels, name="pit"
-    )
-    log_cpo = np.log(posterior.size) - special.logsumexp(minus_loglik, axis=0)
-    cpo = pd.Series(np.exp(log_cpo), observations.labels, name="cpo")
+    pit, cpo = _left_out(posterior, p if observations.sign > 0 else q, rng)
     problems = _tail_problem(table) + _pit_problems(pit) + _count_problem(posterior, rng)
     return Check(table, pit, cpo, "data" if on_data_scale else "Gumbel residual", problems)

@@ -67,6 +67,11 @@ def compare(posteriors: Mapping[str, Posterior], parameters: Mapping[str, float]
     """ArviZ's PSIS-LOO table, with DIC, BIC and the observations that LOO cannot be trusted on."""
     import arviz_stats
 
+    for name in (name for name, posterior in posteriors.items() if posterior.latent is not None):
+        raise ValueError(
+            f"The law of {name!r} is that of latent values, which are not data to score it on. Use "
+            "arviz.compare on each fit's idata, whose log-likelihood is that of the measurements."
+        )
     (first, reference), *others = posteriors.items()
     for name, posterior in others:
         if not _same_data(reference.observations, posterior.observations):

@@ -1,6 +1,7 @@
 """The numbers behind plots of return levels: against the period, and against a covariate."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from pymc_extremes.messages import unknown
 from pymc_extremes.posterior.annual import as_periods
 from pymc_extremes.posterior.draws import Posterior
-from pymc_extremes.posterior.entries import entries
+from pymc_extremes.posterior.entries import Entries, determined_by, entries
 from pymc_extremes.posterior.numerics import interval
 from pymc_extremes.posterior.positions import Positions
 from pymc_extremes.posterior.reference import Reference, in_words, references
@@ -98,6 +99,42 @@ def _typical(values: pd.Series, discrete: bool) -> Any:
     return values.mode().iloc[0] if discrete else values.sort_values().iloc[(len(values) - 1) // 2]
 
 
+def _along(
+    posterior: Posterior,
+    grid: pd.Series,
+    held: dict[str, Any],
+    chosen: set[str],
+    dimensions: Collection[str],
+) -> tuple[Entries, dict[str, Any]]:
+    """The law along a grid, and the values that were held; `chosen` are the user's own columns.
+
+    A dimension's label brings its covariates with it, so the two are not held apart: Bern is shown
+    at its own height. A year is left open if a chosen covariate, such as time, stands in for it.
+    """
+    frame = posterior.rows().frame
+    assert frame is not None
+    brings = {name: determined_by(frame, name) for name in dimensions}
+
+    def without(open_: set[str]) -> tuple[Entries, dict[str, Any]]:
+        brought = {k for name in brings.keys() - open_ for k in brings[name] - {name}}
+        kept = {k: v for k, v in held.items() if k in chosen or k not in open_ | brought}
+        return entries(posterior, pd.DataFrame({grid.name: grid.array, **kept})), kept
+
+    if replaced := {name for name in brings if name not in chosen and brings[name] & chosen}:
+        # The model refuses, or repeats the rows, if it has an effect of its own for each label.
+        with suppress(ValueError):
+            shown, kept = without(replaced)
+            if len(shown) == len(grid):
+                return shown, kept
+    shown, kept = without(set())
+    if len(shown) != len(grid):
+        raise ValueError(
+            f"The parameters vary at each {grid.name}, along a dimension that has no labels. Give "
+            "it a name and coordinates in the model, so that one of them can be held."
+        )
+    return shown, kept
+
+
 def covariate_curves(
     posterior: Posterior,
     x: str | None,
@@ -105,8 +142,12 @@ def covariate_curves(
     at: Mapping[str, Any] | None,
     prob: float,
     categories: Collection[str] = (),
+    dimensions: Collection[str] = (),
 ) -> PlotData:
-    """Levels along one covariate with the others held; `categories` are numbers used as labels."""
+    """Levels along one covariate with the others held.
+
+    `categories` are numbers used as labels, and `dimensions` are a hand-written model's.
+    """
     frame, data, periods = posterior.rows().frame, posterior.observations, as_periods(periods)
     if frame is None or not len(frame.columns):
         raise ValueError(
@@ -123,7 +164,7 @@ def covariate_curves(
     grid = frame[x].drop_duplicates().sort_values()
     if not labelled[x] and len(grid) > _MOST_COVARIATE_VALUES:
         grid = grid.iloc[np.linspace(0, len(grid) - 1, _MOST_COVARIATE_VALUES).astype(int)]
-    shown = entries(posterior, pd.DataFrame({x: grid.array, **held}))
+    shown, held = _along(posterior, grid, held, {x, *at}, dimensions)
     bands = np.empty((len(periods), len(grid), len(BAND)))
     for piece, annual in shown.annual_laws():
         for i, period in enumerate(periods):
@@ -133,6 +174,6 @@ def covariate_curves(
     model[BAND] = bands.reshape(-1, len(BAND))
     discrete = labelled[x] or len(grid) < _FEWEST_FOR_A_LINE
     model.attrs = {"x": x, "at": in_words(held.items()), "discrete": discrete}
-    own = frame[x].to_numpy()[data.span if posterior.kind == "pp" else slice(None)]
+    own = frame[x].to_numpy()[data.span if posterior.kind == "pp" else data.rows_of(slice(None))]
     observed = pd.DataFrame({"x": own, "level": data.sign * data.largest}, data.labels)
     return PlotData(model, observed[data.exact])

@@ -2,17 +2,15 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pymc as pm
 import pytensor.scalar as ps
-import pytensor.tensor as pt
 import xarray as xr
 from pymc.distributions.censored import CensoredRV
+from pymc.distributions.multivariate import ZeroSumNormalRV
 from pymc.logprob.basic import conditional_logp
 from pytensor.graph.basic import Apply
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors, toposort
 
 from pymc_extremes.ops.math import Array
@@ -28,15 +26,12 @@ def _parents(model: pm.Model, graphs: list[Array]) -> set[Array]:
 
 
 def _is_standard(rv: Array) -> bool:
-    """Whether a variable without random parents is an array of normals of mean 0 and sd 1."""
-    while rv.owner.op.__class__.__name__ == "XTensorFromTensor":
-        rv = rv.owner.inputs[0]
+    """Whether a variable without random parents is an array of standard or zero-sum normals."""
+    # pymc.dims wraps the op that PyMC itself uses.
     op = getattr(rv.owner.op, "core_op", rv.owner.op)
     kind = getattr(op, "name", None)
-    if not rv.ndim or kind not in ("normal", "ZeroSumNormal"):
-        return False
-    if kind == "ZeroSumNormal":
-        return True
+    if not rv.ndim or kind != "normal":
+        return isinstance(op, ZeroSumNormalRV)
     mean, sd = evaluate(rv.owner.inputs[-2:])
     return bool(np.all(mean == 0) and np.all(sd == 1))
 
@@ -77,7 +72,7 @@ def top_level(model: pm.Model, declared: Collection[str] = ()) -> list[Array]:
 
 @dataclass(frozen=True)
 class ModelAtDraws:
-    """A model at the draws of a tree, with the data that the tree says it was fitted to."""
+    """A model at the draws of a tree."""
 
     model: pm.Model
     idata: xr.DataTree
@@ -85,23 +80,6 @@ class ModelAtDraws:
     def _kept(self, group: str) -> Mapping[str, xr.DataArray]:
         present = group in self.idata.children
         return {str(k): v for k, v in self.idata[group].data_vars.items()} if present else {}
-
-    @cached_property
-    def _data(self) -> dict[str, np.ndarray]:
-        kept = self._kept("constant_data")
-        # A tree holds a number as a vector of one.
-        return {
-            v.name: kept[v.name].values if v.ndim else kept[v.name].values.reshape(())
-            for v in self.model.data_vars
-            if v.name in kept
-        }
-
-    def _observed(self, rv: Array) -> Array:
-        kept = self._kept("observed_data").get(rv.name)
-        if kept is None:
-            return self.model.rvs_to_values[rv]
-        values = kept.values if rv.ndim else kept.values.reshape(())
-        return rv.type.filter_variable(pt.constant(values.astype(rv.dtype)))
 
     def lost(self, rvs: list[Array]) -> list[str]:
         """The free variables that the densities of `rvs` need, but the posterior does not hold."""
@@ -127,10 +105,10 @@ class ModelAtDraws:
         behind = set(ancestors(rvs))
         values = {rv: rv.type(name=rv.name) for rv in model.free_RVs if rv in behind}
         inputs = {rv: value for rv, value in values.items() if rv.name in draws}
-        values |= {rv: self._observed(rv).copy() for rv in model.observed_RVs if rv in behind}
+        values |= {rv: model.rvs_to_values[rv].copy() for rv in model.observed_RVs if rv in behind}
         terms = conditional_logp(values)
         program = Program(list(inputs.values()), [terms[values[rv]] for rv in rvs], batched=True)
-        results = program.bind(self._data)(*(draws[rv.name].astype(rv.dtype) for rv in inputs))
+        results = program.bind()(*(draws[rv.name].astype(rv.dtype) for rv in inputs))
         return {
             rv.name: self._labelled(rv.name, result, "posterior", like)
             for rv, result in zip(rvs, results, strict=True)
@@ -142,21 +120,18 @@ class ModelAtDraws:
         """New values of observed variables, one for each draw of a group."""
         if not rvs:
             return {}
-        data = {
-            v: pt.constant(self._data[v.name].astype(v.dtype))
-            for v in self.model.data_vars
-            if v.name in self._data
-        }
-        draws = self.idata[group].to_dataset().transpose(*_SAMPLE, ...)
+        draws = flatten(self.idata[group], {})
         given = [rv for rv in self.model.free_RVs if rv.name in draws]
-        wide = pm.vectorize_over_posterior(rvs, draws, given)
-        # With every draw in one call, PyTensor's Python linker is done before a compiler starts.
-        results = pm.draw(
-            graph_replace(wide, data, strict=False), random_seed=rng, mode="FAST_COMPILE"
+        # Some thousands of calls to PyTensor's Python linker take less time than a compiler.
+        seed = int(rng.integers(2**31))
+        draw = pm.compile(
+            given, rvs, random_seed=seed, mode="FAST_COMPILE", on_unused_input="ignore"
         )
+        points = zip(*(draws[rv.name].astype(rv.dtype) for rv in given), strict=True)
+        results = zip(*(draw(*point) for point in points), strict=True)
         return {
-            rv.name: self._labelled(rv.name, x.reshape(-1, *x.shape[2:]), group, "observed_data")
-            for rv, x in zip(rvs, results, strict=True)
+            rv.name: self._labelled(rv.name, np.array(values), group, "observed_data")
+            for rv, values in zip(rvs, results, strict=True)
         }
 
     def limits(self, name: str) -> list[np.ndarray]:
@@ -165,4 +140,4 @@ class ModelAtDraws:
         if rv is None or not isinstance(rv.owner.op, CensoredRV):
             return []
         ends = rv.owner.inputs[1:]
-        return [] if _parents(self.model, ends) else Program([], ends).bind(self._data)()
+        return [] if _parents(self.model, ends) else evaluate(ends)

@@ -41,7 +41,12 @@ def _tail_draws(posterior: Posterior) -> tuple[str, bool, np.ndarray]:
     if isinstance(source, FormulaSource):
         shape = source.structure.predictors["shape"]
         return shape.name, bool(shape.columns), source.draws[shape.name]
-    xi = posterior.rows().law().values[2]
+    law = posterior.rows().law()
+    if "xi" not in law.family.parameters:
+        raise ValueError(
+            "A mixture has no one xi. Use arviz.plot_prior_posterior(fit.idata) for its variables."
+        )
+    xi = law.values[law.family.parameters.index("xi")]
     return "xi", xi.shape[1] > 1, xi.mean(axis=1)
 
 

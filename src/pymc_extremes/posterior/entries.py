@@ -74,6 +74,11 @@ def _settled(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     return frame.iloc[first].drop(columns=_differing(frame, slice(None), first[group]))
 
 
+def determined_by(frame: pd.DataFrame, name: str) -> set[str]:
+    """The columns that have one value for each value of a column, which is among them."""
+    return set(map(str, _settled(frame, [name])))
+
+
 def _as_names(by: By) -> list[str]:
     names = [by] if isinstance(by, str) or not np.iterable(by) else list(by)
     if not names or not all(isinstance(name, str) for name in names):
@@ -105,13 +110,31 @@ def _refuse_unknown(names: list[str], choices: list[str]) -> None:
 
 def _completed(table: pd.DataFrame, fitted: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """New rows, repeated for each fitted value of the named columns that they leave out."""
-    _refuse_unknown(names, [*fitted, *table])
-    absent = [name for name in names if name not in table]
-    if not absent:
-        return table
     # A station brings along what belongs to it, such as its height, unless newdata says otherwise.
-    known = _settled(fitted, absent)
+    known = _settled(fitted, [name for name in names if name not in table])
     return table.merge(known[[name for name in known if name not in table]], how="cross")
+
+
+def _labelled_rows(
+    posterior: Posterior, table: pd.DataFrame, fitted: pd.DataFrame, names: list[str]
+) -> tuple[Rows, pd.DataFrame]:
+    """The law at new rows, and their covariates with every one of the named columns."""
+    _refuse_unknown(names, [*fitted, *table])
+    table = table.reset_index(drop=True)
+    only_labels = [name for name in names if name not in fitted]
+    try:
+        rows = posterior.rows(table.drop(columns=only_labels))
+    except ValueError:
+        if set(names) <= set(table):
+            raise
+    else:
+        # A hand-written model finds a label from an index, and repeats rows along its dimensions.
+        assert rows.frame is not None
+        own = table.iloc[rows.frame.index.get_level_values(0)]
+        labels = {k: own[k].array for k in names if k in table and k not in rows.frame}
+        if set(names) <= {*rows.frame, *labels}:
+            return rows, rows.frame.assign(**labels)
+    return _labelled_rows(posterior, _completed(table, fitted, names), fitted, names)
 
 
 def _unlike(posterior: Posterior, rows: Rows, others: np.ndarray) -> np.ndarray:
@@ -158,12 +181,7 @@ def entries(posterior: Posterior, newdata: Any = None, by: By = None) -> Entries
     if newdata is None:
         _refuse_unknown(names, list(frame))
     else:
-        table = _completed(_with_index(as_new_table(newdata)), frame, names)
-        table = table.reset_index(drop=True)
-        rows = posterior.rows(table)
-        assert rows.frame is not None
-        labels = [name for name in names if name not in rows.frame]
-        frame = rows.frame.join(table[labels])
+        rows, frame = _labelled_rows(posterior, _with_index(as_new_table(newdata)), frame, names)
     for name in (name for name in names if frame[name].hasnans):
         raise ValueError(f"A row has no {name}, so it cannot be labelled by it. Fill it in.")
     first, group = _group(frame, names)

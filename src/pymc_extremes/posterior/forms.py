@@ -7,6 +7,7 @@ was chosen can be passed through it.
 import numpy as np
 import xarray as xr
 
+from pymc_extremes.families.mixture import just_below
 from pymc_extremes.model.observations import Observations
 from pymc_extremes.posterior.groups import Layout
 
@@ -25,15 +26,20 @@ class Censoring:
 
     def __init__(self, observations: Observations, layout: Layout) -> None:
         sign, self.name = layout.sign * observations.sign, layout.name
-        ends = np.sort([sign * observations.lower, sign * observations.upper], axis=0)
-        lower, upper = (xr.Variable(layout.dims, end.reshape(layout.shape)) for end in ends)
-        self.lower, self.upper, self.rows = lower, upper, lower != upper
-        finite = np.isfinite(ends)
-        with np.errstate(invalid="ignore"):
-            middle = np.where(finite, ends, 0).sum(axis=0) / finite.sum(axis=0)
-        self.values = xr.Variable(
-            layout.dims, np.where(np.isfinite(middle), middle, np.nan).reshape(layout.shape)
+        lower, upper = observations.lower, observations.upper
+        middle = np.select(
+            # The narrowest interval is a point mass, which stands for itself.
+            [np.isinf(upper), np.isinf(lower) | (lower >= just_below(upper))],
+            [lower, upper],
+            np.nan_to_num(lower) / 2 + np.nan_to_num(upper) / 2,
         )
+
+        def labelled(values: np.ndarray) -> xr.Variable:
+            return xr.Variable(layout.dims, values.reshape(layout.shape))
+
+        self.lower, self.upper = map(labelled, np.sort([sign * lower, sign * upper], axis=0))
+        self.rows = labelled(lower != upper)
+        self.values = labelled(np.where(np.isfinite(middle), sign * middle, np.nan))
 
     def replaces_events(self, observed: xr.Dataset) -> bool:
         """Whether a group holds, for values, only PyMC's 1 that each fell within its bounds."""

@@ -54,19 +54,26 @@ def replicate(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
 def tail_probabilities(
     posterior: Posterior, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """F and 1 - F at each value (a block's largest), as (draw, row); drawn within any bounds."""
+    """F and 1 - F at each value (a block's largest), as (draw, row); drawn within any bounds.
+
+    A latent value is taken at its own draws.
+    """
     observations, rows = posterior.observations, len(posterior.observations.lower)
     lower, upper = (
         ends.reshape(rows, -1)[:, 0] for ends in (observations.lower, observations.upper)
     )
+    if posterior.latent is not None:
+        lower = upper = posterior.latent
     p, q = np.empty((2, posterior.size, rows))
     for piece, law in posterior.observed_laws():
         censored = not observations.exact[piece].all()
         share = RandomSource(rng, p[:, piece].shape).uniform() if censored else 0.0
         for out, tail in ((p, law.logcdf), (q, law.logsf)):
-            out[:, piece] = np.exp(tail(lower[piece]))
+            out[:, piece] = np.exp(tail(lower[..., piece]))
             if censored:
-                out[:, piece] = (1 - share) * out[:, piece] + share * np.exp(tail(upper[piece]))
+                out[:, piece] = (1 - share) * out[:, piece] + share * np.exp(
+                    tail(upper[..., piece])
+                )
     return p, q
 
 
