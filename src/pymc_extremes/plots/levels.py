@@ -77,6 +77,7 @@ def covariate(
     # Room for the legend, through the data limits so that the axes still grow with what is added.
     low, high = ax.dataLim.intervaly
     ax.update_datalim([(ax.dataLim.x0, high + 0.07 * (len(curves) + 1) * (high - low))])
+    ax.autoscale_view(scalex=False)
     heading = f"Medians and {style.percent(prob)} intervals"
     heading += f" at {about['at']}" if about["at"] else ""
     return style.finish(ax, about["x"], title, heading, legend="upper left")

@@ -172,7 +172,7 @@ def covariate_curves(
     # The covariate is called x here, since its own name could be that of another column.
     model = pd.DataFrame({"period": periods.repeat(len(grid)), "x": np.tile(grid, len(periods))})
     model[BAND] = bands.reshape(-1, len(BAND))
-    discrete = labelled[x] or len(grid) < _FEWEST_FOR_A_LINE
+    discrete = labelled[x] or x in dimensions or len(grid) < _FEWEST_FOR_A_LINE
     model.attrs = {"x": x, "at": in_words(held.items()), "discrete": discrete}
     own = frame[x].to_numpy()[data.span if posterior.kind == "pp" else data.rows_of(slice(None))]
     observed = pd.DataFrame({"x": own, "level": data.sign * data.largest}, data.labels)

@@ -80,8 +80,9 @@ def determined_by(frame: pd.DataFrame, name: str) -> set[str]:
 
 
 def _as_names(by: By) -> list[str]:
-    names = [by] if isinstance(by, str) or not np.iterable(by) else list(by)
-    if not names or not all(isinstance(name, str) for name in names):
+    given = [by] if isinstance(by, str) or not np.iterable(by) else list(by)
+    names = [str(name) for name in given if isinstance(name, str)]
+    if not names or len(names) < len(given):
         raise TypeError('by takes a name or a list of names, as in by="station".')
     for name in names:
         if names.count(name) > 1:
@@ -91,7 +92,7 @@ def _as_names(by: By) -> list[str]:
                 f"Results have a dimension of their own called {name}, so by cannot use that "
                 "name. Rename the column."
             )
-    return [str(name) for name in names]
+    return names
 
 
 def _with_index(table: pd.DataFrame) -> pd.DataFrame:
@@ -161,9 +162,14 @@ def _still_varies(
             "such as a variable with a value for each observation. Leave out by, or give that "
             "variable's dimension a name and coordinates in the model."
         )
+    # The fewest columns that will do, with labels such as a year in preference to measurements.
+    enough = list(names)
+    for name in sorted(causes, key=lambda name: frame[name].dtype.kind == "f"):
+        if name not in _settled(frame, enough):
+            enough.append(name)
     return ValueError(
-        f"The parameters still vary within {where}, with {' and '.join(causes)}. Give one value "
-        f"of {'each' if len(causes) > 1 else 'it'} in newdata, or use by={[*names, *causes]}."
+        f"The parameters still vary within {where}, with {' and '.join(causes)}. Hold that at one "
+        f"value in newdata, or use by={enough}."
     )
 
 
