@@ -213,6 +213,23 @@ def test_data_that_cannot_be_recovered_are_refused():
         pe.Fit.from_pymc(model, turned)
 
 
+def test_data_that_predictions_overwrote_are_noticed():
+    years = np.linspace(-1, 1, 60)
+    with pm.Model() as model:
+        a, b, s = pm.Normal("a", 30, 5), pm.Normal("b", 0, 5), pm.HalfNormal("s", 10)
+        pe.GEV(
+            "y", a + b * pm.Data("t", years), s, observed=gev_sample(0, 60, 1, 30 + 5 * years, 4)
+        )
+        idata = pe.sample(500, random_seed=1, progressbar=False)
+        options = {"extend_inferencedata": True, "compile_kwargs": {"mode": PYTHON}}
+        harmless = pm.sample_posterior_predictive(idata.copy(), progressbar=False, **options)
+        pm.set_data({"t": years + 0.5})
+        overwritten = pm.sample_posterior_predictive(idata.copy(), progressbar=False, **options)
+    assert_allclose(pe.Fit.from_pymc(model, harmless).return_levels(100)["t"], years)
+    with pytest.raises(ValueError, match="predictions=True"):
+        pe.Fit.from_pymc(model, overwritten)
+
+
 def assert_usable(fit, path):
     """A fit can be checked and plotted, and is the same after saving."""
     fit.save(path / "fit.nc")

@@ -7,6 +7,7 @@ import pymc as pm
 import xarray as xr
 
 from pymc_extremes.api.origin import Origin
+from pymc_extremes.api.provenance import refuse_replaced_data
 from pymc_extremes.families import Family, gpd
 from pymc_extremes.families.mixture import Mixture, point_mass
 from pymc_extremes.inference.trace import health_of
@@ -104,6 +105,7 @@ def read_model(
     draws = flatten(idata["posterior"], {})
     bounds = reading.read_bounds(model, subject, draws)
     graph = reading.read_law(model, subject, bounds[0].shape, draws, rate)
+    refuse_replaced_data(model, idata, draws)
     observations = replace(
         reading.read_observations(model, subject, graph, bounds),
         units=units,

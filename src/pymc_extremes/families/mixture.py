@@ -48,8 +48,8 @@ def is_valid(family: "Component | Mixture", values: Sequence[np.ndarray]) -> np.
 
 
 def just_below(value: np.ndarray) -> np.ndarray:
-    """A number so little smaller that only a point mass has any probability in between."""
-    return value - np.maximum(np.spacing(np.abs(value)), np.finfo(float).tiny)
+    """The next smaller number: only a point mass has any probability in between."""
+    return np.nextafter(value, -np.inf)
 
 
 @dataclass(frozen=True)
