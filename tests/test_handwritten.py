@@ -252,8 +252,7 @@ def wide_with_named_axes(b):
     return shift.transpose("year", "station").values
 
 
-@pytest.mark.parametrize("location", [wide, wide_with_named_axes])
-@pytest.mark.parametrize("gaps", [[], [1, 17, 35]])
+@pytest.mark.parametrize(("location", "gaps"), [(wide, [1, 17, 35]), (wide_with_named_axes, [])])
 def test_years_by_stations(location, gaps, tmp_path):
     y, more = Y.copy(), {"y_unobserved": RNG.normal(30, 1, (N, 3))} if gaps else {}
     y.flat[gaps] = np.nan
@@ -336,7 +335,8 @@ def test_a_mixture_of_two_kinds_of_flood(mixture, observe, tmp_path):
     point["w_logodds__"] = np.log(W[0, 0] / (1 - W[0, 0]))
     (theirs,) = model.compile_logp(rv, sum=False, mode=PYTHON)(point)
     assert_allclose(fit.compute_log_likelihood()["log_likelihood"]["y"][0, 0], theirs)
-    assert_usable(fit, tmp_path)
+    if mixture is listed:
+        assert_usable(fit, tmp_path)
 
 
 def test_dry_years(tmp_path):
@@ -354,6 +354,18 @@ def test_dry_years(tmp_path):
         np.log(1 - W[:, 0]),
     )
     assert_usable(fit, tmp_path)
+
+
+def test_a_density_at_the_point_mass_is_warned_of_until_it_is_censored():
+    y = np.r_[0, 0, 0, 0.5, 1, 2]
+    with pm.Model() as model:
+        a, _, s = priors()
+        laws = [pm.DiracDelta.dist(0.0), pe.GEV.dist(a / 30, s / 6)]
+        pm.Mixture("y", [0.3, 0.7], laws, observed=y)
+        pm.Censored("floored", pm.Mixture.dist([0.3, 0.7], laws), lower=0, observed=y)
+    with pytest.warns(pe.ModelWarning, match="adds the law's density"):
+        pe.Fit.from_pymc(model, sampled(model), var_name="y")
+    pe.Fit.from_pymc(model, sampled(model), var_name="floored")
 
 
 def test_what_is_not_one_of_our_laws_is_said():

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.distributions.mixture import MixtureRV
+from scipy import special
 
 from pymc_extremes.api.origin import Origin
 from pymc_extremes.api.provenance import refuse_replaced_data
 from pymc_extremes.families import Family, gpd
-from pymc_extremes.families.mixture import Mixture, point_mass
+from pymc_extremes.families.mixture import Mixture, just_below, point_mass
 from pymc_extremes.inference.trace import health_of
 from pymc_extremes.messages import ConvergenceWarning, ModelWarning, warn
 from pymc_extremes.model.observations import Observations
@@ -19,6 +21,8 @@ from pymc_extremes.posterior.graph import reading
 from pymc_extremes.posterior.graph.snapshot import as_sampled
 from pymc_extremes.posterior.graph.subject import Subject, choose_subject
 from pymc_extremes.posterior.groups import Layout
+
+_TOLERABLE_SHARE = 0.02
 
 
 def _is_of_peaks(family: Family | Mixture) -> bool:
@@ -72,6 +76,23 @@ def _warn_of_separate_hurdle(model: pm.Model, observations: Observations) -> Non
                 "pm.DiracDelta(0.0) and the law.",
                 ModelWarning,
             )
+
+
+def _warn_of_density_at_point_mass(posterior: Posterior, at_mass: np.ndarray) -> None:
+    """`pm.Mixture` adds the other components' density to a point mass, as if it were a chance."""
+    data, shares = posterior.observations, []
+    for piece, law in posterior.observed_laws():
+        value = data.largest[piece]
+        with np.errstate(invalid="ignore"):
+            log_ratio = law.logpdf(just_below(value)) - law.logpdf(value)
+        shares.append(special.expit(log_ratio).mean(axis=0))
+    if (share := np.concatenate(shares)[at_mass].mean()) > _TOLERABLE_SHARE:
+        warn(
+            f"PyMC adds the law's density at the point mass to its probability, and here that is "
+            f"{share:.0%} of the sum, which distorts the fit. If the law's values beyond the point "
+            "are recorded as the point, put pm.Censored around the mixture.",
+            ModelWarning,
+        )
 
 
 def _warn_of_foreign_draws(posterior: Posterior) -> None:
@@ -132,6 +153,9 @@ def read_model(
     posterior = origin.read(idata)
     law = posterior.rows().law()
     observations = reading.with_point_masses(observations, law)
+    at_mass = observations.exact != posterior.observations.exact
+    if at_mass.any() and isinstance(subject.record.dist.owner.op, MixtureRV):
+        _warn_of_density_at_point_mass(posterior, at_mass)
     if rate is None:
         _warn_of_separate_hurdle(model, observations)
     else:
