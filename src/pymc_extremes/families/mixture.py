@@ -91,7 +91,7 @@ class Mixture:
     def is_valid(self, *values: np.ndarray) -> np.ndarray:
         parts = list(self.parts(values))
         each = [is_valid(component, own) & (weight >= 0) for component, weight, own in parts]
-        return reduce(np.logical_and, each, np.isclose(sum(w for _, w, _ in parts), 1))
+        return reduce(np.logical_and, each) & np.isclose(sum(w for _, w, _ in parts), 1)
 
     def _log_sum(
         self, method: Callable[[Component], Callable[..., np.ndarray]], values: Sequence[np.ndarray]

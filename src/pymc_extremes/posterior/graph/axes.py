@@ -125,7 +125,7 @@ class OneRow:
     def _name_axes(self, tensor: Array, marks: Marks) -> None:
         for axis, dim in zip(marks, self._dims.get(tensor.name, ()), strict=False):
             taken = dim in (other.name for other in self.axes)
-            if axis and not axis.name and not taken and dim in self._coords:
+            if axis and dim and not axis.name and not taken and dim in self._coords:
                 labels = self._coords[dim]
                 if len(labels) == axis.size:
                     axis.name, axis.labels = dim, labels

@@ -83,7 +83,7 @@ class Places:
         fitted = cells(leaf.whole.get_value(), leaf)
         shape = fitted.shape[len(leaf.axes) :]
         values = np.array(column(self._table, name).tolist())
-        usable = values.dtype.kind in "iufb" and np.isfinite(values).all()
+        usable = values.dtype.kind in "iufb" and bool(np.isfinite(values).all())
         if usable and fitted.dtype.kind != "f":
             usable = np.array_equal(values, values.astype(fitted.dtype))
         if not usable or values.shape[1:] != shape:
@@ -115,7 +115,7 @@ class Places:
             return self._by_label(axis)
         if axis.index is not None:
             return self._by_index(axis, axis.index)
-        named = [item.roots for item in (*self._given, *self._labelled)]
+        named = [leaf.roots for leaf in self._given] + [other.roots for other in self._labelled]
         if {axis} in named or (self._asked and not named):
             raise self._left_open(axis)
         shape = [axis.size if other is axis else 1 for other in self._own]

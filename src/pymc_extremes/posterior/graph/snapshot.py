@@ -28,7 +28,7 @@ def changed_since_sampling(detail: str) -> ValueError:
 def _stored(idata: xr.DataTree, group: str, name: str, ndim: int) -> np.ndarray | None:
     if group not in idata.children or name not in idata[group].variables:
         return None
-    values = idata[group][name].values
+    values = np.asarray(idata[group].variables[name])
     # A tree holds a number as a vector of one.
     values = values.reshape(()) if values.size == 1 and not ndim else values
     # PyMC's data hold no NaN, so these were rewritten for display.
