@@ -49,8 +49,8 @@ def test_posteriors_agree_with_quadrature(case):
         "xi": pe.PCTail.dist(*tail),
     }
     # Forty thousand transitions on fifteen values would hold a divergence or two at the default
-    # step.
-    for sampler, options in (("metropolis", {}), ("nuts", {"target_accept": 0.98})):
+    # step, and one is enough for a warning.
+    for sampler, options in (("metropolis", {}), ("nuts", {"target_accept": 0.99})):
         fit = pe.fit(
             y,
             priors=priors,

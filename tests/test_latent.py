@@ -126,6 +126,8 @@ def test_latent_terms_are_recovered_saved_and_predicted(tmp_path):
     model = pe.Model(data, "y ~ rw2(t)", scale="~ group(site)")
     assert model.priors["mu_rw2_t_sd"].startswith("Exponential")
     fit = model.fit(random_seed=1, progressbar=False)
+    # The warning comes at 400, and another processor's draws must stay far from it.
+    assert fit.summary()["ess_bulk"].min() > 800
     truth = stats.genextreme.isf(
         0.1, -0.1, 50 + np.tile(wave, 8), 5 * np.exp(np.repeat(log_scale, 40))
     )
@@ -158,6 +160,83 @@ def test_centring_changes_coordinates_and_not_the_posterior(term):
     np.testing.assert_allclose(ours.density().logp(x), theirs.density().logp(z) - size * np.log(sd))
 
 
+def test_default_coordinates_give_the_posterior_written_out_in_scipy():
+    data = pd.concat([DATA, DATA[:5]])
+    priors = {
+        "mu": 100,
+        "sigma": pm.LogNormal.dist(3, 1),
+        "xi": 0.1,
+        "mu_rw1_t_sd": pm.HalfNormal.dist(5),
+        "log_sigma_group_g_sd": pm.Exponential.dist(2),
+    }
+    model = pe.Model(data, "y ~ rw1(t)", scale="~ (1|g)", priors=priors)
+    target = Target(model.pymc)
+    assert target.clip.rv.name == "sigma"
+    free = ["sigma", "mu_rw1_t_sd", "mu_rw1_t_z", "log_sigma_group_g_sd", "log_sigma_group_g_z"]
+
+    def natural(x):
+        values = target.variables(x)
+        return np.column_stack([values[name] for name in free])
+
+    points = target.start()[0] + np.random.default_rng(1).normal(0, 2, (5, target.size))
+    for x, ours in zip(points, target.density().logp(points), strict=True):
+        v, steps = target.variables(x), 1e-5 * np.eye(target.size)
+        jacobian = (natural(x + steps) - natural(x - steps)) / 2e-5
+        effects = v["log_sigma_group_g_sd"] * v["log_sigma_group_g_z"]
+        np.testing.assert_allclose(v["log_sigma_group_g"], effects)
+        mu = 100 + v["mu_rw1_t"][data.t - 2000]
+        sigma = v["sigma"] * np.exp(effects[pd.factorize(data.g)[0]])
+        expected = (
+            stats.genextreme.logpdf(data.y, -0.1, mu, sigma).sum()
+            + stats.lognorm.logpdf(v["sigma"], 1, scale=np.exp(3))
+            + stats.halfnorm.logpdf(v["mu_rw1_t_sd"], scale=5)
+            + stats.expon.logpdf(v["log_sigma_group_g_sd"], scale=0.5)
+            + stats.norm.logpdf(np.r_[v["mu_rw1_t_z"], v["log_sigma_group_g_z"]]).sum()
+        )
+        assert ours == pytest.approx(expected + np.linalg.slogdet(jacobian)[1], rel=1e-6)
+
+
+def test_a_start_is_given_in_the_variables_own_units():
+    model = pe.Model(DATA, "y ~ (1|g)").pymc
+    for sd in (1e-6, 3.0, 1e5):
+        initvals = {"mu_group_g_sd": sd, "mu_group_g": sd * np.array([1, -2, 0, 0.5])}
+        target = Target(model, initvals, clip=False)
+        values = target.variables(target.start()[0])
+        for name, given in initvals.items():
+            np.testing.assert_allclose(values[name], given)
+
+
+def test_a_bounded_prior_on_an_sd_keeps_its_bounds():
+    model = pe.Model(DATA, "y ~ (1|g)", priors={"mu_group_g_sd": pm.Uniform.dist(1, 2)})
+    target = Target(model.pymc, clip=False)
+    sd = target.variables(np.outer([-30, 30], np.ones(target.size)))["mu_group_g_sd"]
+    np.testing.assert_allclose(sd, [1, 2])
+
+
+@pytest.mark.parametrize("kind", ["gpd", "pp", "rlargest", "censored", "constant groups"])
+def test_every_kind_of_record_gets_finite_coordinates(kind):
+    days = pd.date_range("1991", "2010-12-31")
+    series = pd.Series(gev_sample(0.1, len(days), 1, 10, 3), days, name="y")
+    options = {"formula": "~ rw1(year)", "scale": "~ (1|year)"}
+    if kind in ("gpd", "pp"):
+        data = pe.peaks_over_threshold(series, 28)
+        options |= {"family": kind, "formula": None if kind == "gpd" else "~ rw1(year)"}
+    elif kind == "rlargest":
+        data, options["family"] = pe.block_maxima(series, r=3), kind
+    else:
+        data = DATA.assign(year=np.arange(20) // 4)
+        options["formula"] = "y ~ (1|year)"
+        if kind == "censored":
+            options["bounds"] = (None, "y_upper")
+            data = data.assign(
+                y=data.y.where(data.year > 0), y_upper=np.where(data.year, np.nan, 90)
+            )
+        else:
+            data = data.assign(y=10.0 + data.year**2)
+    density = Target(pe.Model(data, **options).pymc).density()
+    assert np.isfinite(density.logp(density.start[None])).all()
+
+
 def test_only_a_well_determined_term_is_centred():
     rng = np.random.default_rng(1)
     data = pd.DataFrame(
@@ -165,11 +244,16 @@ def test_only_a_well_determined_term_is_centred():
     )
     data["by_group"] = data.noise + 3 * rng.normal(size=10)[data.g]
     data["memory"] = data.noise + signal.lfilter([1], [1, -0.8], rng.normal(size=400))
+    data["heavy"] = gev_sample(0.8, 400, 1, rng.normal(size=10)[data.g], 1)
     expected = {
+        "heavy ~ group(g)": True,
         "noise ~ group(g)": False,
         "noise ~ ar(t)": False,
         "by_group ~ group(g)": True,
         "memory ~ ar(t)": True,
     }
     for formula, centred in expected.items():
-        assert pe.Model(data, formula).pymc.free_RVs[-1].name.endswith("_total") == centred
+        model = pe.Model(data, formula).pymc
+        assert model.free_RVs[-1].name.endswith("_total") == centred
+        if "group" in formula:
+            assert {"mu_group_g", "mu_group_g_z"} <= set(model.named_vars)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+_MANY = 40  # coordinates
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -15,4 +17,11 @@ class Tuning:
 
 def tuning_for(size: int, whitened: bool) -> Tuning:
     """The defaults for `size` coordinates, whose correlations may already be taken out."""
-    return Tuning(200 if whitened else 1000)
+    if whitened:
+        return Tuning(200)
+    if size <= _MANY:
+        return Tuning(1000)
+    # Among many effects the quick ones turn back first, and end a coarse trajectory before a latent
+    # sd has gone far. Finer steps take one more doubling, and so travel further. (Forcing it with
+    # nutpie's mindepth or extra_doublings would skip checks that keep NUTS reversible.)
+    return Tuning(1000, target_accept=0.96)

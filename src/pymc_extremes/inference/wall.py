@@ -17,7 +17,7 @@ from pymc.logprob.utils import replace_rvs_by_values
 from pytensor.graph.traversal import ancestors
 
 from pymc_extremes.families import gpd
-from pymc_extremes.inference.affine import NotAffine, lines_in
+from pymc_extremes.inference.affine import Line, NotAffine, lines_in
 from pymc_extremes.inference.observed import Observed, as_scalar
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
@@ -106,6 +106,17 @@ def _soft_clip(v: Array, lower: Array, upper: Array, width: Array) -> tuple[Arra
     return v + width * (left - right), pt.log(-pt.expm1(below + above)) - left - right
 
 
+def _mean_log_effect(model: Any, sigma: Line) -> Array:
+    """What vectors of effects add to the log of the scale, on average.
+
+    The data fix its sum with the clipped variable far better than either, so the sum is sampled.
+    """
+    vectors = [model.rvs_to_values[rv] for rv in model.free_RVs if rv.ndim]
+    if set(ancestors([sigma.slope])).isdisjoint(vectors):
+        return 0.0
+    return pt.log(m.guard(sigma.slope > 0, sigma.slope, 1.0)).mean()
+
+
 def _clip_for(model: Any, rv: Any, role: str, walls: list[Observed]) -> Clip:
     transform = model.rvs_to_transforms[rv]
     margins = [margin for observed in walls for margin in _margins(observed)]
@@ -146,7 +157,10 @@ def _clip_for(model: Any, rv: Any, role: str, walls: list[Observed]) -> Clip:
         finite = pt.where(pt.isinf(first.lower), 0.0, first.lower)
         width = width * finite.std() / abs(sigma.slope).mean()
     coordinate = pt.dscalar(f"{rv.name}_clipped")
-    value, log_jacobian = _soft_clip(coordinate, lower, upper, width)
+    position = coordinate
+    if role == "scale" and (logarithmic or exponential):
+        position = coordinate - _mean_log_effect(model, sigma)
+    value, log_jacobian = _soft_clip(position, lower, upper, width)
     if logarithmic:
         value, log_jacobian = pt.exp(value), log_jacobian + value
     return Clip(rv, coordinate, value, log_jacobian, logarithmic)

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.transforms import _default_transform
-from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform, Transform
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
 
@@ -106,9 +106,17 @@ class PriorBook:
         return (chosen or names)[0]
 
     def make(
-        self, name: str, default: Array, bounds: tuple[float, float] = ANY, key: str | None = None
+        self,
+        name: str,
+        default: Array,
+        bounds: tuple[float, float] = ANY,
+        key: str | None = None,
+        for_log: Transform | None = None,
     ) -> Array:
-        """Add a parameter to the model in context; `key` is its name in the user's priors."""
+        """Add a parameter to the model in context; `key` is its name in the user's priors.
+
+        `for_log` takes the place of the log transform, if the prior covers all positive values.
+        """
         prior = self.given[key or name] if self.has(key or name) else default
         if isinstance(prior, Real):
             value = float(prior)
@@ -120,6 +128,8 @@ class PriorBook:
         if prior is not default:
             prior = self._within(name, prior, bounds)
         self.note(name, prior)
+        if for_log is not None and support(prior) == POSITIVE:
+            return pm.modelcontext(None).register_rv(prior, name, default_transform=for_log)
         return pm.modelcontext(None).register_rv(prior, name)
 
     def note(self, name: str, prior: Array) -> None:

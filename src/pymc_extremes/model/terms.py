@@ -5,7 +5,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_extremes.model.data import residuals
+from pymc_extremes.model.information import row_information
 from pymc_extremes.model.latent.base import Latent
+from pymc_extremes.model.latent.coordinates import sd_transform
 from pymc_extremes.model.observations import Observations
 from pymc_extremes.model.priors import POSITIVE, PriorBook, pc_sd
 from pymc_extremes.model.structure import Predictor
@@ -53,25 +55,36 @@ class TermBuilder:
                 slopes.append(book.make(name, None))
         return vector if len(pooled) == len(names) else slopes
 
-    def _sd(self, latent: Latent) -> Array:
+    def _sd(self, latent: Latent, information: np.ndarray) -> Array:
         default = pc_sd(_LATENT_SD_LIMIT[self.predictor.link] * self._unit)
-        return self.book.make(latent.hyperparameters[0], default, POSITIVE)
+        on_effects = latent.information_on_effects(information)
+        transform = None if on_effects is None else sd_transform(on_effects)
+        return self.book.make(latent.hyperparameters[0], default, POSITIVE, for_log=transform)
 
     def _to_centre(self, observations: Observations) -> Latent | None:
         """The one latent term, if any, that should carry the whole location."""
         predictor, y = self.predictor, observations.middle
         usable = observations.threshold is None and np.isfinite(y).all()
-        if predictor.link != "identity" or not predictor.latents or not usable:
+        if predictor.link != "identity" or not usable:
             return None
         rest, alone = residuals(y, predictor.design.matrix), len(predictor.latents) == 1
         return next((term for term in predictor.latents if term.wants_centring(rest, alone)), None)
 
-    def value(self, centre: Array, observations: Observations) -> Array:
-        """The parameter at each row."""
+    def _with_latents(self, centre: Array, observations: Observations) -> list[Array]:
+        """Build the latent terms, and return every term's value at each row."""
         centred = self._to_centre(observations)
+        information = row_information(self.predictor, observations)
         latents = [latent for latent in self.predictor.latents if latent is not centred]
-        parts = self._parts + [latent.build(self.book, self._sd(latent)) for latent in latents]
+        parts = list(self._parts)
+        for latent in latents:
+            parts.append(latent.build(self.book, self._sd(latent, information), information))
         if centred is not None:
             others = sum(parts, pt.zeros(len(observations.frame)))
-            parts.append(centred.build_centred(self.book, self._sd(centred), centre, others))
+            sd = self._sd(centred, information)
+            parts.append(centred.build_centred(self.book, sd, centre, others))
+        return parts
+
+    def value(self, centre: Array, observations: Observations) -> Array:
+        """The parameter at each row."""
+        parts = self._with_latents(centre, observations) if self.predictor.latents else self._parts
         return self.predictor.shifted(centre, sum(parts[1:], parts[0])) if parts else centre

@@ -25,15 +25,24 @@ class Latent(ABC):
     def __init__(self, name: str, frame: pd.DataFrame) -> None:
         self.name, self.columns, self.dim = name, list(frame.columns), f"{name}_at"
         self.points: pd.DataFrame  # where the term's values lie
+        self.cells: np.ndarray  # for each fitted row, the position of its point, or the one before
         self.hyperparameters = [f"{name}_sd"]
 
     @abstractmethod
-    def build(self, book: PriorBook, sd: Array) -> Array:
-        """Add the term to the model in context, and return its value at each fitted row."""
+    def build(self, book: PriorBook, sd: Array, information: np.ndarray) -> Array:
+        """Add the term to the model in context, and return its value at each fitted row.
+
+        `information` is roughly what each of those rows says about that value. It may guide the
+        choice of coordinates, and never changes the prior.
+        """
 
     @abstractmethod
     def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
         """Draws of the term at any rows. The same point always gets the same draws."""
+
+    def information_on_effects(self, information: np.ndarray) -> np.ndarray | None:
+        """From each row's information, that on each independent effect, if the term has such."""
+        return None
 
     def wants_centring(self, residuals: np.ndarray, alone: bool) -> bool:
         """Whether the location's residuals show this term to be well determined."""

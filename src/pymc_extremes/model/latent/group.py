@@ -5,6 +5,7 @@ import pandas as pd
 import pymc as pm
 
 from pymc_extremes.model.latent.base import Draws, Effect, Latent, cell_means
+from pymc_extremes.model.latent.coordinates import normal_effects
 from pymc_extremes.model.priors import PriorBook
 from pymc_extremes.ops.math import Array
 
@@ -14,36 +15,53 @@ class Group(Latent):
 
     def __init__(self, name: str, frame: pd.DataFrame, *, centered: bool | None = None) -> None:
         super().__init__(name, frame)
-        self._codes, levels = pd.factorize(frame.iloc[:, 0].astype(object), sort=True)
+        self.cells, levels = pd.factorize(frame.iloc[:, 0].astype(object), sort=True)
         self._levels, self._centered = pd.Index(list(levels)), centered
         self.points = pd.DataFrame({self.columns[0]: self._levels})
         if len(levels) < 2:
             raise ValueError(f"{self.columns[0]} has a single group. Remove its group term.")
 
-    def build(self, book: PriorBook, sd: Array) -> Array:
+    def information_on_effects(self, information: np.ndarray) -> np.ndarray:
+        return np.bincount(self.cells, information)
+
+    def build(self, book: PriorBook, sd: Array, information: np.ndarray) -> Array:
         pm.modelcontext(None).add_coord(self.dim, self._levels)
         if self._centered:
-            return pm.Normal(self.name, 0, sd, dims=self.dim)[self._codes]
+            return pm.Normal(self.name, 0, sd, dims=self.dim)[self.cells]
+        if self._centered is None:
+            on_groups = self.information_on_effects(information)
+            effects = normal_effects(self.name, sd, on_groups, self.dim)
+            pm.Deterministic(f"{self.name}_z", effects / sd, dims=self.dim)
+            return effects[self.cells]
         standard = pm.Normal(f"{self.name}_z", dims=self.dim)
-        return pm.Deterministic(self.name, sd * standard, dims=self.dim)[self._codes]
+        return pm.Deterministic(self.name, sd * standard, dims=self.dim)[self.cells]
 
     def wants_centring(self, residuals: np.ndarray, alone: bool) -> bool:
         if self._centered is not None:
             return self._centered
         groups = len(self._levels)
-        means = cell_means(residuals, self._codes, groups)[self._codes]
-        between, within = (
-            np.var(means) * (len(means) - groups),
-            np.var(residuals - means) * (groups - 1),
-        )
         # Another latent term might explain the differences, and leave this one near zero.
-        return bool(alone and groups > 4 and between > 8 * within > 0)
+        if not alone or groups <= 4:
+            return False
+        # Ranks see through a heavy tail, and many groups rule out a small sd at a lower ratio.
+        ranks = pd.Series(residuals).rank().to_numpy()
+        return self._differ(residuals, 8) or self._differ(ranks, 3 + 20 / (groups - 1))
+
+    def _differ(self, values: np.ndarray, ratio: float) -> bool:
+        """Whether the F ratio of the variances between and within the groups is above `ratio`."""
+        groups = len(self._levels)
+        means = cell_means(values, self.cells, groups)[self.cells]
+        between = np.var(means) * (len(means) - groups)
+        within = np.var(values - means) * (groups - 1)
+        return bool(between > ratio * within > 0)
 
     def build_centred(self, book: PriorBook, sd: Array, centre: Array, others: Array) -> Array:
         pm.modelcontext(None).add_coord(self.dim, self._levels)
-        rest = centre + cell_means(others, self._codes, len(self._levels))
+        rest = centre + cell_means(others, self.cells, len(self._levels))
         total = pm.Normal(f"{self.name}_total", rest, sd, dims=self.dim)
-        return pm.Deterministic(self.name, total - rest, dims=self.dim)[self._codes]
+        effects = pm.Deterministic(self.name, total - rest, dims=self.dim)
+        pm.Deterministic(f"{self.name}_z", effects / sd, dims=self.dim)
+        return effects[self.cells]
 
     def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
         labels = frame[self.columns[0]].astype(object)

@@ -23,7 +23,7 @@ class GaussianProcess(Latent):
 
     def __init__(self, name: str, frame: pd.DataFrame, *, m: int | None = None) -> None:
         super().__init__(name, frame)
-        sites, self._site = np.unique(self._numeric(frame), axis=0, return_inverse=True)
+        sites, self.cells = np.unique(self._numeric(frame), axis=0, return_inverse=True)
         if len(sites) < 3:
             raise ValueError(f"A gp term needs at least 3 distinct places, but has {len(sites)}.")
         dims = sites.shape[1]
@@ -46,7 +46,7 @@ class GaussianProcess(Latent):
         centred = pt.as_tensor(places - self._centre)
         return evaluate([calc_eigenvectors(centred, self._box, self._eigenvalues, self._m)])[0]
 
-    def build(self, book: PriorBook, sd: Array) -> Array:
+    def build(self, book: PriorBook, sd: Array, information: np.ndarray) -> Array:
         default = pm.LogNormal.dist(np.log(0.4 * self._half_width), 0.5)
         length = book.make(self.hyperparameters[1], default, POSITIVE)
         kernel = pm.gp.cov.Matern52(len(self.columns), ls=length)
@@ -55,7 +55,7 @@ class GaussianProcess(Latent):
         weights = pm.Deterministic(f"{self.name}_weights", amplitude * standard)
         pm.modelcontext(None).add_coord(self.dim, range(len(self.points)))
         values = pt.dot(self._basis(self.points.to_numpy()), weights)
-        return pm.Deterministic(self.name, values, dims=self.dim)[self._site]
+        return pm.Deterministic(self.name, values, dims=self.dim)[self.cells]
 
     def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
         places = self._numeric(frame)

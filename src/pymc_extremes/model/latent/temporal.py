@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_extremes.model.latent.base import Draws, Effect, Latent, cell_means
+from pymc_extremes.model.latent.coordinates import normal_effects
 from pymc_extremes.model.priors import PriorBook
 from pymc_extremes.ops.math import Array
 
@@ -44,6 +45,7 @@ class _OnGrid(Latent):
         self._grid = np.linspace(times.min(), times.max(), size)
         self.points = pd.DataFrame({self.columns[0]: self._grid})
         self._fitted = self._locate(frame)
+        self.cells = self._fitted[0]
 
     def _locate(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """The grid point at or before each time, and the share of a step beyond it."""
@@ -112,18 +114,32 @@ class RandomWalk(_OnGrid):
         step = float(np.exp(-np.log((basis**2).sum(axis=1)).mean() / 2))
         return np.ascontiguousarray(basis * step), step
 
-    def build(self, book: PriorBook, sd: Array) -> Array:
-        (basis, step), size = self._modes, len(self._grid)
-        slow = basis if size <= _MAX_DENSE_MODES else np.ascontiguousarray(basis[:, :_SLOW_MODES])
-        path = pt.dot(slow, pm.Normal(f"{self.name}_z", shape=slow.shape[1]))
+    @cached_property
+    def _slow(self) -> np.ndarray:
+        """The modes that are sampled as such: all of them, unless the walk is long."""
+        basis = self._modes[0]
+        if len(self._grid) <= _MAX_DENSE_MODES:
+            return basis
+        return np.ascontiguousarray(basis[:, :_SLOW_MODES])
+
+    def information_on_effects(self, information: np.ndarray) -> np.ndarray:
+        return np.bincount(self.cells, information, len(self._grid)) @ self._slow**2
+
+    def build(self, book: PriorBook, sd: Array, information: np.ndarray) -> Array:
+        basis, step = self._modes
+        slow, size = self._slow, len(self._grid)
+        on_modes = self.information_on_effects(information)
+        weights = normal_effects(f"{self.name}_weights", sd, on_modes)
+        pm.Deterministic(f"{self.name}_z", weights / sd)
+        path = pt.dot(slow, weights)
         if slow is not basis:
             # The fast modes, exactly and in linear time: a plain walk with its slow part taken out.
             fast = pm.Normal(f"{self.name}_steps", shape=size)
             for _ in range(self.order):
                 fast = fast.cumsum()
             taken = np.linalg.qr(np.c_[np.vander(np.linspace(-1, 1, size), self.order), slow])[0]
-            path = path + step * (fast - pt.dot(taken, pt.dot(fast, taken)))
-        return self._register(sd * path)
+            path = path + sd * step * (fast - pt.dot(taken, pt.dot(fast, taken)))
+        return self._register(path)
 
     def _recursion(self, draws: Draws) -> tuple[list[Any], np.ndarray]:
         return [[1], [2, -1]][self.order - 1], draws[f"{self.name}_sd"] * self._modes[1]
@@ -186,7 +202,7 @@ class Autoregression(_OnGrid):
             weights, innovation, init_dist=start, ar_order=self.order, shape=len(self._grid)
         )
 
-    def build(self, book: PriorBook, sd: Array) -> Array:
+    def build(self, book: PriorBook, sd: Array, information: np.ndarray) -> Array:
         if self._centered:
             return self.build_centred(book, sd, 0.0, 0.0)
         # Sampled at unit variance, so that an effect near zero makes no funnel.
@@ -196,7 +212,7 @@ class Autoregression(_OnGrid):
     def wants_centring(self, residuals: np.ndarray, alone: bool) -> bool:
         if self._centered is not None:
             return self._centered
-        cells = self._fitted[0]
+        cells = self.cells
         series = pd.Series(cell_means(residuals, cells, len(self._grid))[np.unique(cells)])
         # Slow changes may belong to another term, so only the faster memory counts.
         slow = series.rolling(len(series) // 10 + 3, center=True, min_periods=1).median()
@@ -204,7 +220,7 @@ class Autoregression(_OnGrid):
         return bool(ranks.nunique() > 20 and ranks.autocorr() > max(0.15, 5 / np.sqrt(len(ranks))))
 
     def build_centred(self, book: PriorBook, sd: Array, centre: Array, others: Array) -> Array:
-        rest = centre + cell_means(pt.as_tensor(others), self._fitted[0], len(self._grid))
+        rest = centre + cell_means(pt.as_tensor(others), self.cells, len(self._grid))
         total = pm.CustomDist(
             f"{self.name}_total",
             rest,
