@@ -295,3 +295,9 @@ def test_a_point_where_a_covariance_fails_is_impossible():
         pm.MvNormal("y", 0, pt.eye(2) + r * (1 - pt.eye(2)), observed=np.zeros(2))
     logp = Target(model).density().logp(np.array([[-1.5], [0.0], [1.0], [2.0]]))
     np.testing.assert_allclose(logp, [-np.inf, -1.5 * np.log(2 * np.pi), -np.inf, -np.inf])
+
+
+def test_a_running_sum_of_booleans_counts():
+    x = pt.dvector()
+    program = Program([x], [0.5 * (x > 0).cumsum()], batched=True)
+    np.testing.assert_array_equal(program.bind()(np.array([[1.0, -1, 1]]))[0], [[0.5, 0.5, 1]])

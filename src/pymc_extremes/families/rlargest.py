@@ -14,7 +14,8 @@ def logpdf(y: Array, mu: Array, sigma: Array, xi: Array) -> Array:
     """Log-density. A block with fewer values is padded at the end with -inf or NaN."""
     parameters = [m.as_array(value)[..., None] for value in (mu, sigma, xi)]
     present = y > -np.inf
-    last = present & (present.cumsum(axis=-1) >= present.sum(axis=-1, keepdims=True))
+    counted = present.astype("int64").cumsum(axis=-1)  # Numba keeps a matrix of booleans boolean
+    last = present & (counted == counted[..., -1:])
     terms = m.where(present, gev.log_intensity(y, *parameters), 0.0)
     terms = terms + m.where(last, gev.logcdf(y, *parameters), 0.0)
     ordered = (~present[..., 1:] | (y[..., 1:] <= y[..., :-1])).all(axis=-1)

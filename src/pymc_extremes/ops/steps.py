@@ -14,6 +14,7 @@ from pytensor.graph.utils import MethodNotDefined
 from pytensor.tensor.basic import Alloc
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
+from pytensor.tensor.extra_ops import CumOp
 from pytensor.tensor.shape import Shape, SpecifyShape
 from pytensor.tensor.subtensor import Subtensor, get_idx_list
 from pytensor.tensor.type import TensorType
@@ -205,6 +206,9 @@ def step_for(node: Apply, repeated: bool) -> Step:
         return lambda a, *_: a[key]
     if isinstance(op, SpecifyShape | TypeCastingOp):
         return lambda a, *shape: a
+    if isinstance(op, CumOp) and op.mode == "add":
+        # PyTensor declares a running sum of booleans boolean, but counts in it all the same.
+        return partial(np.cumsum, axis=op.axis)
     if isinstance(op, IfElse):
         return _if_else
     if isinstance(op, Blockwise) and not (op.gufunc_spec or hasattr(op.core_op, "gufunc_spec")):
