@@ -264,6 +264,12 @@ def test_years_by_stations(location, gaps, tmp_path):
     assert_allclose(levels(fit, {"t": [3.0]}), level_at(U + 3 * B))
     assert_allclose(levels(fit, {"t": [3.0], "station": ["Bern"]}), level_at(U[:, [1]] + 3 * B))
     assert_allclose(levels(fit, {"year": [1991]}), level_at(U - B))
+    with pytest.raises(ValueError, match=r"one place.*station"):
+        fit.design_life_level({"t": [2.0, 3]}, 0.1)
+    with pytest.raises(ValueError, match=r"one place.*station"):
+        fit.change({"t": [2.0]}, 100)
+    life = fit.design_life_level({"t": [3.0] * 2, "station": "Bern"}, 1 - 0.99**2)
+    assert_allclose(life.values.reshape(N, 1), level_at(U[:, [1]] + 3 * B))
     assert list(fit.summary().index) == ["a", "b", "s", "u[0]", "u[1]", "u[2]"]
     expected = stats.genextreme.logpdf(y.ravel(), -0.1, A + shift, S)[:, ~np.isnan(y.ravel())]
     (found,) = fit.compute_log_likelihood()["log_likelihood"].data_vars.values()
@@ -349,6 +355,9 @@ def test_dry_years(tmp_path):
     fit = pe.Fit.from_pymc(model, sampled(model))
     assert_allclose(levels(fit), stats.genextreme.isf(0.01 / W, -0.1, A, S))
     assert_allclose(fit.return_level_table(1.1), 0, atol=1e-9)
+    dry = fit.check().pit[:30]
+    assert dry.max() < 0.32 and dry.std() > 0.04  # uniform on (0, 0.3), whose sd is 0.087
+    assert fit.check().p_values.between(0.1, 0.9).all()
     assert_allclose(
         fit.compute_log_likelihood()["log_likelihood"]["y"][..., 0].values.ravel(),
         np.log(1 - W[:, 0]),
@@ -394,6 +403,7 @@ def test_a_latent_law_behind_measurement_error(tmp_path):
     fit = pe.Fit.from_pymc(model, idata, var_name="true")
     assert_allclose(levels(fit), level_at(0))
     assert list(fit.summary().index) == ["a", "b", "s"]
+    assert fit.check().p_values.between(0.4, 0.6).all()
     assert_usable(fit, tmp_path)
 
 

@@ -54,12 +54,15 @@ class Fit(Plotting):
         Parameters
         ----------
         model : pymc.Model
-            It observes one of our distributions, directly or through `pm.Censored`. For
-            ``newdata`` to work, its covariates must be `pm.Data`, whose names are the columns.
+            It observes one of our distributions, or a `pm.Mixture` of them and `pm.DiracDelta`:
+            directly, with gaps, or through `pm.Censored` or `Within`. The columns of ``newdata``
+            are the names of its `pm.Data` and of its dimensions.
         idata : xarray.DataTree
-            Draws from any sampler. It is not modified.
+            Draws from any sampler. It is not modified, and its data are used in place of any that
+            `pm.set_data` has set since.
         var_name : str, optional
-            The observed variable, if there are several.
+            The observed variable, if there are several; or a latent one, such as the true values
+            behind noisy measurements.
         blocks_per_year : float
         rate : float or str
             For a GPD: peaks a year, or the name of the variable that holds it.

@@ -176,6 +176,9 @@ def check(posterior: Posterior, rng: np.random.Generator) -> Check:
         "statistic"
     )
 
+    if not observations.exact.all():
+        # Places that are drawn anew would average out to the middle, and look far from uniform.
+        p, q = predictive.tail_probabilities(posterior, rng, once=True)
     pit, cpo = _left_out(posterior, p if observations.sign > 0 else q, rng)
     problems = _tail_problem(table) + _pit_problems(pit) + _count_problem(posterior, rng)
     return Check(table, pit, cpo, "data" if on_data_scale else "Gumbel residual", problems)

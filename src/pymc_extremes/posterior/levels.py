@@ -134,6 +134,22 @@ def return_periods(
     return _by_entry(shown, values, {"level": levels}, "return_period", "years")
 
 
+def _one_for_each_row(posterior: Posterior, newdata: Any) -> Entries:
+    """Entries for a result that combines the rows of newdata, so that none may be filled in."""
+    shown = entries(posterior, newdata)
+    if newdata is None or shown.rows.frame is None:
+        return shown
+    table = as_new_table(newdata)
+    if len(shown) != len(table):
+        left_open = [str(name) for name in shown.rows.frame if name not in table]
+        raise ValueError(
+            f"Each row of newdata stands for {len(shown) // len(table)} rows of the model, such as "
+            "its stations, but this result is for one place. Say which in newdata, by "
+            f"{' or '.join(left_open) or 'giving that dimension a name and coordinates'}."
+        )
+    return shown
+
+
 def design_life_level(
     posterior: Posterior, newdata: Any, risk: float, per: str = "year"
 ) -> xr.DataArray:
@@ -147,7 +163,7 @@ def design_life_level(
             "Give the design life as newdata: one row of covariates for each year, or, for a model "
             "without covariates, the number of years."
         )
-    shown = entries(posterior, None if counted else newdata)
+    shown = _one_for_each_row(posterior, None if counted else newdata)
     count = newdata if counted else len(as_new_table(newdata))
     years = count / (posterior.observations.blocks_per_year if per == "block" else 1)
     aim, laws = np.log1p(-risk) / years, [annual for _, annual in shown.annual_laws()]
@@ -183,7 +199,7 @@ def change(
     """Draws of what changes from the first row of covariates to the second."""
     if (periods is None) == (levels is None):
         raise ValueError("Say which events to compare: give either periods or levels.")
-    shown = entries(posterior, newdata)
+    shown = _one_for_each_row(posterior, newdata)
     units, sign = posterior.observations.units, posterior.observations.sign
     if newdata is None or len(shown) != 2:
         raise ValueError(

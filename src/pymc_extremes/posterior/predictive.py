@@ -52,11 +52,12 @@ def replicate(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
 
 
 def tail_probabilities(
-    posterior: Posterior, rng: np.random.Generator
+    posterior: Posterior, rng: np.random.Generator, *, once: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """F and 1 - F at each value (a block's largest), as (draw, row); drawn within any bounds.
 
-    A latent value is taken at its own draws.
+    The place within the bounds is drawn `once` for each row, or else anew in each draw. A latent
+    value is taken at its own draws.
     """
     observations, rows = posterior.observations, len(posterior.observations.lower)
     lower, upper = (
@@ -67,7 +68,8 @@ def tail_probabilities(
     p, q = np.empty((2, posterior.size, rows))
     for piece, law in posterior.observed_laws():
         censored = not observations.exact[piece].all()
-        share = RandomSource(rng, p[:, piece].shape).uniform() if censored else 0.0
+        size = p[: 1 if once else None, piece].shape
+        share = RandomSource(rng, size).uniform() if censored else 0.0
         for out, tail in ((p, law.logcdf), (q, law.logsf)):
             out[:, piece] = np.exp(tail(lower[..., piece]))
             if censored:
