@@ -301,3 +301,9 @@ def test_a_running_sum_of_booleans_counts():
     x = pt.dvector()
     program = Program([x], [0.5 * (x > 0).cumsum()], batched=True)
     np.testing.assert_array_equal(program.bind()(np.array([[1.0, -1, 1]]))[0], [[0.5, 0.5, 1]])
+
+
+def test_a_running_product_of_small_integers_does_not_overflow():
+    x = pt.bvector()
+    (values,) = Program([x], [0.5 * x.cumprod()]).bind()(np.full(3, 10, "int8"))
+    np.testing.assert_array_equal(values, [5, 50, 500])

@@ -119,6 +119,11 @@ def _if_else(condition: Any, *branches: Any) -> Any:
     return taken[0] if half == 1 else taken
 
 
+def _as_declared(value: Any, dtype: str) -> np.ndarray:
+    # Some ops return wider integers than they declare, and narrowing those would lose the count.
+    return np.asarray(value, dtype=dtype if dtype.startswith("float") else None)
+
+
 class _ByPyTensor:
     """An op's own Python code or, where it has none, PyTensor's default backend."""
 
@@ -150,7 +155,7 @@ class _ByPyTensor:
         else:
             node.op.perform(node, values, cells)
         return [
-            np.asarray(cell[0], dtype=out.dtype) if is_dense(out) else cell[0]
+            _as_declared(cell[0], out.dtype) if is_dense(out) else cell[0]
             for cell, out in zip(cells, node.outputs, strict=True)
         ]
 
