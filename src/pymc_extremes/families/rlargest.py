@@ -15,7 +15,7 @@ def logpdf(y: Array, mu: Array, sigma: Array, xi: Array) -> Array:
     parameters = [m.as_array(value)[..., None] for value in (mu, sigma, xi)]
     present = y > -np.inf
     counted = present.astype("int64").cumsum(axis=-1)  # Numba keeps a matrix of booleans boolean
-    last = present & (counted == counted[..., -1:])
+    last = present & (counted >= counted[..., -1:])
     terms = m.where(present, gev.log_intensity(y, *parameters), 0.0)
     terms = terms + m.where(last, gev.logcdf(y, *parameters), 0.0)
     ordered = (~present[..., 1:] | (y[..., 1:] <= y[..., :-1])).all(axis=-1)
