@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pymc_extremes.inference.target import Density
 DEGREES = 7.0
 _ITERATIONS = 150
 _LADDER = 4.0 ** np.arange(-16, 13)
-_LENGTHS = 2.0 ** np.array([3, 2, 1, 0.5, 0, -0.5, -1, -2, -3, -5, -7, -10, -14])
+LENGTHS = 2.0 ** np.array([3, 2, 1, 0.5, 0, -0.5, -1, -2, -3, -5, -7, -10, -14])
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,39 @@ class Ellipse:
 
     def place(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The same, for given columns in standard coordinates."""
-        log_density = -(DEGREES + len(u)) / 2 * np.log1p((u * u).sum(axis=0) / DEGREES)
-        return (self.root @ u + self.centre[:, None]).T, log_density
+        return (self.root @ u + self.centre[:, None]).T, _log_student((u * u).sum(axis=0), len(u))
+
+    def squared_distance(self, points: np.ndarray) -> np.ndarray:
+        """Of rows of points from the centre, in standard coordinates."""
+        u = (points - self.centre) @ self._inverse.T
+        return (u * u).sum(axis=-1)
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """At rows of points, up to a constant that all ellipses of this size share."""
+        return _log_student(self.squared_distance(points), self.centre.size) - self.log_volume
+
+    @cached_property
+    def log_volume(self) -> float:
+        return float(np.linalg.slogdet(self.root)[1])
+
+    @cached_property
+    def _inverse(self) -> np.ndarray:
+        return np.linalg.inv(self.root)
+
+
+def _log_student(squared_distance: np.ndarray, size: int) -> np.ndarray:
+    return -(DEGREES + size) / 2 * np.log1p(squared_distance / DEGREES)
 
 
 @cache
-def _stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The steps that give a Hessian, and the pairs of coordinates that the later ones move."""
     rows, columns = np.triu_indices(size, 1)
     steps = np.vstack([np.eye(size), np.eye(size)[rows] + np.eye(size)[columns]])
     return np.vstack([np.zeros(size), steps, -steps]), rows, columns
 
 
-def _axis_scales(density: Density) -> np.ndarray:
+def axis_scales(density: Density) -> np.ndarray:
     """For each coordinate, the longest step over which the log-density bends by less than 1."""
     x, size = density.start, density.start.size
     steps = (_LADDER[:, None, None] * np.diag(density.scales)).reshape(-1, size)
@@ -52,19 +73,24 @@ def _axis_scales(density: Density) -> np.ndarray:
     return density.scales * _LADDER[np.maximum(gentle - 1, 0)]
 
 
+def differences(values: np.ndarray, size: int, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient and Hessian from a stencil's values, which lie on the first axis."""
+    _, rows, columns = stencil(size)
+    ahead, behind = values[1:].reshape(2, -1, *values.shape[1:]) - values[0]
+    bend = (ahead + behind) / step**2
+    hessian, diagonal = np.empty((size, size, *values.shape[1:])), np.arange(size)
+    hessian[diagonal, diagonal] = bend[:size]
+    hessian[rows, columns] = hessian[columns, rows] = (bend[size:] - bend[rows] - bend[columns]) / 2
+    return (ahead - behind)[:size] / (2 * step), hessian
+
+
 def _derivatives(
     logp: Callable[[np.ndarray], np.ndarray], x: np.ndarray, root: np.ndarray, step: float
 ) -> tuple[float, np.ndarray, np.ndarray] | None:
-    size = x.size
-    stencil, rows, columns = _stencil(size)
-    values = logp(x + step * stencil @ root.T)
+    values = logp(x + step * stencil(x.size)[0] @ root.T)
     if not np.isfinite(values).all():
         return None
-    ahead, behind = values[1:].reshape(2, -1) - values[0]
-    bend = (ahead + behind) / step**2
-    hessian = np.diag(bend[:size])
-    hessian[rows, columns] = hessian[columns, rows] = (bend[size:] - bend[rows] - bend[columns]) / 2
-    return values[0], (ahead - behind)[:size] / (2 * step), hessian
+    return values[0], *differences(values, x.size, step)
 
 
 def find_mode(density: Density, step: float = 0.3, root: np.ndarray | None = None) -> Ellipse:
@@ -75,7 +101,7 @@ def find_mode(density: Density, step: float = 0.3, root: np.ndarray | None = Non
     Hessian would describe only one side.
     """
     x, tolerance = density.start, 12 * step**2
-    root = np.diag(_axis_scales(density)) if root is None else root
+    root = np.diag(axis_scales(density)) if root is None else root
     found = _derivatives(density.logp, x, root, step)
     for _ in range(_ITERATIONS):
         if found is None:
@@ -96,7 +122,7 @@ def find_mode(density: Density, step: float = 0.3, root: np.ndarray | None = Non
         if found is not None and found[0] > value + distance**2 / 8:
             x = x + newton
             continue
-        trials = x + _LENGTHS[:, None] * newton
+        trials = x + LENGTHS[:, None] * newton
         values = density.logp(trials)
         if values.max() > value:
             x = trials[values.argmax()]

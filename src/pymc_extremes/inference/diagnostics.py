@@ -101,6 +101,7 @@ class Health:
     ess: float
     r_hat: float
     slowest: str
+    doubt: str = ""  # what the search for modes knows against the draws, which they cannot show
 
     @classmethod
     def of(cls, variables: Mapping[str, np.ndarray], divergences: int = 0) -> "Health":
@@ -122,16 +123,27 @@ class Health:
                 self.ess < MIN_ESS
             ),
         }
-        return [text for text, present in found.items() if present]
+        shown = [text for text, present in found.items() if present]
+        return [self.doubt, *shown] if self.doubt else shown
 
     def warn_if_poor(self) -> None:
         if not self.problems:
             return
+        warn(
+            f"This fit is not to be trusted yet: {'; '.join(self.problems)}. {self._advice}",
+            ConvergenceWarning,
+        )
+
+    @property
+    def _advice(self) -> str:
+        if self.doubt:
+            return (
+                "More draws seldom cure this. Choose priors that leave one mode, or a model that "
+                'explains them all. On a small model sampler="metropolis" can often weigh them.'
+            )
         cures = ["target_accept=0.99"] if self.divergences else []
         if self.r_hat > MAX_R_HAT or self.ess < MIN_ESS:
             cures.append("more draws, such as draws=4000")
-        warn(
-            f"This fit is not to be trusted yet: {'; '.join(self.problems)}. Try "
-            f"{' and '.join(cures)}. If that fails, simplify the model or tighten its priors.",
-            ConvergenceWarning,
+        return (
+            f"Try {' and '.join(cures)}. If that fails, simplify the model or tighten its priors."
         )

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from pymc_extremes.inference.approximate import Ellipse, refit
+from pymc_extremes.inference.approximate import Ellipse
 from pymc_extremes.inference.diagnostics import MAX_R_HAT, Health, pareto_k
+from pymc_extremes.inference.mixture import Mixture
 from pymc_extremes.inference.target import Density
 
 MAX_SIZE = 12  # parameters; beyond this a single Student-t seldom fits well enough
@@ -68,35 +69,36 @@ def acceptance(weights: np.ndarray) -> float:
     return float(np.sort(weights) @ np.linspace(2, 0, weights.size) / weights.sum())
 
 
-def _scan(ellipse: Ellipse) -> tuple[np.ndarray, np.ndarray]:
+def _scan(ellipse: Ellipse) -> np.ndarray:
     """Points on lines through the centre: each coordinate alone, and with the others following."""
     lines = np.hstack([np.linalg.inv(ellipse.root), ellipse.root.T])
     steps = (lines / np.linalg.norm(lines, axis=0))[..., None] * _SCAN
-    return ellipse.place(steps.reshape(len(lines), -1))
+    return ellipse.place(steps.reshape(len(lines), -1))[0]
 
 
-def _unreached(logp: np.ndarray, beyond: np.ndarray) -> float:
+def _unreached(logp: np.ndarray, beyond: np.ndarray, masses: np.ndarray) -> float:
     """The largest share of the posterior, on a scanned line, whose weights are beyond the limit.
 
     A run that passes has met no such weight, perhaps by luck, so its own draws cannot show a
-    tail that it has missed.
+    tail that it has missed. Each mode's lines count in proportion to its mass.
     """
-    mass = _weights(logp.reshape(-1, _SCAN.size)) * np.abs(_SCAN)
-    return float(((mass * beyond.reshape(mass.shape)).sum(axis=1) / mass.sum(axis=1)).max())
+    mass = _weights(logp.reshape(len(masses), -1, _SCAN.size)) * np.abs(_SCAN)
+    shares = (mass * beyond.reshape(mass.shape)).sum(axis=-1) / mass.sum(axis=-1)
+    return float(masses @ shares.max(axis=1))
 
 
 def _attempt(
     density: Density,
-    ellipse: Ellipse,
+    proposal: Mixture,
     rng: np.random.Generator,
     shape: tuple[int, int, int],
     per_draw: float,
     min_ess: float,
-) -> tuple[Run, Ellipse | None]:
+) -> tuple[Run, Mixture | None]:
     chains, tune, draws = shape
-    warmup = int(tune * per_draw)
-    points, log_proposal = ellipse.propose(rng, chains * (warmup + int(draws * per_draw)))
-    scan, scan_proposal = _scan(ellipse)
+    warmup = max(int(tune * per_draw), 1)  # with no tuning, a chain starts at its first proposal
+    points, log_proposal = proposal.propose(rng, chains * (warmup + int(draws * per_draw)))
+    scan = np.vstack([_scan(part) for part in proposal.parts])
     logp, scan_logp = np.split(density.logp(np.hstack([points.T, scan.T]).T), [len(points)])
     log_weights = logp - log_proposal
     kept = _walk(log_weights.reshape(chains, -1), warmup, draws, rng)
@@ -104,11 +106,12 @@ def _attempt(
     x, weights = np.moveaxis(points.T.take(kept, axis=1), 0, -1), _weights(log_weights)
     health, largest = Health.of({"x": x}), float(1 / weights.mean())
     log_limit = log_weights.max() + np.log(_LARGEST_WEIGHT * per_draw / largest)
+    beyond = scan_logp - proposal.log_density(scan) > log_limit
     checks = {
         "acceptance": acceptance(weights),
         "pareto_k": pareto_k(log_weights),
         "largest_weight": largest,
-        "unreached": _unreached(scan_logp, scan_logp - scan_proposal > log_limit),
+        "unreached": _unreached(scan_logp, beyond, proposal.masses),
         "proposals_per_draw": per_draw,
     }
     stats = {"lp": logp[kept], "diverging": np.zeros(kept.shape, bool)}
@@ -123,12 +126,12 @@ def _attempt(
         "a tail beyond the proposal's reach": checks["unreached"] > _MAX_UNREACHED,
     }
     run = Run(x, stats, checks, health, [name for name, bad in failed.items() if bad])
-    return run, refit(ellipse, points, log_weights) if run.failures else None
+    return run, proposal.refit(points, log_weights) if run.failures else None
 
 
 def sample(
     density: Density,
-    ellipse: Ellipse,
+    proposal: Ellipse | Mixture,
     rng: np.random.Generator,
     *,
     draws: int,
@@ -136,13 +139,15 @@ def sample(
     tune: int | None = None,
     min_ess: float = 0,
 ) -> Run:
-    """Run the chains; if a check fails, start afresh with a better ellipse and more proposals."""
-    shape = (chains, max(tune or 0, _WARMUP), draws)
+    """Run the chains; if a check fails, start afresh with a better proposal and more points."""
+    if isinstance(proposal, Ellipse):
+        proposal = Mixture.of(proposal)
+    shape = (chains, _WARMUP if tune is None else tune, draws)
     # Twice as many proposals as the effective draws wanted nearly always give them.
     fewest = min(max(2 * min_ess / (chains * draws), 0.8), _USUAL) if min_ess else _USUAL
-    per_draw = float(min(max(fewest * 0.5 / max(ellipse.efficiency, 1e-3), fewest), _MOST))
+    per_draw = float(min(max(fewest * 0.5 / max(proposal.efficiency, 1e-3), fewest), _MOST))
     while True:
-        run, better = _attempt(density, ellipse, rng, shape, per_draw, min_ess)
+        run, better = _attempt(density, proposal, rng, shape, per_draw, min_ess)
         if better is None or per_draw == _MOST:
             return run
-        ellipse, per_draw = better, min(3 * per_draw, _MOST)
+        proposal, per_draw = better, min(3 * per_draw, _MOST)

@@ -4,7 +4,7 @@ import dataclasses
 import threading
 from collections import OrderedDict
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import threadpoolctl
+import xarray as xr
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.traversal import ancestors, toposort
 
@@ -26,6 +27,9 @@ _STATISTICS = (
     *("diverging", "energy", "energy_error", "max_energy_error", "logp", "mean_tree_accept"),
     *("depth", "maxdepth_reached", "n_steps", "step_size", "step_size_bar"),
 )
+# The keywords that our own call of nutpie honours; any other goes through `pm.sample`.
+_DIRECT = {"draws", "chains", "tune", "cores", "progressbar", "quiet", "nuts_sampler"}
+_SCATTER = 2.0  # standard deviations, so that the starts are wider apart than the draws
 _CACHE_SIZE = 16
 _MAX_UNROLLED = 6  # parameters whose whitening is quicker in scalars than through BLAS
 _compiled: OrderedDict[Any, Any] = OrderedDict()
@@ -130,9 +134,7 @@ class Nuts:
             if key not in _compiled:
                 _compiled[key] = dataclasses.replace(
                     nutpie.compile_pymc_model(self.whitened_model(values)),
-                    initial_point_func=lambda seed: np.random.default_rng(seed).uniform(
-                        -1, 1, size
-                    ),
+                    initial_point_func=partial(_scattered, size),
                 )
                 while len(_compiled) > _CACHE_SIZE:
                     _compiled.popitem(last=False)
@@ -147,50 +149,108 @@ class Nuts:
         seed: int,
         options: dict[str, Any],
         data: Mapping[str, Any] | None = None,
+        starts: np.ndarray | None = None,
     ) -> dict[str, Any]:
         """Return the groups of a trace: points in the target's coordinates, and statistics.
 
-        `options` are those of `pm.sample`, with the NUTS settings under ``nuts``.
+        `options` are those of `pm.sample`, with the NUTS settings under ``nuts``. `starts` has a
+        row for each chain; without it they are scattered over the ellipse.
         """
-        import nutpie
-
-        options = dict(options)
-        tuning = tuning_for(self.target.size, whitened=ellipse.root.ndim == 2)
+        options, root = dict(options), ellipse.root
+        tuning = tuning_for(self.target.size, whitened=root.ndim == 2)
         settings = {"target_accept": tuning.target_accept, **options.pop("nuts", {})}
-        if options.get("nuts_sampler") in (None, "nutpie"):
-            options.pop("nuts_sampler", None)
-        if set(options) <= {"draws", "chains", "tune", "cores", "progressbar"}:
+        if starts is not None:
+            steps = starts - ellipse.centre
+            starts = steps / root if root.ndim == 1 else np.linalg.solve(root, steps.T).T
+        if options.get("tune") == 0:
+            options.setdefault("nuts_sampler", "pymc")  # nutpie cannot do without tuning
+        by_nutpie = options.get("nuts_sampler") in (None, "nutpie")
+        styled = isinstance(options.get("progressbar"), str)
+        if by_nutpie and not styled and set(options) <= _DIRECT:
             if "max_treedepth" in settings:
                 settings["maxdepth"] = settings.pop("max_treedepth")
-            if options.get("tune") is None:
-                options["tune"] = tuning.steps
             settings = tuning.for_nutpie | settings
-            options["progress_bar"] = bool(options.pop("progressbar", False))
-            compiled = self.compile(ellipse, data)
-            # The chains already fill the cores, and BLAS threads inside each would fight over them.
-            with _thread_pools().limit(limits=1, user_api="blas"):
-                raw = nutpie.sample(
-                    compiled, seed=seed, return_raw_trace=True, **options, **settings
-                )
-            groups = _read_batches(raw, options["draws"])
+            settings |= {key: options.get(key) for key in ("draws", "chains", "cores")}
+            settings["tune"] = options.get("tune") or tuning.steps
+            settings["progress_bar"] = bool(options.get("progressbar"))
+            groups = _by_nutpie(self.compile(ellipse, data), seed, settings, starts)
         else:
             model = self.whitened_model(self._values(ellipse, data))
-            trace = pm.sample(
-                model=model,
-                random_seed=seed,
-                nuts=settings,
-                compute_convergence_checks=False,
-                **options,
-            )
-            groups = {
-                k: trace[k].to_dataset() for k in trace.children if k.endswith("sample_stats")
-            }
-            groups |= {k: trace[k]["u"].values for k in trace.children if k.endswith("posterior")}
-        root = ellipse.root
+            groups = _by_pymc(model, seed, {**options, "nuts": settings}, starts)
         for name in (name for name in groups if name.endswith("posterior")):
             u = groups[name]
             groups[name] = ellipse.centre + (u * root if root.ndim == 1 else u @ root.T)
         return groups
+
+
+def _scattered(size: int, seed: int) -> np.ndarray:
+    return np.random.default_rng(seed).uniform(-_SCATTER, _SCATTER, size)
+
+
+def _starting_at(compiled: Any, starts: np.ndarray, seed: int) -> Any:
+    """The compiled model with a start for each chain.
+
+    nutpie asks for a start by a seed, and does not say for which chain. The seeds follow from the
+    run's own, so a rehearsal of a few steps, one chain after another, learns which is whose.
+    """
+    import nutpie
+
+    chosen: dict[int, np.ndarray] = {}
+
+    def start(key: int) -> np.ndarray:
+        # A chain asks again if the gradient fails at its start.
+        return chosen[key] if key in chosen else _scattered(starts.shape[1], key)
+
+    def rehearse(key: int) -> np.ndarray:
+        if len(chosen) < len(starts):
+            chosen[key] = np.ascontiguousarray(starts[len(chosen)])
+        return start(key)
+
+    nutpie.sample(
+        dataclasses.replace(compiled, initial_point_func=rehearse),
+        **{"draws": 1, "tune": 2, "maxdepth": 1, "chains": len(starts), "cores": 1},
+        seed=seed,
+        progress_bar=False,
+        return_raw_trace=True,
+    )
+    return dataclasses.replace(compiled, initial_point_func=start)
+
+
+def _by_nutpie(
+    compiled: Any, seed: int, settings: dict[str, Any], starts: np.ndarray | None
+) -> dict[str, Any]:
+    import nutpie
+
+    # The chains already fill the cores, and BLAS threads inside each would fight over them.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        if starts is not None:
+            compiled = _starting_at(compiled, starts, seed)
+        raw = nutpie.sample(compiled, seed=seed, return_raw_trace=True, **settings)
+    return _read_batches(raw, settings["draws"])
+
+
+def _by_pymc(
+    model: Any, seed: int, options: dict[str, Any], starts: np.ndarray | None
+) -> dict[str, Any]:
+    """Run `pm.sample` on the whitened model, which takes any of its keywords."""
+    run = partial(pm.sample, model=model, compute_convergence_checks=False, **options)
+    initvals = None if starts is None else [{"u": start} for start in starts]
+    if initvals and options.get("nuts_sampler") in (None, "nutpie"):
+        # PyMC gives nutpie one start for all chains, so each has a run of its own.
+        traces = [
+            run(chains=1, initvals=start, random_seed=[seed, chain])
+            for chain, start in enumerate(initvals)
+        ]
+    else:
+        traces = [run(initvals=initvals, random_seed=seed)]
+    groups: dict[str, Any] = {}
+    for name in traces[0].children:
+        if name.endswith("posterior"):
+            groups[name] = np.concatenate([trace[name]["u"].values for trace in traces])
+        elif name.endswith("sample_stats"):
+            joined = xr.concat([trace[name].to_dataset() for trace in traces], "chain")
+            groups[name] = joined.assign_coords(chain=np.arange(joined.sizes["chain"]))
+    return groups
 
 
 def _read_batches(raw: Any, draws: int) -> dict[str, Any]:

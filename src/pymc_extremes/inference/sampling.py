@@ -1,152 +1,82 @@
-"""`sample`: choose coordinates and a sampler for a PyMC model, and package the draws."""
+"""`sample`: take `pm.sample`'s call, send the model to a sampler, and judge the draws."""
 
-import inspect
 import time
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
+import threadpoolctl
 import xarray as xr
 from pymc.util import get_random_generator
 
-from pymc_extremes.inference import metropolis
-from pymc_extremes.inference.approximate import Ellipse, adapt, find_mode, higher_along
-from pymc_extremes.inference.diagnostics import Health
-from pymc_extremes.inference.nuts import Nuts
+from pymc_extremes.inference import keywords
+from pymc_extremes.inference.edges import why_the_edge_stays
+from pymc_extremes.inference.engine import Sampler
+from pymc_extremes.inference.keywords import check_keywords, check_options
+from pymc_extremes.inference.plain import as_plain, has_dims
 from pymc_extremes.inference.start import is_safe, safe_start
-from pymc_extremes.inference.target import Density, Target
-from pymc_extremes.inference.trace import as_tree, data_groups, draw_groups, health_of
-from pymc_extremes.messages import ModelWarning, unknown, warn
+from pymc_extremes.inference.trace import health_of, keep_only, package
+from pymc_extremes.messages import ModelWarning, warn
 
-SAMPLERS = ("auto", "nuts", "metropolis")
-_MAX_DENSE = 40  # parameters for which a Hessian by differences is cheap
-_USABLE, _RESTARTS = 0.02, 10  # the least efficiency of an ellipse, and searches to reach it
-_EITHER_SAMPLER = {"draws", "chains", "tune", "cores", "progressbar"}
-_NUTS_SETTINGS = ("target_accept", "max_treedepth")
-# These refer to the user's own variables, so no other coordinates can stand in for them.
-_BOUND_TO_MODEL = ("step", "trace", "callback", "return_inferencedata")
+__all__ = ["Sampler", "check_keywords", "check_options", "sample"]
 
 
-class Sampler:
-    """Sets up once for a model, then draws for its data or for other values of its `pm.Data`."""
-
-    def __init__(self, model: Any, initvals: Any = None) -> None:
-        self.target = Target(model, initvals)
-        self._nuts: Nuts | None = None
-        self._example: tuple[Density, Ellipse] | None = None
-
-    def learn_from_own_data(self) -> None:
-        """Begin later searches where this model's ended, relative to the priors.
-
-        That saves a few steps for data sets that resemble its own, and changes no posterior.
-        """
-        density = self.target.density()
-        mode = find_mode(density)
-        self._example = (density, mode) if mode.converged else None
-
-    def _mode(self, density: Density) -> Ellipse:
-        if self._example is not None:
-            known, mode = self._example
-            ratio = density.scales / known.scales
-            start = density.start + ratio * (mode.centre - known.start)
-            mode = find_mode(replace(density, start=start), root=ratio[:, None] * mode.root)
-            if mode.converged:
-                return mode
-        return find_mode(density)
-
-    def approximate(self, density: Density, rng: np.random.Generator) -> Ellipse:
-        """Describe the posterior's position and shape, as well as can be done cheaply."""
-        # A diagonal root leaves the shape to NUTS's own adaptation.
-        rough = Ellipse(density.start, 0.1 * density.scales, converged=False)
-        if self.target.size > _MAX_DENSE:
-            return rough
-        mode, axis = self._mode(density), self.target.clipped_position
-        ellipse = adapt(density, mode, rng) if mode.converged else mode
-        # A search from afar can run so deep into the clip that the distance to the wall is lost in
-        # rounding. Differences are noise there, but a long step in that coordinate leads out.
-        for _ in range(_RESTARTS):
-            if ellipse.efficiency >= _USABLE or axis is None:
-                break
-            if (start := higher_along(density, mode.centre, axis)) is None:
-                break
-            mode = find_mode(replace(density, start=start))
-            ellipse = adapt(density, mode, rng) if mode.converged else mode
-        # The joint mode of a hierarchical model can be far from its mass.
-        if ellipse.efficiency < _USABLE and (any(self.target.shapes) or not mode.converged):
-            return rough
-        return ellipse
-
-    def draw(
-        self,
-        sampler: str,
-        rng: np.random.Generator,
-        options: dict[str, Any],
-        data: Mapping[str, Any] | None = None,
-        min_ess: float = 0,
-    ) -> tuple[dict[str, Any], dict[str, Any], Health | None]:
-        """Return the trace's groups, what ran, and its diagnostics if they are already known."""
-        density = self.target.density(data)
-        ellipse, record = self.approximate(density, rng), {}
-        small = self.target.size <= metropolis.MAX_SIZE and self.target.recognised
-        if sampler == "metropolis" or (
-            sampler == "auto" and small and set(options) <= _EITHER_SAMPLER
-        ):
-            failures = ["no single clear mode"]
-            if ellipse.converged:
-                sizes: Any = {key: options.get(key) for key in ("draws", "chains", "tune")}
-                run = metropolis.sample(density, ellipse, rng, min_ess=min_ess, **sizes)
-                failures = run.failures
-                if not failures:
-                    groups = {"posterior": run.x, "sample_stats": run.stats}
-                    return groups, {"sampler": "metropolis", **run.checks}, run.health
-            if sampler == "metropolis":
-                raise ValueError(
-                    f"The Metropolis sampler does not suit this model ({', '.join(failures)}). "
-                    'Use sampler="auto" or sampler="nuts".'
-                )
-            record["fallback_reason"] = ", ".join(failures)
-        self._nuts = self._nuts or Nuts(self.target)
-        groups = self._nuts.sample(ellipse, int(rng.integers(2**30)), options, data)
-        return groups, {"sampler": "nuts", **record}, None
-
-
-def _plain_tensors(model: Any) -> bool:
-    return all(isinstance(v.type, pt.TensorType) for v in model.named_vars.values())
-
-
-def check_keywords(names: Iterable[str], also: Iterable[str] = ()) -> None:
-    """Refuse a keyword that `sample` cannot pass on: PyMC would ignore a misspelt one.
-
-    `also` holds the caller's own keywords, which the error offers too.
-    """
-    own = [name for name in inspect.signature(pm.sample).parameters if name != "kwargs"]
-    steps = [method.name for method in pm.step_methods.STEP_METHODS]
-    known = [*own, "sampler", *steps, *_NUTS_SETTINGS]
-    for name in (name for name in names if name not in known):
-        raise unknown("keyword", name, [*also, *known])
-
-
-def _why_unchanged(model: Any, kwargs: dict[str, Any]) -> str | None:
+def _why_unchanged(model: Any, options: Mapping[str, Any]) -> str | None:
     """The reason that a model has to go to `pm.sample` as it is, if there is one."""
-    if given := [key for key in _BOUND_TO_MODEL if key in kwargs]:
+    if given := [key for key in keywords.BOUND_TO_MODEL if key in options]:
         return f"{given[0]}= refers to the model's own variables"
-    if not _plain_tensors(model):
-        return "it has pymc.dims variables"
+    if has_dims(model):
+        return "it has a pymc.dims variable that could not be rewritten as an ordinary one"
     if model.discrete_value_vars:
         return "it has discrete variables"
     return None
 
 
-def check_options(sampler: str, draws: int, chains: int) -> None:
-    """Refuse settings that no sampler could run."""
-    if sampler not in SAMPLERS:
-        raise unknown("sampler", sampler, SAMPLERS)
-    for name, count in {"draws": draws, "chains": chains}.items():
-        if not isinstance(count, int | np.integer) or count < 1:
-            raise ValueError(f"{name} is {count!r}, but it must be a whole number, 1 or more.")
+def _by_pymc(model: Any, starts: Sequence[Any], options: dict[str, Any]) -> Any:
+    """Hand the model to `pm.sample`, with each chain's start made safe."""
+    if not has_dims(model):
+        starts = [safe_start(model, start) for start in starts or [None]]
+    initvals: Any = starts[0] if starts else None
+    if len(starts) > 1:
+        initvals = [starts[chain % len(starts)] for chain in range(options["chains"])]
+    if options.get("idata_kwargs") or options.get("tune") == 0:
+        options = {"nuts_sampler": "pymc", **options}  # nutpie would drop them
+    return pm.sample(model=model, initvals=initvals, compute_convergence_checks=False, **options)
+
+
+def _engine(model: Any, starts: Sequence[Any]) -> Sampler:
+    """A sampler whose own start, and each of the user's, is safe."""
+    engine = Sampler(model, starts[0] if starts else None, starts)
+    target = engine.target
+    points = engine.given or [target.start()[0]]
+    if all(safe := [is_safe(target, x) for x in points]):
+        return engine
+    moved = [
+        start if is_fine else safe_start(model, start)
+        for start, is_fine in zip(starts or [None], safe, strict=True)
+    ]
+    return Sampler(model, moved[0], moved if starts else ())
+
+
+def _by_us(
+    model: Any,
+    starts: Sequence[Any],
+    sampler: str,
+    rng: np.random.Generator,
+    options: dict[str, Any],
+) -> tuple[xr.DataTree, dict[str, Any]]:
+    """The trace of all the model's variables, and the record of what ran."""
+    for_trace = keywords.read_idata_kwargs(model, options.pop("idata_kwargs", {}))
+    engine, threads = _engine(model, starts), options.get("blas_cores", "auto")
+    with nullcontext() if threads == "auto" else threadpoolctl.threadpool_limits(threads):
+        groups, record, _ = engine.draw(sampler, rng, options)
+    if record["sampler"] == "nuts":
+        diverged = bool(groups["sample_stats"]["diverging"].any())
+        if cause := why_the_edge_stays(engine.target, diverged):
+            warn(f"The model was sampled as it is, from a safe start: {cause}", ModelWarning)
+    return package(engine.target, groups, **for_trace), record
 
 
 def sample(
@@ -161,30 +91,33 @@ def sample(
     var_names: Any = None,
     **kwargs: Any,
 ) -> xr.DataTree:
-    """Sample a PyMC model that observes one of our distributions: a drop-in for `pm.sample`.
+    """Sample a PyMC model that uses one of our distributions: a drop-in for `pm.sample`.
 
-    It finds a start inside the support, and samples in well-scaled coordinates that cannot leave
-    it. The posterior is the model's own, and the model is not modified.
+    It finds a start inside the support, searches widely for modes, and samples in well-scaled
+    coordinates that cannot leave the support. The posterior is the model's own, and the model is
+    not modified.
 
     Parameters
     ----------
     draws : int
         For each chain.
     chains : int, default 4
-    random_seed : int or Generator, optional
+    random_seed : int, sequence of int or Generator, optional
     sampler : {"auto", "nuts", "metropolis"}
-        "auto" tries independence Metropolis on a model of up to 12 parameters, which needs no
-        compiler, and uses NUTS if any of its checks fails or a NUTS option is given.
-    progressbar : bool
+        "auto" tries independence Metropolis, which needs no compiler, on a model of up to 12
+        parameters or with several modes. It uses NUTS if a check fails or a NUTS option is given.
+    progressbar : bool or str
         Shown while NUTS runs.
     model : pymc.Model, optional
         By default, the one in the ``with`` block.
-    initvals : dict, optional
-        Where the search for a start begins.
+    initvals : dict or list of dict, optional
+        For all chains, or for each. A search for a mode begins at each, and a NUTS chain starts
+        where its search ended.
     var_names : list of str, optional
         The variables to keep.
     **kwargs
-        As for `pm.sample`: ``tune``, ``cores``, ``target_accept``, ``nuts``, ``nuts_sampler``...
+        As for `pm.sample`: ``tune``, ``cores``, ``target_accept``, ``nuts``, ``idata_kwargs``...
+        One that the chosen sampler cannot honour is refused.
 
     Returns
     -------
@@ -194,69 +127,43 @@ def sample(
     Warns
     -----
     ConvergenceWarning
-        On divergences, an R-hat above 1.01 or an effective sample size below 400.
+        On divergences, an R-hat above 1.01, an effective sample size below 400, or modes that
+        could not be weighed.
     ModelWarning
-        If the model's structure is not recognised, and it is sampled as it is.
+        If the edge of the support could not be removed, and the model is sampled as it is.
     """
-    began, model, chains = (
-        time.perf_counter(),
-        pm.modelcontext(model),
-        4 if chains is None else chains,
-    )
-    check_options(sampler, draws, chains)
+    began, model = time.perf_counter(), pm.modelcontext(model)
+    count = 4 if chains is None else chains
+    check_options(sampler, draws, count)
     if not model.free_RVs:
         raise ValueError(
             "Every parameter is fixed, so there is nothing to sample. Give one a prior."
         )
-    for name in set(var_names or ()) - {variable.name for variable in model.unobserved_RVs}:
-        raise unknown("variable", name, (variable.name for variable in model.unobserved_RVs))
-    kwargs = {key: value for key, value in kwargs.items() if value is not None}
-    if kwargs.get("return_inferencedata"):
-        del kwargs["return_inferencedata"]
-    checks = kwargs.pop("compute_convergence_checks", True)
-    if kwargs.pop("quiet", False):
-        progressbar = False
-    check_keywords(kwargs)
-    if settings := {name: kwargs.pop(name) for name in _NUTS_SETTINGS if name in kwargs}:
-        kwargs["nuts"] = {**kwargs.get("nuts", {}), **settings}
-    options = {"draws": int(draws), "chains": int(chains), "progressbar": progressbar, **kwargs}
+    keywords.check_names("variable", var_names or (), model.unobserved_RVs)
+    starts = keywords.read_initvals(model, initvals, chains)
+    checks = kwargs.pop("compute_convergence_checks", None)
+    sizes = {"draws": int(draws), "chains": int(count)}
+    options = keywords.read_options(sampler, {**sizes, "progressbar": progressbar, **kwargs})
     rng = get_random_generator(random_seed)
-    start = initvals[0] if isinstance(initvals, list | tuple) else initvals
 
-    if reason := _why_unchanged(model, kwargs):
+    if options.keys().isdisjoint(keywords.BOUND_TO_MODEL):
+        model = as_plain(model)
+    if reason := _why_unchanged(model, options):
+        if sampler == "metropolis":
+            raise ValueError(
+                f'The Metropolis sampler does not suit this model: {reason}. Use sampler="auto".'
+            )
         warn(f"Sampling the model as it is, with pm.sample, because {reason}.", ModelWarning)
-        trace = pm.sample(
-            model=model,
-            initvals=safe_start(model, start) if _plain_tensors(model) else start,
-            random_seed=rng,
-            var_names=var_names,
-            compute_convergence_checks=False,
-            **options,
-        )
+        trace = _by_pymc(model, starts, {**options, "random_seed": rng, "var_names": var_names})
         if not isinstance(trace, xr.DataTree):
             return trace
         record: dict[str, Any] = {"sampler": "pymc"}
     else:
-        engine = Sampler(model, start)
-        if not is_safe(engine.target, engine.target.start()[0]):
-            engine = Sampler(model, safe_start(model, start))
-        if not engine.target.recognised:
-            warn(
-                "Sampling the model as it is, from a safe start: no single scalar variable sets "
-                "the shape or the scale of an observed pymc-extremes distribution, so the edge "
-                "of the support may cause divergences. A shared xi, or a scale of the form "
-                "sigma * exp(...), removes that edge; the BGEV has none.",
-                ModelWarning,
-            )
-        wants_likelihood = options.pop("idata_kwargs", {}).get("log_likelihood")
-        groups, record, _ = engine.draw(sampler, rng, options)
-        trace = as_tree(draw_groups(engine.target, groups, var_names) | data_groups(model))
-        if wants_likelihood:
-            pm.compute_log_likelihood(trace, model=model, progressbar=False)
+        trace, record = _by_us(model, starts, sampler, rng, options)
     trace["posterior"].attrs.update(
         record, inference_library="pymc_extremes", sampling_time=time.perf_counter() - began
     )
-    if checks:
+    if checks or checks is None:
         free = [rv.name for rv in model.free_RVs if rv.name in trace["posterior"]]
         health_of(trace, free or list(var_names)).warn_if_poor()
-    return trace
+    return keep_only(trace, model, var_names) if var_names else trace

@@ -1,85 +1,118 @@
 """Find a start at which every observation is comfortably inside the support."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 
-from pymc_extremes.families import gpd
+from pymc_extremes.inference.margins import Margin
+from pymc_extremes.inference.observed import Observed
 from pymc_extremes.inference.target import Target
 from pymc_extremes.ops.math import Array
 from pymc_extremes.ops.program import Program
 
 _CLEARANCE = 0.3  # of 1 + xi·z, which is 1 at the location and 0 at the wall
+_TOUCHING = 1e-3
 _FARTHEST = 50.0  # scales below the location, or mean scales from it
+_PENALTIES = (1.0, 1e2, 1e4, 1e7)
 
 
-def _residuals(target: Target) -> list[tuple[Array, ...]]:
-    """For each observed variable: z, the scale, and how far each value intrudes on the wall."""
-    graphs = []
-    for observed in target.observed:
-        mu, sigma, xi = observed.parameters[:3]
-        y = pt.where(pt.isinf(observed.lower), observed.upper, observed.lower)
-        z = pt.where(pt.isinf(y), 0.0, (pt.where(pt.isinf(y), 0.0, y) - mu) / sigma)
-        intrusion = pt.maximum(_CLEARANCE - 1 - xi * z, 0) * float(observed.family.has_wall)
-        if observed.family is gpd:
-            intrusion = intrusion + pt.maximum(0.01 - z, 0)
-        graphs += [z, sigma, intrusion]
-    graphs = target.express(graphs)
-    return [tuple(graphs[i : i + 3]) for i in range(0, len(graphs), 3)]
+class _Residual(NamedTuple):
+    """Standardised values, their scale, and how far each intrudes on the wall, in terms of `x`."""
+
+    z: Array
+    sigma: Array
+    intrusion: Array
+
+
+def _residual(margin: Margin) -> _Residual:
+    absent = pt.isinf(margin.y) | pt.isnan(margin.y)
+    z = pt.where(absent, 0.0, (pt.where(absent, 0.0, margin.y) - margin.mu) / margin.sigma)
+    intrusion = pt.maximum(_CLEARANCE - 1 - margin.xi * z, 0) * float(margin.has_wall)
+    if margin.above_mu:
+        intrusion = intrusion + pt.maximum(0.01 - z, 0)
+    return _Residual(z, margin.sigma, intrusion)
+
+
+def _margin_of(observed: Observed) -> Margin:
+    mu, sigma, xi = observed.parameters[:3]
+    y = pt.where(pt.isinf(observed.lower), observed.upper, observed.lower)
+    above_mu = bool(observed.family.lowest_z(np.float64(-1)) == 0)
+    return Margin(y, mu, sigma, xi, has_wall=observed.family.has_wall, above_mu=above_mu)
+
+
+def _residuals(target: Target, bounds: bool = False) -> list[_Residual]:
+    """Of all observed values; with `bounds`, also of the limits in hand-written probabilities."""
+    graphs = [graph for observed in target.observed for graph in _residual(_margin_of(observed))]
+    graphs = target.express(graphs) if graphs else []
+    known = [_Residual(*graphs[i : i + 3]) for i in range(0, len(graphs), 3)]
+    return known + [_residual(m) for m in target.other_margins if m.density or bounds]
+
+
+def _is_possible(target: Target, x: np.ndarray) -> bool:
+    return bool(np.isfinite(target.density().logp(x[None])[0]))
 
 
 def is_safe(target: Target, x: np.ndarray) -> bool:
     """Whether a search can begin at a point: it is possible, near the data and off the wall."""
+    if not _is_possible(target, x):
+        return False
     values = Program([target.x], [part for parts in _residuals(target) for part in parts]).bind()(x)
     near = all(np.abs(z).mean() < _FARTHEST and z.min() > -_FARTHEST for z in values[::3])
-    clear = all(intrusion.max() < _CLEARANCE - 1e-3 for intrusion in values[2::3])
-    return near and clear and bool(np.isfinite(target.density().logp(x[None])[0]))
+    # The point is possible, so a value beyond a wall is one that another component accounts for.
+    known, other = np.split(np.arange(2, len(values), 3), [len(target.observed)])
+    clear = all(values[i].max() < _CLEARANCE - _TOUCHING for i in known)
+    return near and clear and all(np.abs(values[i] - _CLEARANCE).min() > _TOUCHING for i in other)
+
+
+def _move(target: Target, x: np.ndarray, residuals: Sequence[_Residual]) -> np.ndarray:
+    """Fit a stand-in likelihood that is finite everywhere, with a growing penalty near the wall."""
+    from scipy.optimize import minimize
+
+    model, weight = target.model, pt.dscalar()
+    continuous = [rv.dtype.startswith("float") for rv in model.free_RVs]
+    scales = target.start()[1] * np.repeat(continuous, target.sizes)
+    # An imputed value shares its node, and so its walls, with the observed ones.
+    observed_nodes = {rv.owner for rv in model.observed_RVs}
+    priors = [rv for rv in model.free_RVs if rv.owner not in observed_nodes]
+    loss = sum(
+        (pt.log(sigma) + pt.sqrt(1 + z**2) + weight * intrusion**2).sum()
+        for z, sigma, intrusion in residuals
+    )
+    if priors:
+        loss = loss - target.log_terms(priors)
+    # The same minimum, on a scale that a start a million scales away does not wreck.
+    loss = pt.arcsinh(loss / 1e3) * 1e3
+    slope = pt.grad(loss, target.x, disconnected_inputs="ignore")
+    function = Program([target.x, weight], [loss, slope], gradients=True).bind()
+
+    def objective(u: np.ndarray, origin: np.ndarray, penalty: float) -> tuple[float, Any]:
+        value, slope = function(origin + scales * u, penalty)
+        if np.isfinite(value) and np.isfinite(slope).all():
+            return float(value), slope * scales
+        return 1e6, np.zeros_like(u)
+
+    for penalty in _PENALTIES:
+        x = x + scales * minimize(objective, 0 * x, (x, penalty), "L-BFGS-B", jac=True).x
+        if is_safe(target, x):
+            break
+    return x
 
 
 def safe_start(model: Any, initvals: Any = None) -> dict[str, np.ndarray]:
-    """Return values of the free variables at which the posterior is finite and not absurd.
-
-    A start that is not is moved by fitting a stand-in likelihood that is finite everywhere, with a
-    growing penalty on values near the wall.
-    """
-    from scipy.optimize import minimize
-
+    """Return values of the free variables at which the posterior is finite and not absurd."""
     target = Target(model, initvals, clip=False)
-    (x, scales), residuals = target.start(), _residuals(target)
-    scales = scales * np.concatenate(
-        [
-            np.full(int(np.prod(shape)), rv.dtype.startswith("float"))
-            for rv, shape in zip(model.free_RVs, target.shapes, strict=True)
-        ]
-    )
+    x, residuals = target.start()[0], _residuals(target)
     if residuals and not is_safe(target, x):
-        weight = pt.dscalar()
-        loss = -target.log_terms(model.free_RVs) + sum(
-            (pt.log(sigma) + pt.sqrt(1 + z**2) + weight * intrusion**2).sum()
-            for z, sigma, intrusion in residuals
-        )
-        # The same minimum, on a scale that a start a million scales away does not wreck.
-        loss = pt.arcsinh(loss / 1e3) * 1e3
-        function = Program(
-            [target.x, weight], [loss, pt.grad(loss, target.x)], gradients=True
-        ).bind()
-
-        def objective(u: np.ndarray, origin: np.ndarray, penalty: float) -> tuple[float, Any]:
-            value, slope = function(origin + scales * u, penalty)
-            if np.isfinite(value) and np.isfinite(slope).all():
-                return float(value), slope * scales
-            return 1e6, np.zeros_like(u)
-
-        for penalty in (1.0, 1e2, 1e4, 1e7):
-            x = x + scales * minimize(objective, 0 * x, (x, penalty), "L-BFGS-B", jac=True).x
-            if is_safe(target, x):
-                break
-    if not np.isfinite(target.density().logp(x[None])[0]):
+        x = _move(target, x, residuals)
+    if not all(margin.density for margin in target.other_margins) and not _is_possible(target, x):
+        x = _move(target, x, _residuals(target, bounds=True))
+    if not _is_possible(target, x):
         raise ValueError(
             "No start was found at which the posterior is positive. Check that the data are finite "
             "and that the priors and fixed values allow every observation (for the GPD, that none "
-            "is below the threshold), or pass initvals."
+            "is below the threshold), or pass initvals that they allow."
         )
     values = target.variables(x)
     return {rv.name: values[rv.name] for rv in model.free_RVs}

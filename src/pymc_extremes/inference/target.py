@@ -16,6 +16,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.basic import NormalRV
 from pytensor.tensor.subtensor import Subtensor
 
+from pymc_extremes.inference.margins import Margin, find_margins
 from pymc_extremes.inference.observed import find_observed
 from pymc_extremes.inference.wall import find_clip, has_moving_wall
 from pymc_extremes.ops.math import Array
@@ -50,15 +51,16 @@ class Target:
 
     def __init__(self, model: Any, initvals: Any = None, clip: bool = True) -> None:
         self.model, self.observed = model, find_observed(model)
-        walls = [observed for observed in self.observed if has_moving_wall(model, observed)]
-        self.clip = find_clip(model, walls) if walls and clip else None
-        self.recognised = bool(self.observed) and (self.clip is not None or not walls)
+        self.walls = [observed for observed in self.observed if has_moving_wall(model, observed)]
+        self.clip = find_clip(model, self.walls) if self.walls and clip else None
+        self.recognised = bool(self.observed) and (self.clip is not None or not self.walls)
         self._transforms = dict(model.rvs_to_transforms)
         if self.clip:
             self._transforms[self.clip.rv] = None
         self._start = self._start_program(initvals)
         self.shapes = [value.shape for value in self._start.bind()()[: len(model.free_RVs)]]
-        self.size = sum(map(prod, self.shapes))
+        self.sizes = [prod(shape) for shape in self.shapes]
+        self.size = sum(self.sizes)
 
         self.x = pt.tensor("x", shape=(self.size,), dtype="float64")
         self._values, position = {}, 0
@@ -106,7 +108,7 @@ class Target:
         """The index in `x` of the clipped variable."""
         if self.clip is None:
             return None
-        return sum(map(prod, self.shapes[: self.model.free_RVs.index(self.clip.rv)]))
+        return sum(self.sizes[: self.model.free_RVs.index(self.clip.rv)])
 
     def position_read_by(self, node: Any) -> int | None:
         """The index, if a node takes one element of `x`."""
@@ -136,12 +138,21 @@ class Target:
         return graph_replace(total, self._values, strict=False)
 
     @cached_property
+    def _potentials(self) -> list[Array]:
+        potentials = self.express(self.model.potentials) if self.model.potentials else []
+        return [potential.sum() for potential in potentials]
+
+    @cached_property
     def logp(self) -> Array:
         """The log-posterior of `x`, up to a constant."""
-        potentials = self.express(self.model.potentials) if self.model.potentials else []
-        return pt.add(
-            self.log_terms(self.model.basic_RVs), self.log_jacobian, *(p.sum() for p in potentials)
-        )
+        return pt.add(self.log_terms(self.model.basic_RVs), self.log_jacobian, *self._potentials)
+
+    @cached_property
+    def other_margins(self) -> list[Margin]:
+        """Our laws in the likelihood that `observed` does not describe, in terms of `x`."""
+        known = {observed.name for observed in self.observed}
+        others = [rv for rv in self.model.observed_RVs if rv.name not in known]
+        return find_margins([*self._potentials, *([self.log_terms(others)] if others else [])])
 
     @cached_property
     def _logp_program(self) -> Program:
@@ -153,7 +164,13 @@ class Target:
 
     def start(self, data: Mapping[str, Any] | None = None) -> tuple[np.ndarray, np.ndarray]:
         """PyMC's initial point in these coordinates, and a rough scale for each."""
-        values = self._start.bind(data)()
+        return self._split(self._start.bind(data)())
+
+    def position(self, initvals: Any) -> np.ndarray:
+        """The start that other `initvals` would give."""
+        return self._split(self._start_program(initvals).bind()())[0]
+
+    def _split(self, values: list[Any]) -> tuple[np.ndarray, np.ndarray]:
         flat = np.concatenate(
             [np.broadcast_to(v, s).ravel() for v, s in zip(values, self.shapes * 2, strict=True)]
         ).astype(float)
@@ -165,8 +182,25 @@ class Target:
 
     def variables(self, x: np.ndarray, data: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """The model's free and deterministic variables, at points on the last axis of `x`."""
-        values = self._variables_program.bind(data)(x.reshape(-1, self.size))
+        names = [variable.name for variable in self.model.unobserved_RVs]
+        return self._by_name(names, self._variables_program.bind(data), x)
+
+    def transformed(self, x: np.ndarray) -> dict[str, Any]:
+        """The variables that PyMC itself would transform, under its names such as sigma_log__."""
+        graphs = {
+            self.model.rvs_to_values[rv].name: transform.forward(rv, *rv.owner.inputs)
+            for rv in self.model.free_RVs
+            if (transform := self.model.rvs_to_transforms[rv]) is not None
+        }
+        if not graphs:
+            return {}
+        program = Program([self.x], self.express(list(graphs.values())), batched=True)
+        return self._by_name(list(graphs), program.bind(), x)
+
+    def _by_name(
+        self, names: list[str], function: Callable[..., list[Any]], x: np.ndarray
+    ) -> dict[str, Any]:
         return {
-            variable.name: np.array(value).reshape(x.shape[:-1] + value.shape[1:])
-            for variable, value in zip(self.model.unobserved_RVs, values, strict=True)
+            name: np.array(value).reshape(x.shape[:-1] + value.shape[1:])
+            for name, value in zip(names, function(x.reshape(-1, self.size)), strict=True)
         }

@@ -1,10 +1,12 @@
 """Package draws as the DataTree that PyMC would return."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constants
@@ -12,6 +14,9 @@ from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constant
 from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.target import Target
 from pymc_extremes.ops.program import evaluate
+
+# The attribute of the posterior that holds a doubt which the draws themselves cannot show.
+DOUBT = "convergence_doubt"
 
 
 @lru_cache(16)
@@ -34,13 +39,15 @@ def _dataset(model: Any, values: Mapping[str, Any], lead: tuple[str, ...]) -> xr
     return xr.Dataset(variables, _counting(tuple(labels.items())) if plain else labels)
 
 
-def draw_groups(target: Target, groups: dict[str, Any], var_names: Any = None) -> dict[str, Any]:
+def draw_groups(
+    target: Target, groups: dict[str, Any], include_transformed: bool = False
+) -> dict[str, Any]:
     """A sampler's points and statistics as datasets, in the model's own variables."""
     datasets = {}
     for name, group in groups.items():
         if name.endswith("posterior"):
-            values = target.variables(group)
-            group = {key: values[key] for key in var_names or values}
+            transformed = target.transformed(group) if include_transformed else {}
+            group = target.variables(group) | transformed
         is_ready = isinstance(group, xr.Dataset)
         datasets[name] = group if is_ready else _dataset(target.model, group, ("chain", "draw"))
     return datasets
@@ -62,6 +69,64 @@ def as_tree(groups: Mapping[str, xr.Dataset]) -> xr.DataTree:
     return xr.DataTree(children={name: xr.DataTree(group) for name, group in groups.items()})
 
 
+def _relabel(
+    group: xr.Dataset, coords: Mapping[str, Any], dims: Mapping[str, Sequence[str]]
+) -> xr.Dataset:
+    """Give variables the user's dimensions, and dimensions the user's labels."""
+    variables = {}
+    labels: dict[Any, Any] = {**group.coords, **coords}
+    for name, array in group.data_vars.items():
+        lead = [dim for dim in array.dims if dim in ("chain", "draw")]
+        own = array.dims[len(lead) :]
+        given = list(dims.get(str(name), own))
+        if len(given) > len(own):
+            raise ValueError(f"idata_kwargs gives {name} the dims {given}, but it has {len(own)}.")
+        names = [*(new or old for new, old in zip(given, own, strict=False)), *own[len(given) :]]
+        variables[name] = xr.Variable([*lead, *names], array.values)
+        for new, old in zip(names, own, strict=True):
+            labels.setdefault(new, np.arange(array.sizes[old]))
+    bare = xr.Dataset(variables, attrs=group.attrs)
+    return bare.assign_coords({k: v for k, v in labels.items() if k in bare.dims})
+
+
+def package(
+    target: Target,
+    groups: dict[str, Any],
+    *,
+    log_likelihood: bool | Sequence[str] = False,
+    log_prior: bool | Sequence[str] = False,
+    coords: Mapping[str, Any] | None = None,
+    dims: Mapping[str, Sequence[str]] | None = None,
+    include_transformed: bool = False,
+) -> xr.DataTree:
+    """A sampler's groups as a whole trace; the keywords are those of `pm.to_inference_data`."""
+    model = target.model
+    trace = as_tree(draw_groups(target, groups, include_transformed) | data_groups(model))
+    densities = {pm.compute_log_likelihood: log_likelihood, pm.stats.compute_log_prior: log_prior}
+    for compute, wanted in densities.items():
+        if wanted:
+            names = wanted if isinstance(wanted, Sequence) else None
+            compute(trace, var_names=names, model=model, progressbar=False)
+    if not (coords or dims):
+        return trace
+    known = coords_and_dims_for_inferencedata(model)[0]
+    fresh = {dim: known[dim] for names in (dims or {}).values() for dim in names if dim in known}
+    labels = {**fresh, **{name: np.asarray(values) for name, values in (coords or {}).items()}}
+    return as_tree(
+        {name: _relabel(trace[name].to_dataset(), labels, dims or {}) for name in trace.children}
+    )
+
+
+def keep_only(trace: xr.DataTree, model: Any, var_names: Iterable[str]) -> xr.DataTree:
+    """Drop from the posterior all but some variables, and their transformed values."""
+    names = list(var_names)
+    names += [model.rvs_to_values[rv].name for rv in model.free_RVs if rv.name in names]
+    for group in [name for name in trace.children if name.endswith("posterior")]:
+        draws = trace[group].to_dataset()
+        trace[group] = xr.DataTree(draws[[name for name in dict.fromkeys(names) if name in draws]])
+    return trace
+
+
 def health_of(trace: xr.DataTree, names: list[str], skip_constants: bool = False) -> Health:
     """The diagnostics of some variables of a trace."""
     stats: Any = trace["sample_stats"] if "sample_stats" in trace.children else {}
@@ -70,4 +135,5 @@ def health_of(trace: xr.DataTree, names: list[str], skip_constants: bool = False
     moving = {
         k: v for k, v in values.items() if v.dtype.kind == "f" and (np.ptp(v) or not skip_constants)
     }
-    return Health.of(moving or values, divergences)
+    doubt = str(trace["posterior"].attrs.get(DOUBT, ""))
+    return replace(Health.of(moving or values, divergences), doubt=doubt)

@@ -1,0 +1,187 @@
+"""Survey a model's posterior, choose a sampler for it, and draw."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pymc_extremes.inference import dispersal, metropolis
+from pymc_extremes.inference.approximate import Ellipse, adapt, axis_scales, find_mode, higher_along
+from pymc_extremes.inference.diagnostics import Health
+from pymc_extremes.inference.mixture import Mixture, weigh
+from pymc_extremes.inference.modes import Found, find_modes
+from pymc_extremes.inference.nuts import Nuts
+from pymc_extremes.inference.target import Density, Target
+from pymc_extremes.inference.trace import DOUBT
+
+_MAX_DENSE = 40  # parameters for which a Hessian by differences is cheap
+_USABLE, _RESTARTS = 0.02, 10  # the least efficiency of an ellipse, and searches to reach it
+_EITHER_SAMPLER = {"draws", "chains", "tune", "cores", "progressbar", "quiet"}
+_TOO_MANY = "the posterior has more modes than the search for them could list"
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What is known of a posterior before any chain runs."""
+
+    modes: Mixture
+    reached: Sequence[Ellipse] = ()  # where the search from each chain's own start ended
+    complete: bool = True
+
+    @property
+    def sizeable(self) -> Mixture:
+        return self.modes.above(dispersal.SIZEABLE)
+
+
+def _rough(density: Density) -> Ellipse:
+    # A diagonal root leaves the shape to NUTS's own adaptation.
+    return Ellipse(density.start, 0.1 * density.scales, converged=False)
+
+
+class Sampler:
+    """Sets up once for a model, then draws for its data or for other values of its `pm.Data`.
+
+    The first search begins at `initvals`. `by_chain` holds further ones, for each chain in turn.
+    """
+
+    def __init__(self, model: Any, initvals: Any = None, by_chain: Sequence[Any] = ()) -> None:
+        self.target = Target(model, initvals)
+        self.given = [self.target.position(values) for values in by_chain]
+        self._nuts: Nuts | None = None
+        self._example: tuple[Density, Ellipse] | None = None
+
+    def learn_from_own_data(self) -> None:
+        """Begin later searches where this model's ended, relative to the priors.
+
+        That saves a few steps for data sets that resemble its own, and changes no posterior.
+        """
+        density = self.target.density()
+        mode = find_mode(density)
+        self._example = (density, mode) if mode.converged else None
+
+    def _mode(self, density: Density) -> Ellipse:
+        if self._example is not None:
+            known, mode = self._example
+            ratio = density.scales / known.scales
+            start = density.start + ratio * (mode.centre - known.start)
+            mode = find_mode(replace(density, start=start), root=ratio[:, None] * mode.root)
+            if mode.converged:
+                return mode
+        return find_mode(density)
+
+    def _first_hill(self, density: Density, rng: np.random.Generator) -> tuple[Ellipse, Ellipse]:
+        """The mode that the start leads to, and an ellipse that is fitted to the mass around it."""
+        mode, axis = self._mode(density), self.target.clipped_position
+        ellipse = adapt(density, mode, rng) if mode.converged else mode
+        # A search from afar can run so deep into the clip that the distance to the wall is lost in
+        # rounding. Differences are noise there, but a long step in that coordinate leads out.
+        for _ in range(_RESTARTS):
+            if ellipse.efficiency >= _USABLE or axis is None:
+                break
+            if (start := higher_along(density, mode.centre, axis)) is None:
+                break
+            mode = find_mode(replace(density, start=start))
+            ellipse = adapt(density, mode, rng) if mode.converged else mode
+        return mode, ellipse
+
+    def survey(self, density: Density, rng: np.random.Generator, quick: bool = False) -> Survey:
+        """Describe the posterior's modes and their shapes, as well as can be done cheaply."""
+        if self.target.size > _MAX_DENSE:
+            return Survey(Mixture.of(_rough(density)))
+        mode, ellipse = self._first_hill(density, rng)
+        reached = [find_mode(replace(density, start=start)) for start in self.given]
+        found = Found([mode])
+        if mode.converged or self.target.size <= metropolis.MAX_SIZE:
+            origin = mode if mode.converged else _about_the_start(density)
+            found = find_modes(density, origin, rng.spawn(1)[0], others=reached, quick=quick)
+        if len(found.modes) > 1:
+            modes = weigh(density, found.modes, rng)
+        elif found.modes and found.modes[0] is not mode:
+            modes = Mixture.of(adapt(density, found.modes[0], rng))
+        else:
+            modes = Mixture.of(ellipse)
+        # The joint mode of a hierarchical model can be far from its mass.
+        if modes.efficiency < _USABLE and (any(self.target.shapes) or not modes.main.converged):
+            return Survey(Mixture.of(_rough(density)))
+        return Survey(modes, reached, found.complete)
+
+    def _suits_metropolis(self, survey: Survey) -> bool:
+        target = self.target
+        if len(survey.sizeable.parts) > 1:
+            return True  # only it can weigh them, and its checks say whether it did
+        if target.size > metropolis.MAX_SIZE:
+            return False
+        # A proposal beyond a wall is merely wasted, where NUTS would diverge.
+        ours = bool(target.observed or target.other_margins)
+        return target.recognised or (ours and not any(target.shapes))
+
+    def _starts(
+        self, density: Density, survey: Survey, chains: int, rng: np.random.Generator
+    ) -> np.ndarray | None:
+        """A row for each NUTS chain, or None if they are to be scattered about the one mode."""
+        if self.given:
+            starts = list(self.given)
+            for i, mode in enumerate(survey.reached):
+                if mode.converged:
+                    starts[i] = dispersal.near(mode, rng)
+            return np.resize(starts, (chains, self.target.size))
+        if len(survey.sizeable.parts) > 1:
+            return dispersal.in_turn(survey.sizeable, chains, rng)
+        if survey.modes.main.converged:
+            return None
+        return dispersal.spread(density, self.target.sizes, chains, rng)
+
+    def draw(
+        self,
+        sampler: str,
+        rng: np.random.Generator,
+        options: dict[str, Any],
+        data: Mapping[str, Any] | None = None,
+        min_ess: float = 0,
+    ) -> tuple[dict[str, Any], dict[str, Any], Health | None]:
+        """Return the trace's groups, what ran, and its diagnostics if they are already known.
+
+        Other `data` are taken to be one set of many, and get the quick search for modes.
+        """
+        density = self.target.density(data)
+        survey = self.survey(density, rng, quick=data is not None)
+        groups: dict[str, Any]
+        record: dict[str, Any] = {}
+        if survey.modes.main.converged:
+            record["modes"] = len(survey.sizeable.parts)
+        if not survey.complete:
+            record[DOUBT] = _TOO_MANY
+        if sampler == "metropolis" or (
+            sampler == "auto" and set(options) <= _EITHER_SAMPLER and self._suits_metropolis(survey)
+        ):
+            failures = ["no clear mode"]
+            if survey.modes.main.converged:
+                sizes: Any = {key: options.get(key) for key in ("draws", "chains", "tune")}
+                run = metropolis.sample(density, survey.modes, rng, min_ess=min_ess, **sizes)
+                failures = run.failures
+                if not failures:
+                    groups = {"posterior": run.x, "sample_stats": run.stats}
+                    health = replace(run.health, doubt=record.get(DOUBT, ""))
+                    return groups, {"sampler": "metropolis", **record, **run.checks}, health
+            if sampler == "metropolis":
+                raise ValueError(
+                    f"The Metropolis sampler does not suit this model ({', '.join(failures)}). "
+                    'Use sampler="auto" or sampler="nuts".'
+                )
+            record["fallback_reason"] = ", ".join(failures)
+
+        self._nuts = self._nuts or Nuts(self.target)
+        seed = int(rng.integers(2**30))
+        starts = self._starts(density, survey, options["chains"], rng)
+        groups = self._nuts.sample(survey.modes.main, seed, options, data, starts)
+        record = {"sampler": "nuts", **record}
+        if doubt := record.get(DOUBT) or dispersal.unweighed(survey.sizeable, groups["posterior"]):
+            divergences = int(groups["sample_stats"]["diverging"].sum())
+            health = Health.of({"x": groups["posterior"]}, divergences)
+            return groups, record | {DOUBT: doubt}, replace(health, doubt=doubt)
+        return groups, record, None
+
+
+def _about_the_start(density: Density) -> Ellipse:
+    return Ellipse(density.start, np.diag(axis_scales(density)), converged=False)
