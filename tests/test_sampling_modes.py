@@ -144,6 +144,7 @@ def test_chains_that_move_freely_between_modes_raise_no_doubt():
     free = modes.propose(rng, 4000)[0].reshape(4, 1000, 1)
     assert not dispersal.unweighed(modes, free)
     assert "2 modes" in dispersal.unweighed(modes, np.sort(free, axis=1))
+    assert "2 modes" in dispersal.unweighed(modes, rng.normal(3, 1, free.shape))
 
 
 def test_a_search_among_countless_modes_knows_that_it_is_incomplete():

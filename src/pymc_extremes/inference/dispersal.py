@@ -11,6 +11,7 @@ from pymc_extremes.inference.target import Density
 
 SIZEABLE = 0.01  # the share of the posterior from which a mode gets a chain
 _MIN_MODE_ESS = 100.0  # gives a mode's share to within 0.05
+_MIN_VISITED = 1 / 3  # of the share that importance sampling gives a mode
 _REACH = 2.0  # prior widths, or units of a transformed variable
 _SHRINKING = np.r_[0.5 ** np.arange(12), 0]
 _ALLOWED_DROP = 10.0
@@ -58,9 +59,10 @@ def unweighed(modes: Mixture, x: np.ndarray) -> str:
     """What to say of draws of (chain, draw, coordinate) that seldom moved between the modes."""
     if len(modes.parts) == 1:
         return ""
-    labels = modes.part_of(x.reshape(-1, x.shape[-1])).reshape(x.shape[:2])
-    visits = np.array([labels == i for i in range(len(modes.parts))], dtype=float)
-    if (ess_and_r_hat(visits)[0] >= _MIN_MODE_ESS).all():
+    # Hills may overlap, so a draw is shared among them and not given to the nearest.
+    shares = np.exp(modes.log_shares(x.reshape(-1, x.shape[-1]))).reshape(-1, *x.shape[:2])
+    visited = shares.mean(axis=(1, 2)) > _MIN_VISITED * modes.masses
+    if (visited & (ess_and_r_hat(shares)[0] >= _MIN_MODE_ESS)).all():
         return ""
     return (
         f"the posterior has {len(modes.parts)} modes, and the chains moved between them too "

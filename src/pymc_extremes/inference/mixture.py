@@ -43,9 +43,10 @@ class Mixture:
         """At rows of points, up to a constant."""
         return np.logaddexp.reduce(self._log_terms(points))
 
-    def part_of(self, points: np.ndarray) -> np.ndarray:
-        """The index of the part to which each row of points belongs."""
-        return self._log_terms(points).argmax(axis=0)
+    def log_shares(self, points: np.ndarray) -> np.ndarray:
+        """How far each row of points belongs to each part, as (part, point)."""
+        terms = self._log_terms(points)
+        return terms - np.logaddexp.reduce(terms)
 
     def propose(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Independent points, and their log-density."""
@@ -63,8 +64,7 @@ class Mixture:
             return Mixture.of(refit(self.main, points, log_weights))
         if not np.isfinite(log_weights.max()):
             return self
-        terms = self._log_terms(points)
-        shared = terms - np.logaddexp.reduce(terms) + log_weights - log_weights.max()
+        shared = self.log_shares(points) + log_weights - log_weights.max()
         parts = [refit(part, points, own) for part, own in zip(self.parts, shared, strict=True)]
         masses, weights = np.exp(shared).sum(axis=1), np.exp(log_weights - log_weights.max())
         efficiency = weights.mean() ** 2 / (weights**2).mean()
