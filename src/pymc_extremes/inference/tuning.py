@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-_MANY = 40  # coordinates
+_MANY = 100  # coordinates; with fewer, finer steps only shorten the trajectory
 
 
 @dataclass(frozen=True)
