@@ -15,9 +15,9 @@ import pymc as pm
 from scipy import stats
 
 import pymc_extremes as pe
-from pymc_extremes.inference.sampling import Sampler
-from pymc_extremes.posterior.draws import FormulaSource, Posterior
-from pymc_extremes.posterior.levels import level_draws
+from pymc_extremes.inference.sampler import Sampler
+from pymc_extremes.levels.results import level_draws
+from pymc_extremes.posterior.draws import Posterior
 
 N, KEPT = 30, 99
 STAND_IN = pd.DataFrame({"y": 100 + np.arange(N) % 7.0, "t": np.linspace(-1, 1, N)})
@@ -79,13 +79,7 @@ def calibrate(options, count, samplers, seed):
     structure, engine, rng = model._structure, Sampler(model.pymc), np.random.default_rng(seed)
 
     def quantities(draws):
-        size = len(draws["xi"])
-        posterior = Posterior(
-            structure.spec.family,
-            structure.observations,
-            FormulaSource(structure, draws),
-            (1, size),
-        )
+        posterior = Posterior.of(structure, draws)
         level = level_draws(posterior, posterior.rows({"t": 1.0}), np.array([100]))
         return {**{rv.name: draws[rv.name] for rv in model.pymc.free_RVs}, "level": level.ravel()}
 

@@ -12,7 +12,8 @@ import pytest
 from scipy import stats
 
 DATA = Path(__file__).parent / "data"
-VALIDATION = Path(__file__).parents[2] / "shared" / "data" / "validation"
+ROOT = Path(__file__).parents[1]
+VALIDATION = ROOT.parent / "shared" / "data" / "validation"
 R_FITS = json.loads((DATA / "reference_fits.json").read_text())
 
 # PyTensor's Python linker: slow for each value, but it needs no compiler.

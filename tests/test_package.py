@@ -1,6 +1,7 @@
 """The public surface, the direction of imports, and the code in the manual."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -11,12 +12,15 @@ import matplotlib.pyplot as plt
 import pytest
 
 import pymc_extremes as pe
+from pymc_extremes import internals
 
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "pymc_extremes"
 LAYERS = [
-    *("messages", "datasets", "ops", "families", "distributions", "records", "model"),
-    *("inference", "posterior", "plots", "api", "cli", "__main__", "__init__"),
+    *("messages", "internals", "numerics", "display", "datasets", "ops", "engine", "families"),
+    *("distributions", "records", "schemes", "model", "inference", "posterior", "levels"),
+    *("storage", "handwritten", "idata", "checks", "plots", "estimation", "sites", "api", "cli"),
+    *("__main__", "__init__"),
 ]
 
 
@@ -37,6 +41,42 @@ def test_imports_point_one_way():
                 assert LAYERS.index(rest.split(".")[0]) <= layer, f"{path.name} imports {name}"
 
 
+def test_no_import_circle():
+    modules = {
+        ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts): path
+        for path in SOURCE.rglob("*.py")
+    }
+    needs = {
+        module: {part for name in imports(path) for part in (name, name.rpartition(".")[0])}
+        for module, path in modules.items()
+    }
+    graphlib.TopologicalSorter(needs).prepare()
+
+
+def test_inner_names_of_pymc_and_pytensor_come_through_one_module():
+    public = r"(pymc|pytensor|nutpie)(\.tensor|\.scalar|\.graph\.\w+)?"
+    for path in SOURCE.rglob("*.py"):
+        for name in imports(path):
+            if name.split(".")[0] in ("pymc", "pytensor", "nutpie"):
+                assert re.fullmatch(public, name), f"{path.name} imports {name}"
+
+
+def test_no_upgrade_has_moved_an_inner_name():
+    names = [name for line in internals.HOMES.values() for name in line.split()]
+    for name in names:
+        getattr(internals, name)  # its error says which name, and where it was
+    source = " ".join(p.read_text() for p in SOURCE.rglob("*.py") if p.name != "internals.py")
+    assert set(names) <= set(re.findall(r"\w+", source))
+
+
+def test_few_files_know_the_schemes_by_name():
+    def compares_names(path):
+        tests = [n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.Compare)]
+        return any(re.search(r"'(gpd|pp|rlargest)'|is gpd", ast.unparse(n)) for n in tests)
+
+    assert len([path for path in SOURCE.rglob("*.py") if compares_names(path)]) <= 5
+
+
 def test_every_import_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     wanted = project["dependencies"] + project["optional-dependencies"]["jax"]
@@ -46,7 +86,6 @@ def test_every_import_is_declared():
 
 
 def test_public_names_exist_and_are_documented():
-    assert set(pe.__all__) == set(pe._HOME_OF) | set(pe._MODULES)
     for name in pe.__all__:
         item = getattr(pe, name)
         assert item.__doc__, name

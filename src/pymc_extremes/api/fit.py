@@ -9,17 +9,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_extremes.api.handwritten import read_model
-from pymc_extremes.api.origin import Origin
 from pymc_extremes.api.plotting import Plotting
-from pymc_extremes.api.tree import Tree
+from pymc_extremes.checks import comparison, predictive
+from pymc_extremes.display import html_report
+from pymc_extremes.handwritten.origin import read_model
+from pymc_extremes.idata.tree import Tree
 from pymc_extremes.inference.trace import health_of
-from pymc_extremes.posterior import checks, comparison, groups, storage
-from pymc_extremes.posterior import levels as _levels
+from pymc_extremes.levels import results
+from pymc_extremes.levels.entries import By
+from pymc_extremes.posterior import groups
 from pymc_extremes.posterior.draws import Posterior, flatten
-from pymc_extremes.posterior.entries import By
-from pymc_extremes.posterior.html import html_report
-from pymc_extremes.posterior.summary import SIGN_CONVENTION, parameter_table
+from pymc_extremes.posterior.summary import parameter_table
+from pymc_extremes.records.observations import Observations
+from pymc_extremes.storage import netcdf
+from pymc_extremes.storage.origin import Origin
 
 _AUTOMATIC_VALUES = 5_000_000  # draws times observations, up to which groups are added unasked
 _PRIOR_DRAWS = 1000
@@ -210,7 +213,7 @@ class Fit(Plotting):
             Over ``chain, draw, period``, and ``row`` if the parameters vary. With `by`, its names
             stand in place of ``row``, and a combination that no row has is NaN.
         """
-        return _levels.return_levels(self._posterior, periods, newdata, by)
+        return results.return_levels(self._posterior, periods, newdata, by)
 
     def return_level_table(
         self, periods: Any, newdata: Any = None, prob: float = 0.95, *, by: By = None
@@ -231,7 +234,7 @@ class Fit(Plotting):
             is the level whose yearly exceedance probability, averaged over the posterior, is
             1/period.
         """
-        return _levels.return_level_table(self._posterior, periods, newdata, prob, by)
+        return results.return_level_table(self._posterior, periods, newdata, prob, by)
 
     def return_periods(self, levels: Any, newdata: Any = None, *, by: By = None) -> xr.DataArray:
         """Draws of the return periods of given magnitudes: infinite beyond an end point.
@@ -247,7 +250,7 @@ class Fit(Plotting):
         xarray.DataArray
             Years, over ``chain, draw, level``, and ``row`` or `by` if the parameters vary.
         """
-        return _levels.return_periods(self._posterior, levels, newdata, by)
+        return results.return_periods(self._posterior, levels, newdata, by)
 
     def design_life_level(self, newdata: Any, risk: float, *, per: str = "year") -> xr.DataArray:
         """Draws of the level passed at least once in a design life, with probability `risk`.
@@ -266,7 +269,7 @@ class Fit(Plotting):
             Over ``chain, draw``. ``attrs["predictive"]`` is the one level whose risk, averaged over
             the posterior, is `risk`.
         """
-        return _levels.design_life_level(self._posterior, newdata, risk, per)
+        return results.design_life_level(self._posterior, newdata, risk, per)
 
     def change(self, newdata: Any, periods: Any = None, *, levels: Any = None) -> xr.Dataset:
         """Draws of how an event changes between two rows of covariates.
@@ -287,9 +290,9 @@ class Fit(Plotting):
             event's yearly ``probability_before``, ``probability_after`` and ``probability_ratio``.
             The ratio is infinite if the event was impossible before, and NaN if it still is.
         """
-        return _levels.change(self._posterior, newdata, periods, levels)
+        return results.change(self._posterior, newdata, periods, levels)
 
-    def check(self, random_seed: Any = None) -> checks.Check:
+    def check(self, random_seed: Any = None) -> predictive.Check:
         """Compare the record with records drawn from the posterior.
 
         Returns
@@ -298,7 +301,7 @@ class Fit(Plotting):
             p-values for the maximum, upper quantiles and L-skewness, PIT and CPO values, and a
             verdict in words.
         """
-        return checks.check(self._posterior, self._rng(random_seed, 3))
+        return predictive.check(self._posterior, self._rng(random_seed, 3))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as one netCDF file, which `load` and ArviZ open. It replaces any at `path`.
@@ -308,21 +311,18 @@ class Fit(Plotting):
         """
         if "prior" not in self.idata.children and groups.has_proper_priors(self._origin.pymc):
             self._prior()
-        storage.write(path, self.idata, *self._origin.encode(self.idata))
+        netcdf.write(path, self.idata, *self._origin.encode(self.idata))
 
     def _heading(self) -> list[str]:
         chains, draws = self._posterior.shape
         names = list(map(str, self._idata["posterior"].data_vars))
         problems = health_of(self._idata, names, skip_constants=True).problems
-        verdict = (
-            f"NOT TO BE TRUSTED: {'; '.join(problems)}."
-            if problems
-            else "No sign of poor convergence."
-        )
+        doubt = f"NOT TO BE TRUSTED: {'; '.join(problems)}."
+        verdict = doubt if problems else "No sign of poor convergence."
         return [
             *self._origin.description,
             f"{chains} chains of {draws} draws by {self.sampler}. {verdict}",
-            SIGN_CONVENTION,
+            self._posterior.family.shape_note,
         ]
 
     def __repr__(self) -> str:
@@ -334,6 +334,11 @@ class Fit(Plotting):
         return html_report(self._heading(), self.summary())
 
 
+def record_of(fit: Fit) -> Observations:
+    """The data behind a fit, for the command line's report."""
+    return fit._origin.observations
+
+
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a file written by `Fit.save`. Nothing is resampled, and no code in the file is run.
 
@@ -342,12 +347,12 @@ def load(path: str | os.PathLike[str]) -> Fit:
     ValueError
         If the file is damaged, is not a saved fit, or comes from a newer release.
     """
-    idata, record, arrays = storage.read(path)
+    idata, record, arrays = netcdf.read(path)
     try:
         fit = Fit(Origin.decode(record, arrays), idata)
         fit._posterior.rows().law(slice(1))
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
-        raise storage.damaged(path, error) from error
+        raise netcdf.damaged(path, error) from error
     return fit
 
 
@@ -365,11 +370,8 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         better) and ``high_pareto_k``, the observations on which LOO is unreliable. BIC takes the
         best draw for the maximum, and is NaN for a model with latent terms.
     """
-    if (
-        not isinstance(fits, Mapping)
-        or len(fits) < 2
-        or not all(isinstance(f, Fit) for f in fits.values())
-    ):
+    named = fits.values() if isinstance(fits, Mapping) else ()
+    if len(named) < 2 or not all(isinstance(fit, Fit) for fit in named):
         raise TypeError(
             'compare takes two or more named fits, as in {"stationary": a, "trend": b}.'
         )

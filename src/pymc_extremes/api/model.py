@@ -4,32 +4,20 @@ import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from pymc_extremes.api.fit import Fit
-from pymc_extremes.api.mle import MLE, Profile
-from pymc_extremes.api.origin import Origin
-from pymc_extremes.inference.sampling import check_keywords, sample
-from pymc_extremes.messages import ModelWarning, warn
-from pymc_extremes.model.build import build
-from pymc_extremes.model.formula import parse, split
-from pymc_extremes.model.historical import Historical
-from pymc_extremes.model.likelihood import variable_name
-from pymc_extremes.model.prepare import prepare
-from pymc_extremes.model.prepare.request import Request
+from pymc_extremes.estimation.mle import MLE, Profile
+from pymc_extremes.inference.keywords import check_keywords
+from pymc_extremes.inference.sampling import sample
+from pymc_extremes.model.build import assemble
+from pymc_extremes.model.formula import split
 from pymc_extremes.model.spec import specify
-from pymc_extremes.model.structure import Structure
-from pymc_extremes.posterior.groups import observed_group
-from pymc_extremes.posterior.summary import SIGN_CONVENTION
-
-
-def as_seed(random_seed: Any) -> int:
-    """A whole number that can be saved, and that reproduces the run."""
-    if isinstance(random_seed, int | np.integer):
-        if random_seed < 0:
-            raise ValueError(f"random_seed is {random_seed}, but it cannot be negative.")
-        return int(random_seed)
-    return int(np.random.default_rng(random_seed).integers(2**31))
+from pymc_extremes.numerics import as_seed
+from pymc_extremes.records.gate import Missing
+from pymc_extremes.records.historical import Historical
+from pymc_extremes.records.request import Request
+from pymc_extremes.storage.origin import Origin
 
 
 class Model:
@@ -70,6 +58,8 @@ class Model:
         For "rlargest": how many values of each block to use.
     units : str, optional
         For tables and plots; by default, those that came with the data.
+    missing : number or list of numbers, optional
+        Codes that mean "no value". An empty list says that numbers such as -999 are data.
 
     Attributes
     ----------
@@ -98,20 +88,21 @@ class Model:
         blend: float | None = None,
         bounds: tuple[str | None, str | None] | None = None,
         historical: Historical | Sequence[Historical] | None = None,
-        covariates: Any = None,
+        covariates: pd.DataFrame | None = None,
         threshold: float | None = None,
         years_observed: float | None = None,
         r: int | None = None,
         units: str | None = None,
+        missing: Missing = None,
     ) -> None:
         response, location = split(formula)
         settings = {"p_q": p_q, "p_spread": p_spread, "p_a": p_a, "p_b": p_b, "blend": blend}
-        spec = specify(family, location, scale, shape, priors, parametrisation, settings)
-        columns = [name for right in spec.formulas.values() for name in parse(right).columns]
+        formulas = {"location": f"~ {location}", "scale": scale, "shape": shape}
+        spec = specify(family, formulas, priors, parametrisation, **settings)
         request = Request(
             family=family,
             response=response,
-            columns=list(dict.fromkeys(columns)),
+            columns=spec.columns,
             minima=minima,
             blocks_per_year=blocks_per_year,
             units=units,
@@ -121,18 +112,11 @@ class Model:
             threshold=threshold,
             years_observed=years_observed,
             r=r,
+            missing=missing,
         )
-        self._structure = Structure(spec, prepare(data, request))
-        self._built = build(self._structure, priors)
+        self._built = assemble(data, spec, request, priors)
+        self._structure = self._built.structure
         self.pymc, self.priors = self._built.pymc, dict(self._built.priors)
-        extra = self._structure.family.extra
-        if extra and not extra.identifiable and extra.name not in self._built.fixed:
-            warn(
-                f"{extra.name} cannot be learned from data, because this family is a GEV with "
-                "another location and scale. Its posterior is its prior; the return levels are "
-                "sound.",
-                ModelWarning,
-            )
 
     def fit(
         self,
@@ -158,7 +142,7 @@ class Model:
             raise ValueError(
                 f"A Fit needs the whole trace. For {name}=, use pe.sample(model=model.pymc)."
             )
-        seed, structure, built = as_seed(random_seed), self._structure, self._built
+        seed = as_seed(random_seed)
         idata = sample(
             draws,
             chains=chains,
@@ -168,28 +152,7 @@ class Model:
             model=self.pymc,
             **kwargs,
         )
-        observations = structure.observations
-        layout, idata["observed_data"] = observed_group(
-            observations, variable_name(observations, idata["posterior"], negated=False)
-        )
-        if "log_likelihood" in idata.children:
-            # `Fit.idata` gives it for all rows, under the response's name.
-            del idata["log_likelihood"]
-        free = [np.asarray(idata["posterior"][rv.name])[0, 0].size for rv in self.pymc.free_RVs]
-        origin = Origin(
-            kind=structure.spec.family,
-            observations=observations,
-            layout=layout,
-            description=structure.describe(),
-            reported=built.reported,
-            parameters=np.nan if structure.latents else sum(free),
-            seed=seed,
-            priors=built.priors,
-            fixed=built.fixed,
-            pymc=self.pymc,
-            structure=structure,
-        )
-        return Fit(origin, idata)
+        return Fit(Origin.of_model(self._built, idata, seed), idata)
 
     def mle(self) -> MLE:
         """Maximise the same likelihood. Fixed values stay fixed; priors play no part.
@@ -222,7 +185,8 @@ class Model:
     def __repr__(self) -> str:
         width = max(map(len, self.priors))
         priors = [f"  {name:{width}}  {text}" for name, text in self.priors.items()]
-        return "\n".join([*self._structure.describe(), "Priors:", *priors, SIGN_CONVENTION])
+        note = self._structure.family.shape_note
+        return "\n".join([*self._structure.describe(), "Priors:", *priors, note])
 
 
 def fit(data: Any, formula: str | None = None, **either: Any) -> Fit:

@@ -5,21 +5,21 @@ The drawing modules are imported inside the methods, so that a fit does not load
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pymc_extremes.api.origin import Origin
-from pymc_extremes.model.latent.group import Group
-from pymc_extremes.posterior import agreement, curves, effects
-from pymc_extremes.posterior.curves import PlotData
+from pymc_extremes.plots.data import agreement, curves, effects
+from pymc_extremes.plots.data.curves import PlotData
 from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.storage.origin import Origin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from pymc_extremes.plots.style import Words
 
 
 class Plotting:
@@ -27,23 +27,21 @@ class Plotting:
 
     _origin: Origin
     _posterior: Posterior
-
-    def _prior(self) -> Posterior:
-        raise NotImplementedError
+    _prior: Callable[[], Posterior]
 
     def _words(
         self, prob: float, moved: bool, censored: str = "ranked among", units: bool = True
-    ) -> dict[str, Any]:
-        """The response's title, and what the observations in a plot are."""
+    ) -> Words:
+        from pymc_extremes.plots.style import Words
+
         data = self._posterior.observations
-        points = "Latent values (posterior medians)" if data.latent else "Observed"
-        if data.lower.ndim == 2:
-            points += " (most extreme of each block)"
+        scheme = self._posterior.scheme
+        points = "Latent values (posterior medians)" if data.latent else scheme.points
         if moved and self._posterior.source.varies:
             points += ", moved to these covariates"
         if count := int((~data.exact).sum()):
             points += f", {censored} {count} censored"
-        return {"title": data.title if units else data.name, "points": points, "prob": prob}
+        return Words(data.title if units else data.name, points, prob)
 
     def return_levels_data(
         self, periods: Any = None, newdata: Any = None, prob: float = 0.95
@@ -92,11 +90,10 @@ class Plotting:
         data, posterior = self.return_levels_data(periods, newdata, prob), self._posterior
         words = self._words(prob, moved=True)
         if data.observed.empty:
-            words["points"] = "Observations not shown"
-        kinds = {"pp": "Point process", "rlargest": "r-largest"}
-        label = kinds.get(posterior.kind, posterior.family.label) if label is None else label
+            words = words._replace(points="Observations not shown")
+        label = (posterior.scheme.label or posterior.family.label) if label is None else label
         minima = posterior.observations.sign < 0
-        return levels.return_levels(*data, ax, label=label, minima=minima, **words)
+        return levels.return_levels(*data, ax, label, minima, words)
 
     def pp_data(self, prob: float = 0.95) -> pd.DataFrame:
         """The numbers of `plot_pp`: ``empirical, model, lower, upper``, a row for each rank."""
@@ -117,7 +114,7 @@ class Plotting:
         """
         from pymc_extremes.plots.agreement import pp
 
-        return pp(self.pp_data(prob), ax, **self._words(prob, moved=False, units=False))
+        return pp(self.pp_data(prob), ax, self._words(prob, moved=False, units=False))
 
     def qq_data(self, prob: float = 0.95) -> pd.DataFrame:
         """The numbers of `plot_qq`: ``model, observed, lower, upper``, a row for each rank.
@@ -144,7 +141,7 @@ class Plotting:
         from pymc_extremes.plots.agreement import qq
 
         table = self.qq_data(prob)
-        return qq(table, ax, **self._words(prob, moved=False, units=table.attrs["scale"] == "data"))
+        return qq(table, ax, self._words(prob, moved=False, units=table.attrs["scale"] == "data"))
 
     def density_data(
         self, newdata: Any = None, prob: float = 0.95, bins: int | None = None
@@ -187,7 +184,7 @@ class Plotting:
         from pymc_extremes.plots.agreement import density
 
         words = self._words(prob, moved=True, censored="with the fit's share of")
-        return density(*self.density_data(newdata, prob, bins), ax, **words)
+        return density(*self.density_data(newdata, prob, bins), ax, words)
 
     def cdf_data(self, newdata: Any = None, prob: float = 0.95) -> PlotData:
         """The numbers of `plot_cdf`, which describes the parameters.
@@ -215,15 +212,7 @@ class Plotting:
         """
         from pymc_extremes.plots.agreement import cdf
 
-        return cdf(*self.cdf_data(newdata, prob), ax, **self._words(prob, moved=True))
-
-    def _categories(self) -> list[str]:
-        """The columns that the formulas treat as labels, even if they hold numbers."""
-        if (structure := self._origin.structure) is None:
-            return []
-        formulas = " ".join(structure.spec.formulas.values())
-        grouped = [term.columns[0] for term in structure.latents if isinstance(term, Group)]
-        return grouped + re.findall(r"\bC\(\s*`?([^`,)]*[^`,)\s])", formulas)
+        return cdf(*self.cdf_data(newdata, prob), ax, self._words(prob, moved=True))
 
     def _dimensions(self) -> list[str]:
         """The columns that label a hand-written model's dimensions."""
@@ -248,8 +237,9 @@ class Plotting:
         observed : pandas.DataFrame
             ``x, level`` of each exact value, as it was observed.
         """
+        categories = self._origin.structure.categories() if self._origin.structure else []
         return curves.covariate_curves(
-            self._posterior, x, periods, at, prob, self._categories(), self._dimensions()
+            self._posterior, x, periods, at, prob, categories, self._dimensions()
         )
 
     def plot_covariate(

@@ -32,7 +32,9 @@ def _fit(args: argparse.Namespace, report: Report) -> int:
     fit = read_model(args, report).fit(
         args.draws, random_seed=args.seed, progressbar=sys.stdout.isatty()
     )
-    data, newdata = fit._posterior.observations, None
+    from pymc_extremes.api.fit import record_of
+
+    data, newdata = record_of(fit), None
     if args.trend:
         newdata = {"year": args.at or [float(data.frame["year"].max())]}
     levels = fit.return_level_table(args.periods, newdata, args.prob).reset_index()
@@ -51,7 +53,7 @@ def _fit(args: argparse.Namespace, report: Report) -> int:
     for doubt in report.doubts:
         report.say(f"WARNING: {doubt}")
     if args.out is not None:
-        write_results(fit, levels, newdata, args, report)
+        write_results(fit, data, levels, newdata, args, report)
     if report.doubts:
         print("pymc-extremes: this fit is not to be trusted.", file=sys.stderr)
     return UNTRUSTWORTHY if report.doubts else 0
@@ -84,6 +86,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         reason = f"{error.strerror}: {error.filename}" if error.filename else str(error)
         print("pymc-extremes:", *printable(reason).split(), file=sys.stderr)
-    except (argparse.ArgumentError, ValueError, TypeError, pe.DataWarning) as error:
+    except (argparse.ArgumentError, ValueError, TypeError) as error:
         print("pymc-extremes:", in_flags(error), file=sys.stderr)
     return BAD_INPUT

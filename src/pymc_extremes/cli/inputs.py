@@ -1,7 +1,6 @@
 """From the file and the flags to a model."""
 
 import argparse
-import warnings
 from typing import Any
 
 import pymc_extremes as pe
@@ -30,8 +29,9 @@ def _refuse_undated_series(times: Any) -> None:
 
 def _as_maxima(table: Any, args: argparse.Namespace, report: Report) -> tuple[Any, str]:
     """The whole table, so that its bounds and historic flags count, and the formula's left side."""
-    from pymc_extremes.records import choose_series, names, refuse_raw_series
+    from pymc_extremes.records import choose_series, names
     from pymc_extremes.records.columns import find_times, is_dated
+    from pymc_extremes.records.gate import Gate, Schedule
 
     if args.family == "rlargest":
         times, left = find_times(table, args.time)[0], args.column or ""
@@ -39,11 +39,10 @@ def _as_maxima(table: Any, args: argparse.Namespace, report: Report) -> tuple[An
         bounds = {f"{name}_{side}" for name in table for side in ("lower", "upper")} - {args.column}
         series = choose_series(table.drop(columns=bounds, errors="ignore"), args.column, args.time)
         times, left, table.attrs["value_column"] = series.index, "", series.name
-        with warnings.catch_warnings():
-            # A note that the periods are not in years would not travel with levels.csv.
-            if args.blocks_per_year is None:
-                warnings.simplefilter("error", pe.DataWarning)
-            refuse_raw_series(series, args.blocks_per_year or 1)
+        gate = Gate()
+        gate.inspect(Schedule(times, args.blocks_per_year or 1, one_site=True))
+        # A note that the periods are not in years would not travel with levels.csv.
+        gate.report(strict=args.blocks_per_year is None)
     dated = is_dated(times)
     if args.blocks_per_year is None:
         if not dated:
@@ -61,7 +60,7 @@ def read_model(args: argparse.Namespace, report: Report) -> Any:
     table = pe.read_table(args.file, **given(args, *READING))
     kind = table.attrs.get("format", "table")
     report.say(f"Read {len(table):,} rows ({kind}) of {', '.join(map(str, table))}.")
-    common = given(args, "column", "time", "minima", *SERIES)
+    common = given(args, "column", "time", "minima", "missing", *SERIES)
     options, left = given(args, "family", "units", "minima"), ""
     data: Any
     if args.threshold is not None:
@@ -75,7 +74,9 @@ def read_model(args: argparse.Namespace, report: Report) -> Any:
         data = pe.block_maxima(table, **given(args, *BLOCKS), **common)
     else:
         data, left = _as_maxima(table, args, report)
-        options |= given(args, "blocks_per_year", *["r"] * (args.family == "rlargest"))
+        options |= given(args, "blocks_per_year", "missing")
+        if args.family == "rlargest":
+            options |= given(args, "r")
     if args.trend and args.family == "gpd":
         return pe.Model(data, scale="~ year", **options)
     return pe.Model(data, f"{left} ~ {'year' if args.trend else 1}", **options)

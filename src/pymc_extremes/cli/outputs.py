@@ -29,11 +29,11 @@ def _cell(text: str) -> str:
 
 
 def write_results(
-    fit: Any, levels: Any, newdata: Any, args: argparse.Namespace, report: Report
+    fit: Any, data: Any, levels: Any, newdata: Any, args: argparse.Namespace, report: Report
 ) -> None:
     from matplotlib.figure import Figure
 
-    data, folder = fit._posterior.observations, args.out
+    folder = args.out
     single = Figure(figsize=(6.4, 4.4), layout="constrained")
     panels = Figure(figsize=(10.5, 8), layout="constrained")
     last = newdata and {"year": newdata["year"][-1]}

@@ -29,7 +29,8 @@ def in_flags(message: object) -> str:
 
     def as_flag(match: re.Match[str]) -> str:
         items = (match[2] or "").replace(",", "")
-        return f"{flag(match[1])} {items}".rstrip() + " " * bool(match[3] is not None)
+        text = f"{flag(match[1])} {items}".rstrip()
+        return text if match[3] is None else f"{text} "  # the value follows
 
     text = " ".join(printable(str(message)).split())
     for phrase, replacement in _PHRASES.items():

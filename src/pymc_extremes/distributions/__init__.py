@@ -1,5 +1,6 @@
 """The families and the tail prior as PyMC distributions."""
 
+from pymc_extremes import engine  # noqa: F401 (it registers a rewrite of their densities)
 from pymc_extremes.distributions import gaps  # noqa: F401 (it registers a transform with PyMC)
 from pymc_extremes.distributions.laws import BGEV, EGEV, GEV, GGEV, GPD, TGEV
 from pymc_extremes.distributions.pctail import PCTail

@@ -4,11 +4,8 @@ from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
-from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
-from pymc.distributions.distribution import Continuous, DistributionMeta
-from pymc.distributions.transforms import _default_transform
-from pymc.logprob.transforms import Transform
 
+from pymc_extremes import internals
 from pymc_extremes.distributions.random import (
     ScalarParameterRV,
     SymbolicSource,
@@ -16,7 +13,7 @@ from pymc_extremes.distributions.random import (
     filled,
     signature,
 )
-from pymc_extremes.families import FAMILIES, Family, gpd
+from pymc_extremes.families import FAMILIES, Family
 from pymc_extremes.families.base import P_Q, P_SPREAD, to_w, to_z
 from pymc_extremes.families.moments import Moments, moments
 from pymc_extremes.ops import math as m
@@ -34,7 +31,7 @@ class FamilyRV(ScalarParameterRV):
         return mu + sigma * cls.family.draw_z(source, *rest)
 
 
-class ResidualTransform(Transform):
+class ResidualTransform(internals.Transform):
     """Sample a latent variable as w (log w for the GPD), whose range no parameter moves."""
 
     name, ndim_supp = "residual", 0
@@ -56,14 +53,16 @@ class ResidualTransform(Transform):
         return m.log(sigma) + (xi * m.exp(value) + value if self.positive else xi * value)
 
 
-@_default_transform.register(FamilyRV)
-def _transform(op: FamilyRV, rv: Array) -> Transform | None:
-    return ResidualTransform(op.family is gpd) if op.family.has_wall else None
+@internals._default_transform.register(FamilyRV)
+def _transform(op: FamilyRV, rv: Array) -> internals.Transform | None:
+    return ResidualTransform(op.family.starts_at_location) if op.family.has_wall else None
 
 
 def checked(family: Family, value: Array, parameters: tuple[Array, ...]) -> Array:
     """Apply PyMC's convention for invalid parameters to a log-probability."""
-    return check_parameters(value, *family.conditions(*parameters[1:]), msg=family.requirements)
+    return internals.check_parameters(
+        value, *family.conditions(*parameters[1:]), msg=family.requirements
+    )
 
 
 @cache
@@ -81,9 +80,9 @@ def _members(family: Family) -> dict[str, Any]:
 
     def icdf(value: Array, *parameters: Array) -> Array:
         p = as_parameter(value)
-        level = check_icdf_value(family.quantile(p, 1 - p, *parameters), p)
+        level = internals.check_icdf_value(family.quantile(p, 1 - p, *parameters), p)
         conditions = family.conditions(*parameters[1:])
-        return check_icdf_parameters(level, *conditions, msg=family.requirements)
+        return internals.check_icdf_parameters(level, *conditions, msg=family.requirements)
 
     def support_point(rv: Array, size: Array, *parameters: Array) -> Array:
         mu, sigma, *rest = parameters
@@ -111,7 +110,7 @@ def __getattr__(name: str) -> type:
 _DISTRIBUTIONS: dict[Family, Any] = {}
 
 
-class _FamilyMeta(DistributionMeta):
+class _FamilyMeta(internals.DistributionMeta):
     def __new__(cls, name: str, bases: tuple[type, ...], body: dict[str, Any]) -> Any:
         if "family" not in body:
             return super().__new__(cls, name, bases, body)
@@ -120,7 +119,7 @@ class _FamilyMeta(DistributionMeta):
         return made
 
 
-class FamilyDistribution(Continuous, metaclass=_FamilyMeta):
+class FamilyDistribution(internals.Continuous, metaclass=_FamilyMeta):
     """A distribution whose class body names its `family`."""
 
     family: ClassVar[Family]
@@ -134,7 +133,7 @@ class FamilyDistribution(Continuous, metaclass=_FamilyMeta):
         given = dict(zip(names, args, strict=False))
         if twice := [name for name in given if name in kwargs]:
             raise TypeError(f"{family.label} got {twice[0]} twice.")
-        defaults = {"xi": 0.0, **family.settings}
+        defaults = {family.shape_name: 0.0, **family.settings}
         if family.extra:
             defaults[family.extra.name] = family.extra.neutral
         return [given.get(name, kwargs.pop(name, defaults[name])) for name in names]

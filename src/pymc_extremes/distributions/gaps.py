@@ -2,11 +2,9 @@
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import PartialObservedRV
-from pymc.distributions.transforms import _default_transform
-from pymc.logprob.transforms import Transform
 
 from pymc_extremes.distributions.base import FamilyRV
+from pymc_extremes.internals import PartialObservedRV, Transform, _default_transform
 from pymc_extremes.ops.math import Array
 
 

@@ -3,10 +3,8 @@
 from typing import Any
 
 import numpy as np
-from pymc.distributions.continuous import BoundedContinuous, bounded_cont_transform
-from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
-from pymc.distributions.transforms import _default_transform
 
+from pymc_extremes import internals
 from pymc_extremes.distributions.random import (
     ScalarParameterRV,
     SymbolicSource,
@@ -29,16 +27,18 @@ class PCTailRV(ScalarParameterRV):
         return pctail.quantile(p, 1 - p, *parameters)
 
 
-@_default_transform.register(PCTailRV)
+@internals._default_transform.register(PCTailRV)
 def _transform(op: PCTailRV, rv: Array) -> Any:
-    return bounded_cont_transform(op, rv, bound_args_indices=(3, 4))
+    return internals.bounded_cont_transform(op, rv, bound_args_indices=(3, 4))
 
 
 def _checked(value: Array, parameters: tuple[Array, ...]) -> Array:
-    return check_parameters(value, *pctail.conditions(*parameters), msg=pctail.REQUIREMENTS)
+    return internals.check_parameters(
+        value, *pctail.conditions(*parameters), msg=pctail.REQUIREMENTS
+    )
 
 
-class PCTail(BoundedContinuous):
+class PCTail(internals.BoundedContinuous):
     r"""Penalised-complexity prior on a tail index, shrinking toward the Gumbel tail at 0.
 
     .. math:: \pi(\xi) \propto e^{-\lambda |d(\xi)|} d'(\xi), \qquad
@@ -115,5 +115,7 @@ class PCTail(BoundedContinuous):
 
     def icdf(value: Array, *parameters: Array) -> Array:
         p = as_parameter(value)
-        xi = check_icdf_value(pctail.quantile(p, 1 - p, *parameters), p)
-        return check_icdf_parameters(xi, *pctail.conditions(*parameters), msg=pctail.REQUIREMENTS)
+        xi = internals.check_icdf_value(pctail.quantile(p, 1 - p, *parameters), p)
+        return internals.check_icdf_parameters(
+            xi, *pctail.conditions(*parameters), msg=pctail.REQUIREMENTS
+        )

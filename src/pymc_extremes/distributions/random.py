@@ -3,11 +3,8 @@
 from typing import Any
 
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
+from pymc_extremes import internals
 from pymc_extremes.ops.math import Array
 
 
@@ -28,7 +25,7 @@ class SymbolicSource:
         return draws
 
 
-class ScalarParameterRV(SymbolicRandomVariable):
+class ScalarParameterRV(internals.SymbolicRandomVariable):
     """A random variable whose draws are a graph, so that every backend can run them."""
 
     @classmethod
@@ -38,9 +35,9 @@ class ScalarParameterRV(SymbolicRandomVariable):
     @classmethod
     def rv_op(cls, *parameters: Array, size: Any = None, rng: Any = None) -> Array:
         tensors = [pt.as_tensor(parameter) for parameter in parameters]
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        if rv_size_is_none(size):
-            size = implicit_size_from_params(*tensors, ndims_params=cls.ndims_params)
+        rng, size = internals.normalize_rng_param(rng), internals.normalize_size_param(size)
+        if internals.rv_size_is_none(size):
+            size = internals.implicit_size_from_params(*tensors, ndims_params=cls.ndims_params)
         # Fresh inputs, because one variable may be given for two parameters.
         inner = [tensor.type() for tensor in tensors]
         source = SymbolicSource(rng, size)
@@ -60,6 +57,6 @@ def as_parameter(value: Array) -> Array:
 
 def filled(size: Any, value: Array, *parameters: Array) -> Array:
     """Broadcast a support point to its variable's shape."""
-    if rv_size_is_none(size):
+    if internals.rv_size_is_none(size):
         return pt.broadcast_arrays(value, *parameters)[0]
     return pt.full(size, value)

@@ -4,15 +4,12 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Continuous
-from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.distributions.transforms import _default_transform
-from pymc.logprob.transforms import Transform
 
 from pymc_extremes.distributions.base import ResidualTransform, checked
 from pymc_extremes.distributions.random import ScalarParameterRV, SymbolicSource, as_parameter
 from pymc_extremes.families import gev, rlargest
 from pymc_extremes.families.base import to_z
+from pymc_extremes.internals import Continuous, Transform, _default_transform, rv_size_is_none
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 

@@ -1,53 +1,19 @@
 """Censored observations: the event that a value fell between two bounds."""
 
-from functools import cache
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import (
-    Discrete,
-    Distribution,
-    DistributionMeta,
-    SymbolicRandomVariable,
-    _support_point,
-)
-from pymc.distributions.mixture import MixtureRV
-from pymc.distributions.shape_utils import (
-    _change_dist_size,
-    change_dist_size,
-    convert_dims,
-    implicit_size_from_params,
-    rv_size_is_none,
-)
-from pymc.logprob.abstract import _logprob
-from pymc.util import check_dist_not_registered
-from pytensor.compile import SharedVariable
-from pytensor.graph.basic import Constant
-from pytensor.tensor.random.op import RandomVariable
-from pytensor.tensor.random.utils import normalize_size_param
+from pytensor.graph import Constant
 
+from pymc_extremes import internals
 from pymc_extremes.distributions.base import FamilyRV, checked
 from pymc_extremes.distributions.random import (
-    ScalarParameterRV,
-    SymbolicSource,
     as_parameter,
-    signature,
 )
-from pymc_extremes.families import FAMILIES, Family
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
-
-
-class WithinRV(ScalarParameterRV):
-    """1 if a draw from the family lies in (lower, upper], which come before its parameters."""
-
-    family: ClassVar[Family]
-
-    @classmethod
-    def draw(cls, source: SymbolicSource, *parameters: Array) -> Array:
-        return (m.log(source.uniform()) < cls.family.logprob_between(*parameters)).astype("int64")
 
 
 def _event(value: Array, log_probability: Array) -> Array:
@@ -56,37 +22,7 @@ def _event(value: Array, log_probability: Array) -> Array:
     return m.where(happened, log_probability, m.log1mexp(m.guard(~happened, log_probability, -1.0)))
 
 
-@cache
-def within(family: Family) -> Any:
-    """Return the distribution of that event, as ``within(gev)(name, lower, upper, mu, ...)``."""
-    body = {
-        "family": family,
-        "name": f"within_{family.name}",
-        "extended_signature": signature(2 + len(family.parameters)),
-        "_print_name": (f"Within{family.label}", rf"\operatorname{{Within{family.label}}}"),
-        "__module__": __name__,
-    }
-    rv_type: Any = type(f"{family.name}_RV", (WithinRV,), body)
-
-    def dist(cls: Any, *parameters: Array, **kwargs: Any) -> Array:
-        return super(made, cls).dist(list(parameters), **kwargs)
-
-    def logp(value: Array, *parameters: Array) -> Array:
-        return checked(family, _event(value, family.logprob_between(*parameters)), parameters[2:])
-
-    members = {"rv_type": rv_type, "rv_op": rv_type.rv_op, "dist": classmethod(dist), "logp": logp}
-    made = DistributionMeta(f"Within{family.label}", (Discrete,), members)
-    return made
-
-
-def __getattr__(name: str) -> type:
-    # Pickle finds the generated classes by name, in a process that has not made them yet.
-    if name.endswith("_RV") and name.removesuffix("_RV") in FAMILIES:
-        return within(FAMILIES[name.removesuffix("_RV")]).rv_type
-    raise AttributeError(name)
-
-
-class IntervalRV(SymbolicRandomVariable):
+class IntervalRV(internals.SymbolicRandomVariable):
     """1 if a draw from any distribution lies in (lower, upper]."""
 
     name = "within"
@@ -95,10 +31,12 @@ class IntervalRV(SymbolicRandomVariable):
 
     @classmethod
     def rv_op(cls, dist: Array, lower: Array, upper: Array, *, size: Any = None) -> Array:
-        size = normalize_size_param(size)
-        if rv_size_is_none(size):
-            size = implicit_size_from_params(dist, lower, upper, ndims_params=cls.ndims_params)
-        dist = change_dist_size(dist, size)
+        size = internals.normalize_size_param(size)
+        if internals.rv_size_is_none(size):
+            size = internals.implicit_size_from_params(
+                dist, lower, upper, ndims_params=cls.ndims_params
+            )
+        dist = internals.change_dist_size(dist, size)
         # Fresh inputs, because one variable may be given for both bounds.
         value, low, high = dist.type(), lower.type(), upper.type()
         inside = ((value > low) & (value <= high)).astype("int64")
@@ -110,7 +48,7 @@ def _log_between(dist: Array, lower: Array, upper: Array) -> Array:
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, FamilyRV):
         return checked(op.family, op.family.logprob_between(lower, upper, *inputs[2:]), inputs[2:])
-    if isinstance(op, MixtureRV):
+    if isinstance(op, internals.MixtureRV):
         weights, *components = inputs[1:]
         if len(components) == 1:
             parts = _log_between(components[0], lower[..., None], upper[..., None])
@@ -128,7 +66,7 @@ def _log_between(dist: Array, lower: Array, upper: Array) -> Array:
     return m.where(possible, whole + share, -np.inf)
 
 
-@_logprob.register(IntervalRV)
+@internals._logprob.register(IntervalRV)
 def _interval_logp(
     op: IntervalRV, values: list[Array], dist: Array, lower: Array, upper: Array, **kwargs: Any
 ) -> Array:
@@ -139,20 +77,20 @@ def _interval_logp(
     return m.where(exact, pm.logp(dist, pt.where(exact, lower, 1.0)), between)
 
 
-@_change_dist_size.register(IntervalRV)
+@internals._change_dist_size.register(IntervalRV)
 def _resize(op: IntervalRV, rv: Array, new_size: Any, expand: bool = False) -> Array:
     size = (*new_size, *rv.shape) if expand else new_size
     return op.rv_op(*rv.owner.inputs, size=size)
 
 
-@_support_point.register(IntervalRV)
+@internals._support_point.register(IntervalRV)
 def _happened(op: IntervalRV, rv: Array, *inputs: Array) -> Array:
     return pt.ones_like(rv)
 
 
 def _check_bounds(lower: Array, upper: Array) -> None:
     """Refuse bounds that hold no value, where they are numbers or `pm.Data`."""
-    if not all(isinstance(end, Constant | SharedVariable) for end in (lower, upper)):
+    if not all(isinstance(end, Constant | internals.SharedVariable) for end in (lower, upper)):
         return
     low, high = np.broadcast_arrays(
         *(end.data if isinstance(end, Constant) else end.get_value() for end in (lower, upper))
@@ -172,7 +110,7 @@ def _as_bound(bound: Array, open_end: float) -> Array:
     return pt.as_tensor(np.asarray(open_end if bound is None else bound, dtype=float))
 
 
-class Within(Distribution):
+class Within(internals.Distribution):
     r"""Observations that are known only to lie between bounds: rounded or censored values.
 
     Each row adds :math:`\log(F(\text{upper}) - F(\text{lower}))` to the likelihood. A row whose
@@ -215,8 +153,13 @@ class Within(Distribution):
 
     @classmethod
     def _shape(cls, dist: Array, lower: Array, upper: Array, options: dict[str, Any]) -> list[int]:
+        if isinstance(options.get("shape"), int):
+            return [options["shape"]]
         sizes = {key: options[key] for key in ("shape", "size") if key in options}
-        dims, model = convert_dims(options.get("dims")), pm.modelcontext(options.get("model"))
+        dims, model = (
+            internals.convert_dims(options.get("dims")),
+            pm.modelcontext(options.get("model")),
+        )
         if dims and not sizes and all(dim in model.dim_lengths for dim in dims):
             sizes["shape"] = [model.dim_lengths[dim] for dim in dims]
         return list(cls.dist(dist, lower, upper, **sizes).shape.eval(mode="FAST_COMPILE"))
@@ -225,12 +168,15 @@ class Within(Distribution):
     def dist(cls, dist: Array, lower: Array = None, upper: Array = None, **kwargs: Any) -> Array:
         """Make the unnamed event, with the parameters that the class describes."""
         op = getattr(getattr(dist, "owner", None), "op", None)
-        if not isinstance(op, RandomVariable | SymbolicRandomVariable) or op.ndim_supp:
+        if (
+            not isinstance(op, internals.RandomVariable | internals.SymbolicRandomVariable)
+            or op.ndim_supp
+        ):
             raise TypeError(
                 "dist must be the law of one value, made with .dist, such as "
                 "pe.GEV.dist(mu, sigma, xi)."
             )
-        check_dist_not_registered(dist)
+        internals.check_dist_not_registered(dist)
         lower, upper = _as_bound(lower, -np.inf), _as_bound(upper, np.inf)
         _check_bounds(lower, upper)
         return super().dist([dist, lower, upper], **kwargs)

@@ -1,7 +1,8 @@
 """What the families share: one change of variable, and the edges of the support.
 
 With z = (y - mu)/sigma, the variable w = log1p(xi·z)/xi has a law that is free of xi. A family is
-that law of w; everything on the scale of y follows here.
+that law of w; everything on the scale of y follows here. A law of another form overrides the
+methods on the scale of y.
 """
 
 from abc import ABC, abstractmethod
@@ -54,9 +55,20 @@ class Family(ABC):
     requirements: ClassVar[str] = "sigma > 0"
     has_wall: ClassVar[bool] = True  # whether the support ends where 1 + xi·z = 0
     prefers_quantiles: ClassVar[bool] = False
-    tail_prior: ClassVar[tuple[float, float, float]] = (2.0, -1.0, 1.0)  # PCTail's arguments
-    xi_range: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
-    tail_name: ClassVar[str] = "xi"  # what the tail index is called in a summary
+    starts_at_location: ClassVar[bool] = False  # as a law of peaks starts at its threshold
+    # What users call the first three parameters, and how to read the third.
+    location_name: ClassVar[str] = "mu"
+    scale_name: ClassVar[str] = "sigma"
+    shape_name: ClassVar[str] = "xi"
+    shape_note: ClassVar[str] = "xi > 0 is a heavy tail (SciPy's c is -xi)."
+    shape_range: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+    # The default prior of the tail: a distribution's name, and its arguments with both bounds.
+    tail_prior: ClassVar[tuple[str, dict[str, float]]] = "PCTail", dict(lam=2, lower=-1, upper=1)
+
+    @property
+    def tail_name(self) -> str:
+        """What the tail index is called in a summary."""
+        return self.shape_name
 
     @property
     def shapes(self) -> tuple[str, ...]:
@@ -66,7 +78,7 @@ class Family(ABC):
     @property
     def parameters(self) -> tuple[str, ...]:
         """Names of all the parameters, in order."""
-        return ("mu", "sigma", "xi", *self.shapes)
+        return (self.location_name, self.scale_name, self.shape_name, *self.shapes)
 
     @abstractmethod
     def logpdf_w(self, w: Array, *shapes: Array) -> Array:
@@ -87,6 +99,10 @@ class Family(ABC):
     @abstractmethod
     def mgf_w(self, s: Array, *shapes: Array) -> Array:
         """E[exp(s·w)], below its pole."""
+
+    def wall_xi(self, shape: Array) -> Array:
+        """The xi with which the support is 1 + xi·z > 0."""
+        return shape
 
     def xi_per_tail_index(self, *shapes: Array) -> Array:
         """The tail index, on which a tail prior acts, is xi over this."""

@@ -90,8 +90,10 @@ class BGEVFamily(GEVFamily):
     name, label = "bgev", "bGEV"
     settings: ClassVar[dict[str, float]] = {"p_a": 0.05, "p_b": 0.2, "blend": 5.0}
     requirements = "sigma > 0, xi >= 0, 0 < p_a < p_b < 1, blend > 0"
-    has_wall, prefers_quantiles = False, True
-    tail_prior, xi_range = (7.0, 0.0, 0.5), (0.0, np.inf)
+    has_wall = False
+    prefers_quantiles = True
+    shape_range = (0.0, np.inf)
+    tail_prior = "PCTail", dict(lam=7, lower=0, upper=0.5)
 
     def conditions(self, sigma: Array, xi: Array, *shapes: Array) -> list[Array]:
         p_a, p_b, blend = shapes

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import special
 
 from pymc_extremes.families.base import POSITIVE_GRID, Extra, Family, to_z
-from pymc_extremes.ops import gamma
-from pymc_extremes.ops import math as m
+from pymc_extremes.ops import gamma, math as m
 from pymc_extremes.ops.math import Array
 
 

@@ -9,6 +9,7 @@ from pymc_extremes.ops.math import Array
 
 class GPDFamily(Family):
     name, label = "gpd", "GPD"
+    starts_at_location = True
 
     def reduce(self, y: Array, mu: Array, sigma: Array, *rest: Array) -> tuple[Array, Array]:
         w, inside = super().reduce(y, mu, sigma, *rest)

@@ -37,6 +37,10 @@ class Law:
     def shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(*map(np.shape, self.values))
 
+    def at(self, rows: Array) -> "Law":
+        """The law at some rows, for parameters that are one value or one for each row."""
+        return Law(self.family, tuple(v[rows] if v.ndim else v for v in self.values))
+
     def _call(self, method: Any, *arguments: Array) -> np.ndarray:
         # The formulas compute every branch and keep one, so a discarded one may overflow.
         with np.errstate(all="ignore"):

@@ -16,6 +16,7 @@ class PointMass:
 
     name, label, parameters = "point", "point mass", ("at",)
     requirements = "a finite point mass"
+    starts_at_location = True
 
     def is_valid(self, at: np.ndarray) -> np.ndarray:
         return np.isfinite(at)
@@ -61,11 +62,13 @@ class Mixture:
 
     components: tuple[Component, ...]
 
-    @classmethod
-    def named(cls, names: Sequence[str]) -> "Mixture":
-        """The mixture whose components have these names."""
-        known: dict[str, Component] = {**FAMILIES, point_mass.name: point_mass}
-        return cls(tuple(known[name] for name in names))
+    @property
+    def name(self) -> str:
+        return "mixture of " + " ".join(component.name for component in self.components)
+
+    @property
+    def shape_note(self) -> str:
+        return next(c.shape_note for c in self.components if isinstance(c, Family))
 
     @property
     def label(self) -> str:
@@ -181,3 +184,9 @@ def draw(family: Family | Mixture, source: Any, values: Sequence[np.ndarray]) ->
         return family.draw(source, *values)
     mu, sigma, *rest = values
     return mu + sigma * family.draw_z(source, *rest)
+
+
+def law_named(name: str) -> Family | Mixture:
+    """The family or the mixture that has this `name`."""
+    known: dict[str, Component] = {**FAMILIES, point_mass.name: point_mass}
+    return FAMILIES.get(name) or Mixture(tuple(known[word] for word in name.split()[2:]))

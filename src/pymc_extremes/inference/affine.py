@@ -9,17 +9,20 @@ from typing import Any, NamedTuple
 
 import pytensor.scalar as ps
 import pytensor.tensor as pt
-from pytensor.compile.ops import ViewOp
-from pytensor.graph.basic import Apply
-from pytensor.graph.traversal import toposort
-from pytensor.tensor.basic import Alloc
-from pytensor.tensor.elemwise import DimShuffle, Elemwise
-from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
-from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
+from pytensor.graph import Apply
 
+from pymc_extremes import internals
 from pymc_extremes.ops.math import Array
 
-_REARRANGING = (DimShuffle, Alloc, Reshape, SpecifyShape, Subtensor, AdvancedSubtensor, ViewOp)
+_REARRANGING = (
+    internals.DimShuffle,
+    internals.Alloc,
+    internals.Reshape,
+    internals.SpecifyShape,
+    internals.Subtensor,
+    internals.AdvancedSubtensor,
+    internals.ViewOp,
+)
 
 
 class Line(NamedTuple):
@@ -61,13 +64,13 @@ def _elementwise(scalar: Any, terms: list[Any]) -> Line:
 
 
 def _through(node: Apply, terms: list[Any]) -> Any:
-    if isinstance(node.op, Elemwise):
+    if isinstance(node.op, internals.Elemwise):
         return _elementwise(node.op.scalar_op, terms)
     line, *rest = terms
     if not isinstance(line, Line) or any(isinstance(term, Line) for term in rest):
         raise NotAffine
     slope, offset = pt.broadcast_arrays(line.slope, line.offset)
-    if isinstance(node.op, Shape | Shape_i):
+    if isinstance(node.op, internals.Shape | internals.Shape_i):
         return node.op(offset)
     if isinstance(node.op, _REARRANGING):
         slope, offset = (node.op.make_node(part, *rest).outputs[0] for part in (slope, offset))
@@ -79,7 +82,7 @@ def lines_in(s: Array, outputs: Sequence[Array]) -> list[Line]:
     """Write each output as a line in the scalar `s`, with coefficients that are free of it."""
     zero, one = pt.constant(0.0, dtype="float64"), pt.constant(1.0, dtype="float64")
     known: dict[Any, Any] = {s: Line(one, zero, unit=True)}
-    for node in toposort(outputs, blockers=[s]):
+    for node in internals.toposort(outputs, blockers=[s]):
         terms = [known.get(v, v) for v in node.inputs]
         if any(isinstance(term, Line) for term in terms):
             known[node.outputs[0]] = _through(node, terms)

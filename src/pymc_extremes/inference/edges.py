@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pytensor.graph.traversal import ancestors
+from pytensor.graph import ancestors
 
 from pymc_extremes.inference.observed import Observed
 from pymc_extremes.inference.target import Target

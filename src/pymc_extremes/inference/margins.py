@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytensor.scalar as ps
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor.elemwise import DimShuffle
+from pytensor.graph import ancestors
 
+from pymc_extremes.internals import DimShuffle
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 from pymc_extremes.ops.scalar import Guard, Kernel

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from pymc_extremes.engine.program import Program
 from pymc_extremes.inference.approximate import find_mode
 from pymc_extremes.inference.start import safe_start
 from pymc_extremes.inference.target import Density, Target, finite_or_impossible
-from pymc_extremes.ops.program import Program
 
 _FINE = 1e-3  # of a standard error: the step of differences, when the maximum itself is wanted
 _STIFFNESS = 25.0
@@ -36,19 +36,15 @@ class Likelihood:
         self._graph = self.target.log_terms(model.observed_RVs, jacobian=False)
         self._program = Program([self.target.x], [self._graph], batched=True)
 
-    def _function(
-        self, data: Mapping[str, Any] | None = None
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        return finite_or_impossible(self._program.bind(data))
-
     def search(
         self, data: Mapping[str, Any] | None = None, start: np.ndarray | None = None
     ) -> Maximum:
         """Climb from the posterior mode, which a poor local maximum does not attract."""
-        posterior, loglik = self.target.density(data), self._function(data)
-        if start is not None and posterior.logp(start[None]) > posterior.logp(
-            posterior.start[None]
-        ):
+        posterior, loglik = (
+            self.target.density(data),
+            finite_or_impossible(self._program.bind(data)),
+        )
+        if start is not None and posterior.logp(np.array([posterior.start, start])).argmax():
             posterior = replace(posterior, start=start)
         mode = find_mode(posterior)
         start = max(mode.centre, posterior.start, key=lambda x: loglik(x[None])[0])
@@ -70,9 +66,8 @@ class Likelihood:
         if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() <= 0:
             return replace(top, root=np.full_like(top.root, np.nan), converged=False)
         root = top.root @ np.linalg.cholesky(np.linalg.inv(information))
-        return replace(
-            top, root=root, converged=top.converged and np.abs(slopes[0] @ root).max() < 1e-3
-        )
+        level = np.abs(slopes[0] @ root).max() < 1e-3
+        return replace(top, root=root, converged=top.converged and level)
 
     def profile_interval(
         self, top: Maximum, quantity: Callable[[np.ndarray], np.ndarray], drop: float
@@ -84,19 +79,19 @@ class Likelihood:
         """
         from scipy.optimize import brentq
 
-        loglik, estimate = self._function(), quantity(top.x[None])[0]
+        loglik, estimate = finite_or_impossible(self._program.bind()), quantity(top.x[None])[0]
         error = np.linalg.norm(sensitivity(quantity, top))
         if error == 0:
             return estimate, estimate
         solved = {0.0: (top.x, top.root)}
 
+        def distance(x: np.ndarray) -> np.ndarray:
+            return np.arcsinh((quantity(x) - estimate) / error)
+
         def excess(aim: float) -> float:
             def penalised(x: np.ndarray) -> np.ndarray:
                 with np.errstate(all="ignore"):
-                    values = (
-                        loglik(x)
-                        - _STIFFNESS * (np.arcsinh((quantity(x) - estimate) / error) - aim) ** 2
-                    )
+                    values = loglik(x) - _STIFFNESS * (distance(x) - aim) ** 2
                 return np.where(np.isnan(values), -np.inf, values)
 
             x, root = solved[min(solved, key=lambda known: abs(known - aim))]
@@ -112,10 +107,7 @@ class Likelihood:
                     break
             else:
                 # Either the quantity has reached a bound of its own, or the data set it none.
-                if (
-                    abs(np.arcsinh((quantity(solved[aim][0][None])[0] - estimate) / error))
-                    > _FARTHEST - 2
-                ):
+                if abs(distance(solved[aim][0][None])[0]) > _FARTHEST - 2:
                     return side * np.inf
             return float(quantity(solved[aim][0][None])[0])
 

@@ -13,14 +13,15 @@ import pytensor
 import pytensor.tensor as pt
 import threadpoolctl
 import xarray as xr
-from pytensor.graph.basic import Apply, Constant
-from pytensor.graph.traversal import ancestors, toposort
+from pytensor.graph import Apply, Constant, ancestors
 
+from pymc_extremes.engine.lowering import adds_booleans, is_dense
+from pymc_extremes.engine.program import Program
+from pymc_extremes.engine.tape import identity
 from pymc_extremes.inference.approximate import Ellipse
 from pymc_extremes.inference.target import Target
 from pymc_extremes.inference.tuning import tuning_for
-from pymc_extremes.ops.lowering import adds_booleans, is_dense
-from pymc_extremes.ops.program import Program, identity
+from pymc_extremes.internals import toposort
 
 _LITERALS = {0.0, 0.5, 1.0, 2.0, np.inf}
 _STATISTICS = (

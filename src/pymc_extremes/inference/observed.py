@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.censored import CensoredRV
-from pymc.distributions.distribution import PartialObservedRV
-from pymc.distributions.truncated import TruncatedRV
-from pytensor.tensor.elemwise import DimShuffle
 
 from pymc_extremes.distributions.base import FamilyRV
 from pymc_extremes.distributions.gaps import at_rows
 from pymc_extremes.distributions.rlargest import RLargestRV
-from pymc_extremes.distributions.within import IntervalRV, WithinRV
+from pymc_extremes.distributions.within import IntervalRV
 from pymc_extremes.families import Family, gev
+from pymc_extremes.internals import CensoredRV, DimShuffle, PartialObservedRV, TruncatedRV
 from pymc_extremes.ops.math import Array
 
 
@@ -28,7 +25,7 @@ class Observed:
     name: str
     kind: str  # "plain", "censored", "truncated" or "rlargest"
     family: Family
-    parameters: tuple[Array, ...]
+    parameters: tuple[Array, ...]  # with the xi of the wall as the third
     lower: Array
     upper: Array
     imputed: Array | None = None  # the free variable that fills the gaps
@@ -63,9 +60,6 @@ def read_record(model: Any, rv: Array) -> Record:
     elif isinstance(op, IntervalRV):
         kind, rv = "censored", inputs[0]
         lower, upper = pt.where(y, inputs[1], -np.inf), pt.where(y, inputs[2], np.inf)
-    elif isinstance(op, WithinRV):
-        kind = "censored"
-        lower, upper = pt.where(y, inputs[2], -np.inf), pt.where(y, inputs[3], np.inf)
     elif isinstance(op, RLargestRV):
         kind = "rlargest"
     if isinstance(rv.owner.op, TruncatedRV):
@@ -80,8 +74,6 @@ def family_of(dist: Array) -> tuple[Family, tuple[Array, ...]] | None:
         return op.family, tuple(inputs[2:])
     if isinstance(op, RLargestRV):
         return gev, tuple(inputs[2:5])
-    if isinstance(op, WithinRV):
-        return op.family, tuple(inputs[4:])
     if isinstance(op, TruncatedRV) and isinstance(op.base_rv_op, FamilyRV):
         return op.base_rv_op.family, tuple(inputs[2:-2])
     return None
@@ -91,7 +83,8 @@ def _describe(model: Any, rv: Array) -> Observed | None:
     record = read_record(model, rv)
     if (law := family_of(record.dist)) is None:
         return None
-    family, parameters = law
+    family, (mu, sigma, shape, *rest) = law
+    parameters = (mu, sigma, family.wall_xi(shape), *rest)
     if record.kind == "rlargest":
         parameters = tuple(parameter[..., None] for parameter in parameters)
     if record.seen is not None:

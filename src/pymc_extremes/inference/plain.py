@@ -5,13 +5,9 @@ from typing import Any
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions import transforms
-from pymc.util import UNSET
-from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph.replace import clone_replace
-from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.graph.traversal import graph_inputs
-from pytensor.tensor.random.op import RNGConsumerOp
+from pytensor.graph import clone_replace, graph_inputs, rewrite_graph
+
+from pymc_extremes.internals import UNSET, RNGConsumerOp, SharedVariable, transforms
 
 _TRANSFORMS = {
     None: None,
@@ -57,7 +53,7 @@ def _transform(model: Any, rv: Any, twin: Any) -> Any:
 
 def _lower(graphs: list[Any]) -> list[Any]:
     """A copy of the graphs in ordinary tensors, with copies of their named data."""
-    from pytensor.xtensor import as_xtensor
+    from pymc_extremes.internals import as_xtensor
 
     data = {
         leaf: as_xtensor(pytensor.shared(leaf.get_value(), leaf.name), dims=leaf.type.dims)

@@ -9,18 +9,15 @@ import numpy as np
 import pymc as pm
 import threadpoolctl
 import xarray as xr
-from pymc.util import get_random_generator
 
 from pymc_extremes.inference import keywords
 from pymc_extremes.inference.edges import why_the_edge_stays
-from pymc_extremes.inference.engine import Sampler
-from pymc_extremes.inference.keywords import check_keywords, check_options
 from pymc_extremes.inference.plain import as_plain, has_dims
+from pymc_extremes.inference.sampler import Sampler
 from pymc_extremes.inference.start import is_safe, safe_start
 from pymc_extremes.inference.trace import health_of, keep_only, package
+from pymc_extremes.internals import get_random_generator
 from pymc_extremes.messages import ModelWarning, warn
-
-__all__ = ["Sampler", "check_keywords", "check_options", "sample"]
 
 
 def _why_unchanged(model: Any, options: Mapping[str, Any]) -> str | None:
@@ -134,7 +131,7 @@ def sample(
     """
     began, model = time.perf_counter(), pm.modelcontext(model)
     count = 4 if chains is None else chains
-    check_options(sampler, draws, count)
+    keywords.check_options(sampler, draws, count)
     if not model.free_RVs:
         raise ValueError(
             "Every parameter is fixed, so there is nothing to sample. Give one a prior."

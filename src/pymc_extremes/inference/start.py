@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
+from pymc_extremes.engine.program import Program
 from pymc_extremes.inference.margins import Margin
 from pymc_extremes.inference.observed import Observed
 from pymc_extremes.inference.target import Target
 from pymc_extremes.ops.math import Array
-from pymc_extremes.ops.program import Program
 
 _CLEARANCE = 0.3  # of 1 + xi·z, which is 1 at the location and 0 at the wall
 _TOUCHING = 1e-3
@@ -38,8 +38,7 @@ def _residual(margin: Margin) -> _Residual:
 def _margin_of(observed: Observed) -> Margin:
     mu, sigma, xi = observed.parameters[:3]
     y = pt.where(pt.isinf(observed.lower), observed.upper, observed.lower)
-    above_mu = bool(observed.family.lowest_z(np.float64(-1)) == 0)
-    return Margin(y, mu, sigma, xi, has_wall=observed.family.has_wall, above_mu=above_mu)
+    return Margin(y, mu, sigma, xi, observed.family.has_wall, observed.family.starts_at_location)
 
 
 def _residuals(target: Target, bounds: bool = False) -> list[_Residual]:

@@ -8,19 +8,14 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.initial_point import convert_str_to_rv_dict, make_initial_point_expression
-from pymc.logprob.basic import transformed_conditional_logp
-from pymc.logprob.utils import replace_rvs_by_values
-from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor.random.basic import NormalRV
-from pytensor.tensor.subtensor import Subtensor
+from pytensor.graph import ancestors, graph_replace
 
+from pymc_extremes import internals
+from pymc_extremes.engine.program import Program
 from pymc_extremes.inference.margins import Margin, find_margins
 from pymc_extremes.inference.observed import find_observed
 from pymc_extremes.inference.wall import find_clip, has_moving_wall
 from pymc_extremes.ops.math import Array
-from pymc_extremes.ops.program import Program
 
 
 @dataclass(frozen=True)
@@ -81,12 +76,12 @@ class Target:
 
     def _start_program(self, initvals: Any) -> Program:
         model = self.model
-        starts = make_initial_point_expression(
+        starts = internals.make_initial_point_expression(
             free_rvs=model.free_RVs,
             rvs_to_transforms=self._transforms,
             initval_strategies={
                 **model.rvs_to_initial_values,
-                **convert_str_to_rv_dict(model, initvals or {}),
+                **internals.convert_str_to_rv_dict(model, initvals or {}),
             },
             return_transformed=True,
         )
@@ -96,7 +91,11 @@ class Target:
             if clipped and self.clip and self.clip.logarithmic:
                 starts[i] = pt.log(starts[i])
             # A normal prior's width carries the data's units, so that the search is free of them.
-            width = rv.owner.inputs[-1] if isinstance(rv.owner.op, NormalRV) else pt.constant(1.0)
+            width = (
+                rv.owner.inputs[-1]
+                if isinstance(rv.owner.op, internals.NormalRV)
+                else pt.constant(1.0)
+            )
             usable = self._transforms[rv] is None and set(ancestors([width])).isdisjoint(
                 model.basic_RVs
             )
@@ -113,12 +112,14 @@ class Target:
     def position_read_by(self, node: Any) -> int | None:
         """The index, if a node takes one element of `x`."""
         takes_one = (
-            isinstance(node.op, Subtensor) and node.inputs[0] is self.x and not node.outputs[0].ndim
+            isinstance(node.op, internals.Subtensor)
+            and node.inputs[0] is self.x
+            and not node.outputs[0].ndim
         )
         return int(node.inputs[1].data) if takes_one else None
 
     def _in_values(self, graphs: list[Array]) -> list[Array]:
-        return replace_rvs_by_values(
+        return internals.replace_rvs_by_values(
             graphs, rvs_to_values=self.model.rvs_to_values, rvs_to_transforms=self._transforms
         )
 
@@ -128,7 +129,7 @@ class Target:
 
     def log_terms(self, rvs: list[Any], jacobian: bool = True) -> Array:
         """The summed log-density of some of the model's variables, as a function of `x`."""
-        terms = transformed_conditional_logp(
+        terms = internals.transformed_conditional_logp(
             rvs,
             rvs_to_values=self.model.rvs_to_values,
             rvs_to_transforms=self._transforms,

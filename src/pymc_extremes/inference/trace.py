@@ -9,11 +9,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_constants
 
+from pymc_extremes.engine.program import evaluate
 from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.target import Target
-from pymc_extremes.ops.program import evaluate
+from pymc_extremes.internals import coords_and_dims_for_inferencedata, find_constants
 
 # The attribute of the posterior that holds a doubt which the draws themselves cannot show.
 DOUBT = "convergence_doubt"

@@ -12,16 +12,14 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
-from pymc.logprob.utils import replace_rvs_by_values
-from pytensor.graph.traversal import ancestors
+from pytensor.graph import ancestors
 
-from pymc_extremes.families import gpd
+from pymc_extremes import internals
+from pymc_extremes.engine.program import evaluate
 from pymc_extremes.inference.affine import Line, NotAffine, lines_in
 from pymc_extremes.inference.observed import Observed, as_scalar
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
-from pymc_extremes.ops.program import evaluate
 
 _FAR = 1e30  # no bound
 # The clip bends over this many units of 1/sqrt(n), about a posterior standard deviation or two.
@@ -51,7 +49,7 @@ def _margins(observed: Observed) -> list[tuple[Array, Array, Array, int]]:
         sides = [(observed.lower.max(), -1), (lowest, 1)]
     if observed.lower is observed.upper:
         sides = [(y, 0) for y, _ in sides[: 1 if sides[0][0] is sides[1][0] else 2]]
-    if observed.family is gpd:
+    if observed.family.starts_at_location:
         # A point process's scale at the threshold depends on xi, and has to stay positive.
         sides = [sides[0], (mu, 0)]
     return [
@@ -78,12 +76,14 @@ def _log_bound(x: Array) -> Array:
 
 
 def _prior_bounds(rv: Any, transform: Any) -> tuple[Array, Array]:
-    if transform is None or isinstance(transform, LogTransform | LogOddsTransform):
+    if transform is None or isinstance(
+        transform, internals.LogTransform | internals.LogOddsTransform
+    ):
         ends = [
             -_FAR if transform is None else 0.0,
-            1.0 if isinstance(transform, LogOddsTransform) else _FAR,
+            1.0 if isinstance(transform, internals.LogOddsTransform) else _FAR,
         ]
-    elif isinstance(transform, IntervalTransform):
+    elif isinstance(transform, internals.IntervalTransform):
         ends = list(transform.get_a_and_b(rv.owner.inputs)[:2])
     else:
         raise NotAffine
@@ -122,7 +122,7 @@ def _clip_for(model: Any, rv: Any, role: str, walls: list[Observed]) -> Clip:
     margins = [margin for observed in walls for margin in _margins(observed)]
     first, count = walls[0], sum(observed.lower.size for observed in walls)
     unit = pt.as_tensor(first.family.xi_per_tail_index(*first.parameters[3:]))
-    graphs = replace_rvs_by_values(
+    graphs = internals.replace_rvs_by_values(
         [*_prior_bounds(rv, transform), unit, first.parameters[1]]
         + [graph for margin in margins for graph in margin[:2]],
         rvs_to_values=model.rvs_to_values,

@@ -9,22 +9,29 @@ import pytensor.tensor as pt
 
 from pymc_extremes.distributions import PCTail
 from pymc_extremes.families import gev
-from pymc_extremes.model.data import model_data
-from pymc_extremes.model.likelihood import observe
+from pymc_extremes.families.law import Law
+from pymc_extremes.messages import ModelWarning, warn
+from pymc_extremes.model.data import model_data, variable_name
 from pymc_extremes.model.priors import ANY, POSITIVE, PriorBook
+from pymc_extremes.model.spec import Spec
 from pymc_extremes.model.structure import Predictor, Structure
 from pymc_extremes.model.terms import TermBuilder
 from pymc_extremes.ops.math import Array
+from pymc_extremes.records.request import Request
+from pymc_extremes.schemes import look_up
 
 # Default priors; the location's width is in units of the data's scale.
-_LOCATION_SD, _LOG_SCALE_SD, _LOG_EXTRA_SD, _LOG_RATE_SD = 10.0, 1.5, 1.0, 2.0
+_LOCATION_SD = 10.0
+_LOG_SCALE_SD = 1.5
+_LOG_EXTRA_SD = 1.0
 
 
 @dataclass(frozen=True)
 class Built:
     """A PyMC model, with the record of its parameters."""
 
-    pymc: Any
+    structure: Structure
+    pymc: pm.Model
     reported: list[str]  # the rows of a summary
     priors: dict[str, str]
     fixed: dict[str, float]
@@ -35,7 +42,7 @@ class _Builder:
         self.structure, self.book, self.family = structure, book, structure.family
         self.reported: list[str] = []
         designs = {k: p.design.centred() for k, p in structure.predictors.items() if p.slopes}
-        values = model_data(structure.observations, designs)
+        values = model_data(structure.scheme, structure.observations, designs)
         self.data = {
             name: pm.Data(name, value, shape=(None, value.shape[1]))
             if name.endswith("_design")
@@ -50,7 +57,7 @@ class _Builder:
         self, predictor: Predictor, at_mean: Array, default: Array, bounds: Any, keys: list[str]
     ) -> Array:
         """The parameter at the mean covariates, from its own prior or from its intercept's."""
-        key = self.book.one_of(*keys, *([predictor.intercept] if predictor.slopes else []))
+        key = self.book.one_of(*keys, *predictor.coefficients[:1])
         if key != predictor.intercept:
             return self.book.make(predictor.name, default, bounds, key)
         return self._derived(
@@ -61,20 +68,16 @@ class _Builder:
         extra = self.family.extra
         if extra is None:
             return None
-        positive = extra.bounds == POSITIVE
-        default = (
-            pm.LogNormal.dist(0, _LOG_EXTRA_SD) if positive else pm.Uniform.dist(*extra.bounds)
-        )
-        return self.book.make(extra.name, default, extra.bounds)
+        if extra.bounds == POSITIVE:
+            return self.book.make(extra.name, pm.LogNormal.dist(0, _LOG_EXTRA_SD), POSITIVE)
+        return self.book.make(extra.name, pm.Uniform.dist(*extra.bounds), extra.bounds)
 
     def _location_and_scale(
         self, at_mean: dict[str, Array], xi: Array, shapes: list[Array]
     ) -> dict[str, Array]:
         structure, family, sign = self.structure, self.family, self.structure.observations.sign
         predictors = {k: p for k, p in structure.predictors.items() if k != "shape"}
-        own = [
-            name for p in predictors.values() for name in [p.name] + [p.intercept] * bool(p.slopes)
-        ]
+        own = [name for p in predictors.values() for name in [p.name, *p.coefficients[:1]]]
         # Moving the extra parameter moves mu and sigma a long way, but q and spread hardly at all.
         has_both = family.extra is not None and not structure.spec.quantiles
         anchored = has_both and not self.book.has(*own)
@@ -85,30 +88,24 @@ class _Builder:
         width = 1.0
         if anchored or structure.spec.quantiles:
             width = float(gev.anchors(0.0, **structure.probabilities)[1])
-        defaults = {
-            "location": (
-                pm.Normal.dist(self.data["data_centre"], _LOCATION_SD * self.data["data_scale"]),
-                ANY,
-            ),
-            "scale": (
-                pm.LogNormal.dist(pt.log(width * self.data["residual_scale"]), _LOG_SCALE_SD),
-                POSITIVE,
-            ),
-        }
+        location = pm.Normal.dist(self.data["data_centre"], _LOCATION_SD * self.data["data_scale"])
+        scale = pm.LogNormal.dist(pt.log(width * self.data["residual_scale"]), _LOG_SCALE_SD)
+        defaults = {"location": (location, ANY), "scale": (scale, POSITIVE)}
         if not anchored:
             return {
                 k: self._centre(p, at_mean[k], *defaults[k], [p.name])
                 for k, p in predictors.items()
             }
-        q, spread = (
-            self.book.make("q", *defaults["location"]),
-            self.book.make("spread", *defaults["scale"]),
-        )
+        q = self.book.make("q", *defaults["location"])
+        spread = self.book.make("spread", *defaults["scale"])
         self.reported += ["q", "spread"]
         mu, sigma = family.from_quantile_spread(
             sign * q, spread, xi, *shapes, **structure.probabilities
         )
-        return {"location": self._derived("mu", sign * mu), "scale": self._derived("sigma", sigma)}
+        return {
+            "location": self._derived(family.location_name, sign * mu),
+            "scale": self._derived(family.scale_name, sigma),
+        }
 
     def build(self) -> list[str]:
         """Add every variable to the model in context, and return the names to report."""
@@ -121,10 +118,10 @@ class _Builder:
         at_mean = {role: builder.at_mean for role, builder in terms.items()}
         extra = self._extra()
         shapes = structure.shapes(extra)
-        keys = list(dict.fromkeys([shape.name, "xi", family.tail_name]))
-        tail = self._centre(
-            shape, at_mean["shape"], PCTail.dist(*family.tail_prior), family.xi_range, keys
-        )
+        keys = list(dict.fromkeys([shape.name, family.shape_name, family.tail_name]))
+        kind, arguments = family.tail_prior
+        default = (PCTail if kind == "PCTail" else getattr(pm, kind)).dist(**arguments)
+        tail = self._centre(shape, at_mean["shape"], default, family.shape_range, keys)
         xi = structure.xi(tail, shapes)
         centres = {**self._location_and_scale(at_mean, xi, shapes), "shape": tail}
 
@@ -132,29 +129,26 @@ class _Builder:
         for role, predictor in predictors.items():
             if predictor.slopes and predictor.intercept not in model.named_vars:
                 self._derived(predictor.intercept, predictor.to_link(centres[role]) - at_mean[role])
-            names += [
-                predictor.name,
-                *[predictor.intercept] * bool(predictor.slopes),
-                *predictor.slopes,
-            ]
+            names += [predictor.name, *predictor.coefficients]
             names += [name for latent in predictor.latents for name in latent.hyperparameters]
-        if family.tail_name != "xi":
-            other = {"xi": xi, family.tail_name: xi / family.xi_per_tail_index(*shapes)}
+        if family.tail_name != family.shape_name:
+            other = {
+                family.shape_name: xi,
+                family.tail_name: xi / family.xi_per_tail_index(*shapes),
+            }
             del other[shape.name]
             names += [self._derived(name, value).name for name, value in other.items()]
         names += [family.extra.name] if family.extra else []
-        rate = None
-        if structure.spec.family == "gpd":
-            typical = pt.log(self.data["observed_count"].sum() / self.data["years_observed"].sum())
-            rate = book.make("rate", pm.LogNormal.dist(typical, _LOG_RATE_SD), POSITIVE)
-            names.append("rate")
+        defaults = structure.scheme.own_priors(self.data)
+        own = {name: book.make(name, prior, POSITIVE) for name, prior in defaults.items()}
 
-        values = {
-            k: terms[k].value(centre, structure.observations) for k, centre in centres.items()
-        }
+        values = {role: terms[role].value(centre, structure) for role, centre in centres.items()}
         book.refuse_unused()
-        observe(structure, self.data, [pt.as_tensor(p) for p in structure.law(values, extra)], rate)
-        return names + self.reported
+        law = Law(family, tuple(map(pt.as_tensor, structure.law(values, extra))))
+        record = structure.observations
+        name = variable_name(record, model.named_vars, negated=record.sign < 0)
+        structure.scheme.observe(name, law, record, self.data | own)
+        return [*names, *own, *self.reported]
 
 
 def build(
@@ -166,4 +160,17 @@ def build(
         reported = _Builder(structure, book).build()
     order = {name: i for i, name in enumerate(reported)}
     text = dict(sorted(book.text.items(), key=lambda item: order[item[0]]))
-    return Built(model, reported, text, book.fixed)
+    return Built(structure, model, reported, text, book.fixed)
+
+
+def assemble(data: Any, spec: Spec, request: Request, priors: Mapping[str, Any] | None) -> Built:
+    """Admit the data, lay the formulas over them, and build the model."""
+    scheme, family = look_up(spec.family)
+    built = build(Structure(spec, scheme.admit(data, request)), priors)
+    if family.extra and not family.extra.identifiable and family.extra.name not in built.fixed:
+        warn(
+            f"{family.extra.name} cannot be learned from data, because this family is a GEV with "
+            "another location and scale. Its posterior is its prior; the return levels are sound.",
+            ModelWarning,
+        )
+    return built

@@ -1,13 +1,12 @@
 """The numbers that a model takes from its record: the values, and the scales of its priors."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
 
-from pymc_extremes.model.likelihood import likelihood_data
-from pymc_extremes.model.observations import Observations
-from pymc_extremes.model.priors import data_scale
+from pymc_extremes.records.observations import Observations
+from pymc_extremes.schemes.base import Scheme, data_scale
 
 
 def residuals(y: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -20,21 +19,28 @@ def residuals(y: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return y - matrix @ np.linalg.lstsq(matrix, y)[0]
 
 
-def model_data(observations: Observations, designs: Mapping[str, np.ndarray]) -> dict[str, Any]:
+def model_data(
+    scheme: Scheme, observations: Observations, designs: Mapping[str, np.ndarray]
+) -> dict[str, Any]:
     """The value of each `pm.Data` variable; `designs` holds each role's centred matrix."""
-    usable = np.isfinite(observations.middle)
-    y = observations.middle[usable]
-    centre = float(np.median(y))
-    scale = residual = data_scale(y)
-    if observations.threshold is not None and observations.years is not None:
-        scale = residual = float(np.mean(y - observations.threshold))
-        centre = observations.threshold + scale * np.log(len(y) / observations.years.sum())
-    elif "location" in designs:
-        residual = max(data_scale(residuals(y, designs["location"][usable])), 1e-3 * scale)
+    centre, scale = scheme.centre_and_scale(observations)
+    residual = scale
+    if scheme.has_blocks and "location" in designs:
+        usable = np.isfinite(observations.middle)
+        left = residuals(observations.middle[usable], designs["location"][usable])
+        residual = max(data_scale(left), 1e-3 * scale)
     return {
         "data_centre": observations.sign * centre,
         "data_scale": scale,
         "residual_scale": residual,
         **{f"{role}_design": matrix for role, matrix in designs.items()},
-        **likelihood_data(observations),
+        **scheme.data(observations),
     }
+
+
+def variable_name(observations: Observations, taken: Container[str], negated: bool) -> str:
+    """The response's name, made safe for PyMC and netCDF."""
+    name = observations.name.replace("/", "÷").replace(":", "_").strip() or "y"
+    name = f"minus_{name}" if negated else name
+    reserved = ("chain", "draw", "observation", "rank", "span", "peak_count")
+    return f"{name}_observed" if name in taken or name in reserved else name

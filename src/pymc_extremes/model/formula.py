@@ -14,20 +14,8 @@ from pymc_extremes.messages import unknown
 LATENT = ("group", "rw1", "rw2", "ar", "gp")
 _TRANSFORMS = ("C", "I", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly")
 _PLAIN = ("log", "log2", "log10", "exp", "exp2")
-_NUMPY = (
-    *_PLAIN,
-    "log1p",
-    "sqrt",
-    "abs",
-    "sin",
-    "cos",
-    "tanh",
-    "minimum",
-    "maximum",
-    "where",
-    "clip",
-    "floor",
-)
+_SMOOTH = ("log1p", "sqrt", "sin", "cos", "tanh")
+_NUMPY = (*_PLAIN, *_SMOOTH, "abs", "minimum", "maximum", "where", "clip", "floor")
 _FUNCTIONS = {
     *_TRANSFORMS,
     *_PLAIN,
@@ -135,11 +123,8 @@ def parse(right: str) -> Terms:
                 columns += [factor.expr] if factor.eval_method.value == "lookup" else []
                 continue
             tree, quoted = _tree(factor.expr)
-            if (
-                isinstance(tree, ast.Call)
-                and ast.unparse(tree.func) in LATENT
-                and len(term.factors) == 1
-            ):
+            alone = len(term.factors) == 1
+            if alone and isinstance(tree, ast.Call) and ast.unparse(tree.func) in LATENT:
                 latent.append(_latent(tree, quoted, factor.expr))
                 columns += latent[-1].columns
                 break

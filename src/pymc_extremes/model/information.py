@@ -4,19 +4,19 @@ import numpy as np
 
 from pymc_extremes.model.data import model_data, residuals
 from pymc_extremes.model.latent.base import cell_means
-from pymc_extremes.model.observations import Observations
-from pymc_extremes.model.priors import data_scale
-from pymc_extremes.model.structure import Predictor
+from pymc_extremes.model.structure import Predictor, Structure
+from pymc_extremes.schemes.base import data_scale
 
 # The Fisher information in one value of a GEV near xi = 0, whose other parameters are unknown.
 _ON_LOG_SCALE, _ON_XI = 1.6, 2.0
 
 
-def _scatter(predictor: Predictor, observations: Observations) -> float:
+def _scatter(predictor: Predictor, structure: Structure) -> float:
     """The scale of the values about a location that its terms have moved."""
+    observations = structure.observations
     matrix, y = predictor.design.matrix, observations.middle
-    scales = [model_data(observations, {"location": matrix})["residual_scale"]]
-    if observations.threshold is None:
+    scales = [model_data(structure.scheme, observations, {"location": matrix})["residual_scale"]]
+    if structure.scheme.has_blocks:
         usable = np.isfinite(y)
         rest = residuals(y[usable], matrix[usable])
         for latent in predictor.latents:
@@ -28,9 +28,9 @@ def _scatter(predictor: Predictor, observations: Observations) -> float:
     return float(max(min(scales), 1e-3 * scales[0]))
 
 
-def row_information(predictor: Predictor, observations: Observations) -> np.ndarray:
+def row_information(predictor: Predictor, structure: Structure) -> np.ndarray:
     """The Fisher information in each row of covariates, on the predictor's link scale."""
-    values, rows = observations.exact.astype(float), len(observations.frame)
+    values, rows = structure.observations.exact.astype(float), len(structure.observations.frame)
     if len(values) != rows:  # the rows are spans of time, which share the peaks
         values = np.full(rows, len(values) / rows)
     if predictor.link == "log":
@@ -38,4 +38,4 @@ def row_information(predictor: Predictor, observations: Observations) -> np.ndar
     if predictor.link == "logit":
         steepest = (predictor.bounds[1] - predictor.bounds[0]) / 4
         return values * _ON_XI * steepest**2
-    return values / _scatter(predictor, observations) ** 2
+    return values / _scatter(predictor, structure) ** 2

@@ -7,23 +7,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.transforms import _default_transform
-from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform, Transform
-from pytensor.tensor.random.op import RandomVariable
-from pytensor.tensor.random.type import RandomType
 
+from pymc_extremes import internals
+from pymc_extremes.engine.program import evaluate
 from pymc_extremes.messages import unknown
 from pymc_extremes.ops.math import Array
-from pymc_extremes.ops.program import evaluate
 
 ANY, POSITIVE = (-np.inf, np.inf), (0.0, np.inf)
-
-
-def data_scale(y: np.ndarray) -> float:
-    """The Gumbel scale that has y's mean difference: less swayed by one flood than the sd."""
-    weights = np.linspace(-1, 1, len(y))
-    return float(np.sort(y - y[0]) @ weights / len(y) / np.log(2))
 
 
 def pc_sd(limit: Array) -> Array:
@@ -33,14 +23,14 @@ def pc_sd(limit: Array) -> Array:
 
 def support(dist: Array) -> tuple[float, float]:
     """The bounds of a distribution, as far as its transform declares them."""
-    transform = _default_transform(dist.owner.op, dist)
-    if isinstance(transform, IntervalTransform):
+    transform = internals._default_transform(dist.owner.op, dist)
+    if isinstance(transform, internals.IntervalTransform):
         ends = transform.get_a_and_b(dist.owner.inputs)[:2]
         lower, upper = evaluate([pt.as_tensor(end) for end in ends])
         return float(lower), float(upper)
-    if isinstance(transform, LogOddsTransform):
+    if isinstance(transform, internals.LogOddsTransform):
         return 0.0, 1.0
-    return POSITIVE if isinstance(transform, LogTransform) else ANY
+    return POSITIVE if isinstance(transform, internals.LogTransform) else ANY
 
 
 def describe(dist: Array) -> str:
@@ -48,11 +38,8 @@ def describe(dist: Array) -> str:
     op, inputs = dist.owner.op, dist.owner.inputs
     name = getattr(op, "_print_name", [type(op).__name__])[0]
     # The one vector of integers among the inputs is the size.
-    tensors = [
-        v
-        for v in inputs
-        if isinstance(v.type, pt.TensorType) and (v.ndim == 0 or "float" in v.dtype)
-    ]
+    tensors = [v for v in inputs if isinstance(v.type, pt.TensorType)]
+    tensors = [v for v in tensors if v.ndim == 0 or "float" in v.dtype]
     nested = [v for v in tensors if v.owner and _is_random(v)]
     texts = [describe(v) for v in nested]
     for value in evaluate([v for v in tensors if v not in nested]):
@@ -65,7 +52,7 @@ def describe(dist: Array) -> str:
 
 def _is_random(value: Any) -> bool:
     op = getattr(getattr(value, "owner", None), "op", None)
-    return isinstance(op, RandomVariable | SymbolicRandomVariable)
+    return isinstance(op, internals.RandomVariable | internals.SymbolicRandomVariable)
 
 
 def check_priors(priors: Mapping[str, Any] | None) -> None:
@@ -111,7 +98,7 @@ class PriorBook:
         default: Array,
         bounds: tuple[float, float] = ANY,
         key: str | None = None,
-        for_log: Transform | None = None,
+        for_log: internals.Transform | None = None,
     ) -> Array:
         """Add a parameter to the model in context; `key` is its name in the user's priors.
 
@@ -143,7 +130,7 @@ class PriorBook:
         if lower >= bounds[0] and upper <= bounds[1]:
             node = prior.owner
             fresh = [
-                pt.random.shared_rng(seed=None) if isinstance(v.type, RandomType) else v
+                pt.random.shared_rng(seed=None) if isinstance(v.type, internals.RandomType) else v
                 for v in node.inputs
             ]
             return node.clone_with_new_inputs(fresh).outputs[prior.index]

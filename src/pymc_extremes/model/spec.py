@@ -9,12 +9,14 @@ import numpy as np
 
 from pymc_extremes.distributions.base import check_probabilities
 from pymc_extremes.distributions.pctail import PCTailRV
-from pymc_extremes.families import MAXIMA, Family
+from pymc_extremes.families import Family
 from pymc_extremes.families.base import P_Q, P_SPREAD
 from pymc_extremes.messages import unknown
-from pymc_extremes.model.formula import split
-from pymc_extremes.model.observations import THRESHOLD_MODELS, family_named
+from pymc_extremes.model.formula import parse, split
 from pymc_extremes.model.priors import check_priors, support
+from pymc_extremes.schemes import look_up
+
+ROLES = ("location", "scale", "shape")
 
 
 @dataclass(frozen=True)
@@ -28,17 +30,25 @@ class Spec:
     tail: str  # "xi", or the tail index where that differs
     tail_bounds: tuple[float, float]
 
+    @property
+    def columns(self) -> list[str]:
+        """The covariates that the formulas use."""
+        return list(
+            dict.fromkeys(c for side in self.formulas.values() for c in parse(side).columns)
+        )
+
 
 def _tail(
     family: Family, priors: Mapping[str, Any], varies: bool
 ) -> tuple[str, tuple[float, float]]:
     """Return the variable on which the tail's prior and formula act, and its bounds."""
-    prior = priors.get(family.tail_name, priors.get("xi"))
+    prior = priors.get(family.tail_name, priors.get(family.shape_name))
     op = getattr(getattr(prior, "owner", None), "op", None)
     # A PC prior is a statement about the tail index, whatever the key; anything else means xi.
-    name = "xi" if "xi" in priors and not isinstance(op, PCTailRV) else family.tail_name
-    lower, upper = support(prior) if varies and op is not None else family.tail_prior[1:]
-    bounds = max(lower, family.xi_range[0]), min(upper, family.xi_range[1])
+    on_shape = family.shape_name in priors and not isinstance(op, PCTailRV)
+    name, default = family.shape_name if on_shape else family.tail_name, family.tail_prior[1]
+    lower, upper = support(prior) if varies and op else (default["lower"], default["upper"])
+    bounds = max(lower, family.shape_range[0]), min(upper, family.shape_range[1])
     if not np.isfinite(bounds).all():
         raise ValueError(
             "A formula for the shape maps onto the bounds of its prior, but that prior has none. "
@@ -56,55 +66,39 @@ def _right_side(role: str, formula: str) -> str:
     return right if left is None else formula
 
 
-def specify(
-    kind: str,
-    location: str,
-    scale: str,
-    shape: str,
-    priors: Mapping[str, Any] | None,
-    parametrisation: str | None,
-    given: Mapping[str, float | None],
-) -> Spec:
-    """Check the arguments of `Model` that do not concern the data."""
-    family = family_named(kind)
-    check_priors(priors)
-    formulas = {
-        "location": location,
-        "scale": _right_side("scale", scale),
-        "shape": _right_side("shape", shape),
-    }
-    if parametrisation not in (None, "location", "quantile"):
-        raise unknown("parametrisation", parametrisation, ["location", "quantile"])
-    quantiles = (
-        family.prefers_quantiles if parametrisation is None else parametrisation == "quantile"
-    )
-    if kind == "gpd" and location != "1":
-        raise ValueError(
-            "A GPD starts at its threshold, so it has no location to model. "
-            f'Use scale="~ {location}", or family="pp", in which the rate of peaks changes too.'
-        )
-    if kind in THRESHOLD_MODELS and quantiles:
-        raise ValueError(
-            f"Quantile and spread apply to block maxima: {', '.join(MAXIMA)}, rlargest."
-        )
+def _settings(
+    family: Family, quantiles: bool, given: Mapping[str, float | None]
+) -> dict[str, float]:
     settings = {"p_q": P_Q, "p_spread": P_SPREAD, **family.settings}
     for name, value in given.items():
-        if value is not None and (
-            name not in settings or (name not in family.settings and not quantiles)
-        ):
-            cure = (
-                'Add parametrisation="quantile".'
-                if name in settings
-                else 'It belongs to family="bgev".'
-            )
-            raise ValueError(f"{name} has no effect on this model. {cure}")
-        if value is not None:
-            settings[name] = float(value)
+        if value is None:
+            continue
+        if name not in settings:
+            raise ValueError(f'{name} has no effect on this model. It belongs to family="bgev".')
+        if name not in family.settings and not quantiles:
+            raise ValueError(f'{name} has no effect on this model. Add parametrisation="quantile".')
+        settings[name] = float(value)
     check_probabilities(settings["p_q"], settings["p_spread"])
-    if family.settings and not all(
-        family.conditions(1.0, 0.0, *(settings[k] for k in family.settings))
-    ):
+    own = [settings[name] for name in family.settings]
+    if own and not all(family.conditions(1.0, 0.0, *own)):
         raise ValueError(f"The {family.label} needs {family.requirements}.")
-    return Spec(
-        kind, formulas, quantiles, settings, *_tail(family, priors or {}, formulas["shape"] != "1")
-    )
+    return settings
+
+
+def specify(
+    spelling: str,
+    formulas: Mapping[str, str],
+    priors: Mapping[str, Any] | None,
+    parametrisation: str | None = None,
+    **settings: float | None,
+) -> Spec:
+    """Check the arguments of `Model` that do not concern the data; `formulas` is by role."""
+    scheme, family = look_up(spelling)
+    check_priors(priors)
+    sides = {role: _right_side(role, formulas.get(role, "~ 1")) for role in ROLES}
+    if parametrisation not in (None, "location", "quantile"):
+        raise unknown("parametrisation", parametrisation, ["location", "quantile"])
+    quantiles = parametrisation == "quantile" if parametrisation else family.prefers_quantiles
+    scheme.check_formulas(sides, quantiles)
+    tail, bounds = _tail(family, priors or {}, varies=sides["shape"] != "1")
+    return Spec(spelling, sides, quantiles, _settings(family, quantiles, settings), tail, bounds)

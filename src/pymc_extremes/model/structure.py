@@ -1,5 +1,6 @@
 """How the law's parameters follow from coefficients and covariates, for tensors and draws alike."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,13 +12,13 @@ from pymc_extremes.model.design import Design
 from pymc_extremes.model.formula import Terms, parse
 from pymc_extremes.model.latent import make_latent
 from pymc_extremes.model.latent.base import Draws
-from pymc_extremes.model.observations import Observations, family_named
-from pymc_extremes.model.spec import Spec
-from pymc_extremes.model.tables import column, numbers
+from pymc_extremes.model.latent.group import Group
+from pymc_extremes.model.spec import ROLES, Spec
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
-
-ROLES = ("location", "scale", "shape")
+from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.tables import column, numbers
+from pymc_extremes.schemes import look_up
 
 
 class Predictor:
@@ -31,9 +32,11 @@ class Predictor:
         for missing in (name for name in terms.columns if name not in frame):
             raise unknown("column", missing, frame.columns)
         self.prefix = name if link == "identity" else f"{link}_{name}"
+        self.linked_name = name if link == "identity" else f"{link}({name})"
         self.design = Design(terms.fixed, frame)
         self.slopes = [f"{self.prefix}_{term}" for term in self.design.names]
         self.intercept = f"{self.prefix}_Intercept"
+        self.coefficients = [self.intercept, *self.slopes] if self.slopes else []
         self.latents = [make_latent(call, self.prefix, frame) for call in terms.latent]
 
     def to_link(self, value: Array) -> Array:
@@ -71,14 +74,15 @@ class Structure:
     """A specification laid over its data."""
 
     def __init__(self, spec: Spec, observations: Observations) -> None:
-        self.spec, self.observations, self.family = spec, observations, family_named(spec.family)
-        names = [*(("q", "spread") if spec.quantiles else ("mu", "sigma")), spec.tail]
+        self.spec, self.observations = spec, observations
+        self.scheme, self.family = look_up(spec.family)
+        names = [*(("q", "spread") if spec.quantiles else self.family.parameters[:2]), spec.tail]
         self.predictors = {
             role: Predictor(
                 name, link, parse(spec.formulas[role]), observations.frame, spec.tail_bounds
             )
             for role, name, link in zip(ROLES, names, ("identity", "log", "logit"), strict=True)
-            if (spec.family, role) != ("gpd", "location")
+            if role in self.scheme.roles
         }
         self.columns = list(dict.fromkeys(c for p in self.predictors.values() for c in p.columns))
         self.latents = [latent for p in self.predictors.values() for latent in p.latents]
@@ -91,7 +95,9 @@ class Structure:
 
     def xi(self, tail: Array, shapes: list[Array]) -> Array:
         """The shape, from the value on which the tail's prior and formula act."""
-        return tail if self.spec.tail == "xi" else tail * self.family.xi_per_tail_index(*shapes)
+        if self.spec.tail == self.family.shape_name:
+            return tail
+        return tail * self.family.xi_per_tail_index(*shapes)
 
     def law(self, values: Mapping[str, Array], extra: Array = None) -> tuple[Array, ...]:
         """The law's parameters for maxima, from each role's value in the user's sign."""
@@ -108,23 +114,23 @@ class Structure:
 
     def describe(self) -> list[str]:
         """The model in a few lines."""
-        data, kind = self.observations, self.spec.family
-        label = {"pp": "Point-process", "rlargest": "r-largest"}.get(kind, self.family.label)
-        count = f"{len(data.lower)} {'maxima' if data.sign > 0 else 'minima'}"
-        if data.years is not None and data.threshold is not None:
-            count = f"{len(data.lower)} peaks beyond {data.sign * data.threshold:g}"
-            count += f" in {data.years.sum():.4g} years"
-        elif data.lower.ndim == 2:
-            count = f"{len(data.lower)} blocks of up to {data.lower.shape[1]} values"
-        count += f", {data.blocks_per_year:g} a year" * (data.blocks_per_year != 1)
-        count += f", {np.sum(~data.exact)} of them censored" * (not data.exact.all())
-        formulas = [
-            f"{p.name if p.link == 'identity' else f'{p.link}({p.name})'} ~ "
-            f"{self.spec.formulas[role]}"
-            for role, p in self.predictors.items()
-            if p.columns
-        ]
-        return [f"{label} model of {data.title}: {count}", *formulas]
+        data = self.observations
+        count = self.scheme.count_in_words(data)
+        if data.blocks_per_year != 1:
+            count += f", {data.blocks_per_year:g} a year"
+        if not data.exact.all():
+            count += f", {np.sum(~data.exact)} of them censored"
+        lines = [f"{self.scheme.label or self.family.label} model of {data.title}: {count}"]
+        for role, predictor in self.predictors.items():
+            if predictor.columns:
+                lines.append(f"{predictor.linked_name} ~ {self.spec.formulas[role]}")
+        return lines
+
+    def categories(self) -> list[str]:
+        """The columns that the formulas treat as labels, even if they hold numbers."""
+        formulas = " ".join(self.spec.formulas.values())
+        grouped = [term.columns[0] for term in self.latents if isinstance(term, Group)]
+        return grouped + re.findall(r"\bC\(\s*`?([^`,)]*[^`,)\s])", formulas)
 
     def fingerprint(self) -> dict[str, list[float]]:
         """Each slope's column in brief, to tell whether a formula still means what it did."""

@@ -8,9 +8,8 @@ from pymc_extremes.model.data import residuals
 from pymc_extremes.model.information import row_information
 from pymc_extremes.model.latent.base import Latent
 from pymc_extremes.model.latent.coordinates import sd_transform
-from pymc_extremes.model.observations import Observations
 from pymc_extremes.model.priors import POSITIVE, PriorBook, pc_sd
-from pymc_extremes.model.structure import Predictor
+from pymc_extremes.model.structure import Predictor, Structure
 from pymc_extremes.ops.math import Array
 
 # Default priors by link. The location's are in units of the data's scale, and slopes are per
@@ -61,30 +60,30 @@ class TermBuilder:
         transform = None if on_effects is None else sd_transform(on_effects)
         return self.book.make(latent.hyperparameters[0], default, POSITIVE, for_log=transform)
 
-    def _to_centre(self, observations: Observations) -> Latent | None:
+    def _to_centre(self, structure: Structure) -> Latent | None:
         """The one latent term, if any, that should carry the whole location."""
-        predictor, y = self.predictor, observations.middle
-        usable = observations.threshold is None and np.isfinite(y).all()
+        predictor, y = self.predictor, structure.observations.middle
+        usable = structure.scheme.has_blocks and np.isfinite(y).all()
         if predictor.link != "identity" or not usable:
             return None
         rest, alone = residuals(y, predictor.design.matrix), len(predictor.latents) == 1
         return next((term for term in predictor.latents if term.wants_centring(rest, alone)), None)
 
-    def _with_latents(self, centre: Array, observations: Observations) -> list[Array]:
+    def _with_latents(self, centre: Array, structure: Structure) -> list[Array]:
         """Build the latent terms, and return every term's value at each row."""
-        centred = self._to_centre(observations)
-        information = row_information(self.predictor, observations)
+        centred = self._to_centre(structure)
+        information = row_information(self.predictor, structure)
         latents = [latent for latent in self.predictor.latents if latent is not centred]
         parts = list(self._parts)
         for latent in latents:
             parts.append(latent.build(self.book, self._sd(latent, information), information))
         if centred is not None:
-            others = sum(parts, pt.zeros(len(observations.frame)))
+            others = sum(parts, pt.zeros(len(structure.observations.frame)))
             sd = self._sd(centred, information)
             parts.append(centred.build_centred(self.book, sd, centre, others))
         return parts
 
-    def value(self, centre: Array, observations: Observations) -> Array:
+    def value(self, centre: Array, structure: Structure) -> Array:
         """The parameter at each row."""
-        parts = self._with_latents(centre, observations) if self.predictor.latents else self._parts
+        parts = self._with_latents(centre, structure) if self.predictor.latents else self._parts
         return self.predictor.shifted(centre, sum(parts[1:], parts[0])) if parts else centre

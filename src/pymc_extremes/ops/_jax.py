@@ -5,10 +5,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from pytensor.link.jax.dispatch import jax_funcify
 
 from pymc_extremes.ops import formulas
-from pymc_extremes.ops.scalar import Kernel
 
 _JAX = formulas.Backend(jnp.where, jnp.exp, jnp.expm1, jnp.log, jnp.log1p)
 
@@ -25,6 +23,6 @@ def _kernel(function: str, order: int) -> Any:
     return kernel
 
 
-@jax_funcify.register(Kernel)
-def _funcify(op: Kernel, **kwargs: Any) -> Any:
+def funcify(op: Any, **kwargs: Any) -> Any:
+    """A kernel as a JAX function."""
     return _kernel(op.function, op.order)

@@ -12,10 +12,8 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.extending import intrinsic
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from pymc_extremes.ops import formulas
-from pymc_extremes.ops.scalar import VERSION, Kernel
 
 # ln 2 in two parts, the first so short that its product with an exponent is exact.
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
@@ -110,7 +108,7 @@ def compiled(function: str, order: int = 0) -> Any:
     return _inline(kernel)
 
 
-@register_funcify_and_cache_key(Kernel)
-def _funcify(op: Kernel, node: Any = None, **kwargs: Any) -> tuple[Any, str]:
-    key = sha256(f"pymc_extremes {VERSION} {op.name}".encode()).hexdigest()
+def funcify(op: Any, node: Any = None, **kwargs: Any) -> tuple[Any, str]:
+    """A kernel's code, and its key in the cache."""
+    key = sha256(f"pymc_extremes {formulas.VERSION} {op.name}".encode()).hexdigest()
     return compiled(op.function, op.order), key

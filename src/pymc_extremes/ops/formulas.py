@@ -12,6 +12,7 @@ from collections.abc import Callable
 from math import factorial
 from typing import Any, NamedTuple
 
+VERSION = 1  # raise it when a formula changes: compiled code is cached on disk under it
 MAX_ORDER = 4
 LOG1PREL_RADIUS, _LOG1PREL_TERMS = 0.0625, 16
 EXPREL_RADIUS, _EXPREL_TERMS = 0.5, 16

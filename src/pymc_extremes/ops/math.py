@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.basic import Variable
-from pytensor.tensor.elemwise import Elemwise
-from pytensor.tensor.exceptions import NotScalarConstantError
+from pytensor.graph import Variable
 from scipy import special
 
+from pymc_extremes.internals import Elemwise, NotScalarConstantError
 from pymc_extremes.ops.scalar import Guard, Kernel, numpy_kernel
 
 type Array = Any  # a tensor, a NumPy array or a number

@@ -1,15 +1,14 @@
 """The scalar ops, with their derivatives and their NumPy and C forms."""
 
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pytensor.scalar as ps
-from pytensor.compile import optdb
-from pytensor.gradient import DisconnectedType
-from pytensor.graph.rewriting.basic import GraphRewriter
+from pytensor.graph import graph_rewriter
 
+from pymc_extremes import internals
+from pymc_extremes.internals import DisconnectedType, optdb
 from pymc_extremes.ops import formulas
 
 
@@ -19,9 +18,6 @@ def _where(condition: Any, rare: Any, usual: Any) -> Any:
 
 NUMPY = formulas.Backend(_where, np.exp, np.expm1, np.log, np.log1p)
 _SYMBOLIC = formulas.Backend(ps.switch, ps.exp, ps.expm1, ps.log, ps.log1p)
-
-# Raise this when a formula changes: compiled code is cached on disk under it.
-VERSION = 1
 
 
 @cache
@@ -74,7 +70,7 @@ class Kernel(ps.UnaryScalarOp):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An unpickled function is linked again without passing through the rewrites below.
-        import_module("pymc_extremes.ops._numba")
+        _teach_numba()
         self.__dict__.update(state)
 
     def resolve_dtypes(self, input_dtypes: Any) -> tuple[tuple[str], tuple[str]]:
@@ -111,7 +107,7 @@ class Kernel(ps.UnaryScalarOp):
         return inner.c_code(inner.make_node(x), name, inputs, outputs, sub)
 
     def c_code_cache_version(self) -> tuple[int, ...]:
-        return (VERSION,)
+        return (formulas.VERSION,)
 
 
 class Guard(ps.Switch):
@@ -123,16 +119,19 @@ class Guard(ps.Switch):
 
 # Each backend's code is loaded when a graph is first bound for it: JAX is optional, and a fit that
 # compiles nothing should not wait for Numba's import.
-class _ForJax(GraphRewriter):
-    def apply(self, fgraph: Any) -> None:
-        import_module("pymc_extremes.ops._jax")
+@cache
+def _teach_numba() -> None:
+    from pymc_extremes.ops import _numba
+
+    internals.register_funcify_and_cache_key(Kernel)(_numba.funcify)
 
 
-class _ForNumba(GraphRewriter):
-    def apply(self, fgraph: Any) -> None:
-        import_module("pymc_extremes.ops._loop").use_vector_loops(fgraph)
+@cache
+def _teach_jax() -> None:
+    from pymc_extremes.ops import _jax
+
+    internals.jax_funcify.register(Kernel)(_jax.funcify)
 
 
-optdb.register("pymc_extremes_jax", _ForJax(), "jax", position=0)
-# After fusion, and before anything is made to work in place.
-optdb.register("pymc_extremes_numba", _ForNumba(), "numba", position=49.2)
+optdb.register("pymc_extremes_jax", graph_rewriter(lambda _: _teach_jax()), "jax", position=0)
+optdb.register("pymc_extremes_numba", graph_rewriter(lambda _: _teach_numba()), "numba", position=0)

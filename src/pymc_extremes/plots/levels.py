@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pymc_extremes.plots import style
+from pymc_extremes.plots.style import Words
 
 
 def _period_axis(ax: Axes) -> None:
@@ -32,29 +33,26 @@ def return_levels(
     model: pd.DataFrame,
     observed: pd.DataFrame,
     ax: Axes | None,
-    *,
-    title: str,
     label: str,
-    points: str,
-    prob: float,
     minima: bool,
+    words: Words,
 ) -> Axes:
     """A curve and band for each row of covariates, and the observations."""
     ax = style.axes(ax)
     curves = list(model.groupby("at", sort=False)) if "at" in model else [("", model)]
     for at, curve in curves:
-        text = f"{label}{f' at {at}' if at else ''}: median, {style.percent(prob)} band"
+        text = f"{label}{f' at {at}' if at else ''}: median, {style.percent(words.prob)} band"
         earlier = sum(line.get_gid() == text for line in ax.lines)
         numbered = f"{text} ({earlier + 1})" if earlier else text
         colour = style.line_and_band(ax, curve["period"], curve, "median", numbered)
         ax.lines[-1].set_gid(text)
     if len(observed):
-        _observations(ax, observed, points, colour)
+        _observations(ax, observed, words.points, colour)
     else:
-        ax.plot([], [], " ", color=style.INK, label=points)
+        ax.plot([], [], " ", color=style.INK, label=words.points)
     _period_axis(ax)
     corner = "upper right" if minima else "upper left"
-    return style.finish(ax, "Return period (years)", title, legend=corner)
+    return style.finish(ax, "Return period (years)", words.title, legend=corner)
 
 
 def covariate(

@@ -48,7 +48,9 @@ def prior_posterior(table: pd.DataFrame, ax: Axes | None) -> Axes:
         ax.stairs(bars["density"], edges, fill=True, color=colour, alpha=alpha, label=group.title())
         if group == "prior":  # an outline, to be seen through the posterior
             ax.stairs(bars["density"], edges, color="0.4", linewidth=0.8, zorder=3)
-    name = _SYMBOLS[table.attrs["name"]] + " at the centre of the data" * table.attrs["varies"]
+    name = _SYMBOLS.get(table.attrs["name"].removesuffix("_0"), table.attrs["name"])
+    if table.attrs["varies"]:
+        name += " at the centre of the data"
     return style.finish(ax, f"{name} (above 0 is a heavy tail)", "Density")
 
 

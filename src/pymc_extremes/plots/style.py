@@ -1,7 +1,7 @@
 """What the plots share: axes, bands, marks and text that stays text."""
 
 import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,14 @@ from matplotlib.ticker import ScalarFormatter
 
 GREY, INK = "0.82", "0.2"
 _MANY = 2000  # points, beyond which a vector file gets them as an image
+
+
+class Words(NamedTuple):
+    """The response's title, what the observations are, and the probability of the bands."""
+
+    title: str
+    points: str
+    prob: float
 
 
 def plain(text: object) -> str:

@@ -7,12 +7,14 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.families import Family, gpd
+from pymc_extremes.families import Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.families.mixture import Mixture
-from pymc_extremes.families.point_process import as_peaks
-from pymc_extremes.model.observations import Observations, family_named
 from pymc_extremes.model.structure import Structure
+from pymc_extremes.records.observations import Observations
+from pymc_extremes.schemes import Scheme
+from pymc_extremes.schemes.annual import Annual
+from pymc_extremes.schemes.base import Counts
 
 _VALUES_AT_ONCE = 200_000
 
@@ -39,7 +41,7 @@ class FormulaSource:
     ) -> None:
         self.structure, self.draws, self.seed = structure, draws, seed
         self.varies = bool(structure.columns)
-        self.rate = draws["rate"][:, None] if structure.spec.family == "gpd" else None
+        self.rate = draws["rate"][:, None] if "rate" in draws else None
 
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
         structure, extra = self.structure, self.structure.family.extra
@@ -56,6 +58,26 @@ class FormulaSource:
                 return structure.law(values, self.draws[extra.name][:, None] if extra else None)
 
         return frame, selector
+
+
+class StoredSource:
+    """Parameters at the fitted rows alone, each as (draw, row) or (draw, 1)."""
+
+    def __init__(
+        self, values: list[np.ndarray], frame: pd.DataFrame, rate: np.ndarray | None
+    ) -> None:
+        self.values, self.frame, self.rate = values, frame, rate
+        self.varies = any(value.shape[1] > 1 for value in values)
+
+    def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
+        if table is not None and self.varies:
+            raise ValueError(
+                "A saved hand-written model holds its parameters at the fitted rows only. For new "
+                "rows, rebuild the model and call pe.Fit.from_pymc(model, fit.idata)."
+            )
+        return self.frame, lambda rows: tuple(
+            v[:, rows] if v.shape[1] > 1 else v for v in self.values
+        )
 
 
 def flatten(group: Any, fixed: Mapping[str, float]) -> dict[str, np.ndarray]:
@@ -93,11 +115,8 @@ class Rows:
 def as_new_table(newdata: Any) -> pd.DataFrame:
     """New covariates as a table: a DataFrame, a mapping of columns, or one row."""
     if isinstance(newdata, pd.Series):
-        newdata = (
-            newdata.to_frame().T.infer_objects()
-            if newdata.index.inferred_type == "string"
-            else newdata.to_frame()
-        )
+        is_row = newdata.index.inferred_type == "string"
+        newdata = newdata.to_frame().T.infer_objects() if is_row else newdata.to_frame()
     elif isinstance(newdata, Mapping):
         newdata = pd.DataFrame(newdata, index=None if any(map(np.ndim, newdata.values())) else [0])
     if not isinstance(newdata, pd.DataFrame):
@@ -111,16 +130,18 @@ def as_new_table(newdata: Any) -> pd.DataFrame:
 class Posterior:
     """Draws of a fitted law, with the data that it was fitted to."""
 
-    kind: str  # a family's name as `Model` takes it, or "mixture"
+    scheme: Scheme
+    family: Family | Mixture
     observations: Observations
     source: Source
     shape: tuple[int, int]  # chains and draws
-    mixture: Mixture | None = None
     latent: np.ndarray | None = None  # values that were not observed, as (draw, row)
 
-    @property
-    def family(self) -> Family | Mixture:
-        return self.mixture or family_named(self.kind)
+    @classmethod
+    def of(cls, structure: Structure, draws: Mapping[str, np.ndarray]) -> "Posterior":
+        """Read values of a `Model`'s variables as one chain."""
+        shape, source = (1, len(next(iter(draws.values())))), FormulaSource(structure, draws)
+        return cls(structure.scheme, structure.family, structure.observations, source, shape)
 
     @property
     def size(self) -> int:
@@ -132,20 +153,16 @@ class Posterior:
         frame, selector = self.source.select(table)
         return Rows(frame if self.source.varies else None, self.family, selector)
 
+    def annual(self, law: Law) -> Annual:
+        """What happens in a year, under the law of some rows."""
+        return self.scheme.annual(law, self.observations, self.source.rate)
+
     def observed_laws(self) -> Iterator[tuple[slice, Law]]:
         """The law of each observation (of the largest, in a block of several), piece by piece."""
         rows, observations = self.rows(), self.observations
         for piece in slices(len(observations.lower), self.size):
-            if self.kind == "pp" and observations.span is not None:
-                annual = rows.law(observations.span[piece]).values
-                with np.errstate(all="ignore"):
-                    yield piece, Law(gpd, tuple(as_peaks(observations.threshold, *annual)[1]))
-            else:
-                yield piece, rows.law(observations.rows_of(piece))
+            yield piece, self.annual(rows.law(self.scheme.rows_of(observations, piece))).single
 
-    def peak_rates(self) -> np.ndarray:
-        """Peaks a year, in a shape that broadcasts to (draw, span)."""
-        if self.source.rate is not None:
-            return self.source.rate
-        with np.errstate(all="ignore"):
-            return as_peaks(self.observations.threshold, *self.rows().law().values)[0]
+    def counts(self) -> Counts | None:
+        """The number of values in each span of time, if the scheme makes it random."""
+        return self.scheme.counts(lambda: self.annual(self.rows().law()), self.observations)

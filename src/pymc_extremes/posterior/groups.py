@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pytensor.tensor.random.op import RandomVariable
 
-from pymc_extremes.model.observations import Observations
-from pymc_extremes.ops.program import Program
+from pymc_extremes.engine.program import Program
+from pymc_extremes.internals import RandomVariable
 from pymc_extremes.posterior import predictive
 from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.records.observations import Observations
+from pymc_extremes.schemes import Scheme
 
 
 @dataclass(frozen=True)
@@ -33,37 +34,24 @@ class Layout:
         return xr.Dataset(variables, dict(zip(lead, map(np.arange, posterior.shape), strict=True)))
 
 
-def observed_group(observations: Observations, name: str) -> tuple[Layout, xr.Dataset]:
+def observed_group(scheme: Scheme, record: Observations, name: str) -> tuple[Layout, xr.Dataset]:
     """The data of a `Model` in the user's sign, with NaN for censored values."""
-    values, dims = observations.in_user_sign(), ("observation", "rank")[: observations.lower.ndim]
-    variables: dict[str, Any] = {
-        name: (dims, values, {"units": observations.units} if observations.units else {})
-    }
-    if observations.years is not None:
-        variables["peak_count"] = ("span", observations.counts)
-    group = xr.Dataset(variables)
-    return Layout(name, dims, values.shape), group.assign_coords(
-        {k: np.arange(n) for k, n in group.sizes.items()}
-    )
+    values = (scheme.dims, record.in_user_sign(), {"units": record.units} if record.units else {})
+    group = xr.Dataset({name: values, **scheme.other_data(record)})
+    counted = {dim: np.arange(size) for dim, size in group.sizes.items()}
+    return Layout(name, scheme.dims, record.lower.shape), group.assign_coords(counted)
 
 
 def replicates(posterior: Posterior, layout: Layout, rng: np.random.Generator) -> xr.Dataset:
     """A predictive group."""
-    years, counts = posterior.observations.years, None
-    values = layout.sign * predictive.replicate(posterior, rng)
-    if years is not None:
-        # A draw from a wide prior can put the threshold below the support, where the rate is
-        # infinite.
-        counts = rng.poisson(np.minimum(posterior.peak_rates() * years, 1e15))
-    return layout.dataset(posterior, values, counts)
+    values, counts = layout.sign * predictive.replicate(posterior, rng), posterior.counts()
+    return layout.dataset(posterior, values, counts and counts.replicate(rng))
 
 
 def likelihood_group(posterior: Posterior, layout: Layout) -> xr.Dataset:
     """The log_likelihood group."""
-    observations, counts = posterior.observations, None
-    if observations.years is not None:
-        counts = predictive.count_log_likelihood(observations, posterior.peak_rates())
-    return layout.dataset(posterior, predictive.log_likelihood(posterior), counts)
+    values, counts = predictive.log_likelihood(posterior), posterior.counts()
+    return layout.dataset(posterior, values, counts and counts.log_likelihood())
 
 
 def has_proper_priors(model: Any) -> bool:

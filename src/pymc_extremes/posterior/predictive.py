@@ -1,54 +1,25 @@
 """Each observation under each draw: its likelihood, its residual, and replicates of it."""
 
 import numpy as np
-from scipy import special
 
-from pymc_extremes.families import gev, rlargest
-from pymc_extremes.families.law import Law, RandomSource
-from pymc_extremes.model.observations import Observations
+from pymc_extremes.families import gev
+from pymc_extremes.families.law import RandomSource
 from pymc_extremes.posterior.draws import Posterior
-
-
-def log_likelihood_of(law: Law, observations: Observations, piece: slice) -> np.ndarray:
-    """The log-likelihood of some observations, as (draw, row)."""
-    lower, upper, exact = (
-        observations.lower[piece],
-        observations.upper[piece],
-        observations.exact[piece],
-    )
-    if lower.ndim == 2:
-        with np.errstate(all="ignore"):
-            return rlargest.logpdf(lower, *law.values)
-    if exact.all():
-        return law.logpdf(lower)
-    return np.where(exact, law.logpdf(lower), law.logprob_between(lower, upper))
 
 
 def log_likelihood(posterior: Posterior) -> np.ndarray:
     """The log-likelihood of each value or block, as (draw, row)."""
-    laws, observations = posterior.observed_laws(), posterior.observations
-    return np.hstack([log_likelihood_of(law, observations, piece) for piece, law in laws])
-
-
-def count_log_likelihood(observations: Observations, rates: np.ndarray) -> np.ndarray:
-    """The log-probability of each span's number of peaks, as (draw, span)."""
-    expected, counts = rates * observations.years, observations.counts
-    return special.xlogy(counts, expected) - expected - special.gammaln(counts + 1)
+    laws, record = posterior.observed_laws(), posterior.observations
+    return np.hstack([posterior.scheme.log_likelihood(law, record, piece) for piece, law in laws])
 
 
 def replicate(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
     """A new record for each draw, at the fitted rows and in the user's sign."""
-    observations = posterior.observations
-    values = np.empty((posterior.size, *observations.lower.shape))
+    like = posterior.observations.lower
+    values = np.empty((posterior.size, *like.shape))
     for piece, law in posterior.observed_laws():
-        size = values[:, piece].shape
-        if len(size) == 2:
-            values[:, piece] = law.draw(rng, size)
-        else:
-            with np.errstate(all="ignore"):
-                ranked = rlargest.draw(RandomSource(rng, size), *law.values)
-            values[:, piece] = np.where(np.isfinite(observations.lower[piece]), ranked, np.nan)
-    return observations.sign * values
+        values[:, piece] = posterior.scheme.replicate(law, like[piece], posterior.size, rng)
+    return posterior.observations.sign * values
 
 
 def tail_probabilities(

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.inference.diagnostics import ess_and_r_hat
-from pymc_extremes.posterior.numerics import interval
-
-SIGN_CONVENTION = "xi > 0 is a heavy tail (SciPy's c is -xi)."
+from pymc_extremes.numerics import interval
 
 
 def parameter_table(
@@ -20,17 +18,10 @@ def parameter_table(
         for name in names
         for index in np.ndindex(draws[name].shape[1:])
     ]
-    values = np.column_stack([draws[name].reshape(len(draws[name]), -1) for name in names]).astype(
-        float
-    )
+    values = np.hstack([draws[name].reshape(len(draws[name]), -1) for name in names], dtype=float)
     median, lower, upper = interval(values, prob)
     ess, r_hat = ess_and_r_hat(values.T.reshape(-1, *shape))
     centred = values - median
-    columns = {
-        "mean": median + centred.mean(axis=0),
-        "sd": centred.std(axis=0, ddof=len(values) > 1),
-        "median": median,
-    }
-    return pd.DataFrame(
-        {**columns, "lower": lower, "upper": upper, "ess_bulk": ess, "r_hat": r_hat}, labels
-    )
+    mean, sd = median + centred.mean(axis=0), centred.std(axis=0, ddof=min(1, len(values) - 1))
+    columns = {"mean": mean, "sd": sd, "median": median, "lower": lower, "upper": upper}
+    return pd.DataFrame({**columns, "ess_bulk": ess, "r_hat": r_hat}, labels)

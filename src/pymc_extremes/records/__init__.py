@@ -2,7 +2,6 @@
 
 from pymc_extremes.records.blocks import block_maxima
 from pymc_extremes.records.columns import choose_series
-from pymc_extremes.records.density import refuse_raw_series
 from pymc_extremes.records.peaks import peaks_over_threshold
 from pymc_extremes.records.reading import read_table
 from pymc_extremes.records.results import BlockMaxima, Peaks
@@ -16,5 +15,4 @@ __all__ = [
     "mean_residual_life",
     "peaks_over_threshold",
     "read_table",
-    "refuse_raw_series",
 ]

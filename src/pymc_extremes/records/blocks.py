@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
-from pymc_extremes.records.columns import as_series
+from pymc_extremes.records.gate import Missing, admit_series
 from pymc_extremes.records.results import BlockMaxima
 from pymc_extremes.records.timeline import (
     Length,
@@ -136,6 +136,7 @@ def block_maxima(
     column: Hashable = None,
     time: Hashable = None,
     units: str | None = None,
+    missing: Missing = None,
 ) -> BlockMaxima:
     """Take the largest value, or the r largest, from each block of a series.
 
@@ -176,6 +177,8 @@ def block_maxima(
         The columns of a DataFrame, where more than one could be meant.
     units : str, optional
         By default from ``series.attrs["units"]``.
+    missing : number or list of numbers, optional
+        Codes that mean "no value". An empty list says that numbers such as -999 are data.
 
     Returns
     -------
@@ -191,7 +194,7 @@ def block_maxima(
         raise ValueError(f"season= gives one block a year, so it cannot go with block={block!r}.")
     if start_month != 1 and (block != "year" or season is not None):
         raise ValueError('start_month= applies only to block="year" without season=. Omit it.')
-    series = as_series(series, column, time)
+    series = admit_series(series, column, time, minima, missing)
     if not isinstance(block, str) and per_year is None and is_bare(series.index):
         per_year = whole_number(block, "block")
         if block not in (365, 366):
@@ -256,4 +259,5 @@ def block_maxima(
     )
     if len(dropped):
         _report_dropped(dropped, table["value"], min_coverage, sign)
+    table.attrs["missing"] = []  # the series has passed the gate
     return BlockMaxima(table, blocks.per_year, bool(minima), r, line.name, line.units, dropped)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
-from pymc_extremes.records.columns import as_series
+from pymc_extremes.records.gate import Missing, admit_series
 from pymc_extremes.records.results import Peaks
 from pymc_extremes.records.timeline import (
     Length,
@@ -68,6 +68,7 @@ def peaks_over_threshold(
     column: Hashable = None,
     time: Hashable = None,
     units: str | None = None,
+    missing: Missing = None,
 ) -> Peaks:
     """Take the peaks of a series that lie strictly beyond a threshold.
 
@@ -90,7 +91,7 @@ def peaks_over_threshold(
         and ``exposure`` follow. A list of peaks needs one.
     start_month : int
         The first month of the years in ``table`` and ``exposure``.
-    duration, statistic, per_year, step, duplicates, column, time, units
+    duration, statistic, per_year, step, duplicates, column, time, units, missing
         As in `block_maxima`.
 
     Returns
@@ -104,8 +105,9 @@ def peaks_over_threshold(
         np.ndim(threshold) == 0 and np.isfinite(threshold)
     ):
         raise ValueError(f"threshold must be one finite number, not {threshold!r}.")
-    threshold, stated = float(threshold), rate is not None or years_observed is not None
-    series = as_series(series, column, time)
+    threshold = float(threshold)
+    stated = rate is not None or years_observed is not None
+    series = admit_series(series, column, time, minima, missing)
     if stated and per_year is None and is_bare(series.index):
         # Nothing says which year a peak fell in, so the record stays one period.
         series, per_year = series.reset_index(drop=True), len(series)
@@ -167,6 +169,7 @@ def peaks_over_threshold(
             "exceedances": sizes,
         }
     )
+    table.attrs["missing"] = []  # the series has passed the gate
     return Peaks(
         table=table,
         threshold=threshold,

@@ -4,11 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from pymc_extremes.records.wording import counted
-
-
-def _titled(name: str, units: str | None) -> str:
-    return f"{name} ({units})" if units else name
+from pymc_extremes.records.wording import counted, titled
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,7 +44,7 @@ class BlockMaxima:
         if self.r > 1:
             kind = f"the {self.r} {'smallest' if self.minima else 'largest'} values"
         return (
-            f"BlockMaxima: {kind} of {_titled(self.name, self.units)} in "
+            f"BlockMaxima: {kind} of {titled(self.name, self.units)} in "
             f"{counted(self.table['block'].nunique(), 'block')}, {self.blocks_per_year:g} a year; "
             f"{len(self.dropped)} left out\n{self.table.to_string(max_rows=10, index=False)}"
         )
@@ -98,7 +94,7 @@ class Peaks:
 
     def __repr__(self) -> str:
         return (
-            f"Peaks: {len(self.table):,} of {_titled(self.name, self.units)} "
+            f"Peaks: {len(self.table):,} of {titled(self.name, self.units)} "
             f"{'below' if self.minima else 'above'} {self.threshold:g} in "
             f"{self.years_observed:.4g} observed years, {self.rate:.3g} a year; extremal index "
             f"{self.extremal_index:.2f}\n{self.table.to_string(max_rows=10, index=False)}"

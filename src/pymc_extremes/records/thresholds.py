@@ -8,9 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_extremes.records.columns import as_series
+from pymc_extremes.numerics import check_prob
+from pymc_extremes.records.gate import Missing, admit_series
 
 _FEWEST = 10
+
+
+def as_thresholds(given: ArrayLike) -> np.ndarray:
+    """Return thresholds as a vector."""
+    levels = np.atleast_1d(np.asarray(given, dtype=float))
+    if levels.ndim != 1 or not levels.size or not np.isfinite(levels).all():
+        raise ValueError("thresholds must be a list of finite numbers.")
+    return levels
 
 
 def mean_residual_life(
@@ -21,6 +30,7 @@ def mean_residual_life(
     minima: bool = False,
     column: Hashable = None,
     time: Hashable = None,
+    missing: Missing = None,
 ) -> pd.DataFrame:
     """Compute the mean excess over each of a range of thresholds.
 
@@ -38,6 +48,8 @@ def mean_residual_life(
         Use the shortfall below each threshold, as a positive number.
     column, time : str, optional
         The columns of a DataFrame, where more than one could be meant.
+    missing : number or list of numbers, optional
+        Codes that mean "no value". An empty list says that numbers such as -999 are data.
 
     Returns
     -------
@@ -45,14 +57,11 @@ def mean_residual_life(
         ``threshold``, ``mean_excess``, ``lower``, ``upper`` and ``count``. The mean is NaN without
         an exceedance, and the interval without two.
     """
-    if not 0 < prob < 1:
-        raise ValueError(f"prob must be between 0 and 1, not {prob!r}.")
+    check_prob(prob)
     sign = -1 if minima else 1
-    values = np.sort(sign * as_series(series, column, time).dropna().to_numpy())
+    values = np.sort(sign * admit_series(series, column, time, minima, missing).dropna().to_numpy())
     if thresholds is not None:
-        levels = sign * np.atleast_1d(np.asarray(thresholds, dtype=float))
-        if levels.ndim != 1 or not np.isfinite(levels).all():
-            raise ValueError("thresholds must be a list of finite numbers.")
+        levels = sign * as_thresholds(thresholds)
     elif len(values) > 2 * _FEWEST + 1:
         levels = np.unique(np.linspace(np.median(values), values[-_FEWEST - 1], 50))
     else:

@@ -11,7 +11,6 @@ from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records import names
 from pymc_extremes.records.clocks import DAY, Clock, Counted, Monthly, YearNumbers, date_clock
 from pymc_extremes.records.columns import units_of
-from pymc_extremes.records.sentinels import suspected_codes
 from pymc_extremes.records.wording import counted, listed
 
 Length = int | str | datetime.timedelta | np.timedelta64
@@ -233,12 +232,6 @@ def timeline(
             raise ValueError("No value has a time. Check the time column.")
         warn(f"Left out {counted(int(undated.sum()), 'row')} with no time.", DataWarning)
         values, times = values[~undated], times[~undated]
-    if codes := suspected_codes(values):
-        warn(
-            f"The series holds {listed(f'{code:g}' for code in codes)}, which looks like a code "
-            "for a missing value but was used as data. If it is a code, replace it with NaN.",
-            DataWarning,
-        )
 
     clock = _clock(times, per_year)
     ticks, rows = clock.ticks, np.arange(len(values))

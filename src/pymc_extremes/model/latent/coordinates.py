@@ -7,8 +7,8 @@ poor guess at the data's information can only slow the sampler.
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 
+from pymc_extremes.internals import Transform
 from pymc_extremes.ops.math import Array
 
 _BEND = 0.4

@@ -65,18 +65,14 @@ class Group(Latent):
 
     def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
         labels = frame[self.columns[0]].astype(object)
-        if pd.api.types.is_numeric_dtype(self._levels) != pd.api.types.is_numeric_dtype(
-            labels.infer_objects()
-        ):
+        is_numeric = pd.api.types.is_numeric_dtype
+        if is_numeric(self._levels) != is_numeric(labels.infer_objects()):
             raise TypeError(
                 f"{self.columns[0]} has labels like {self._levels[0]!r} in the fit, but like "
                 f"{labels.iloc[0]!r} in newdata. Use the same type."
             )
-        codes, known, sd = (
-            self._levels.get_indexer(labels),
-            draws[self.name],
-            draws[f"{self.name}_sd"],
-        )
+        codes = self._levels.get_indexer(labels)
+        known, sd = draws[self.name], draws[f"{self.name}_sd"]
 
         def effect(rows: slice) -> np.ndarray:
             values, new = known[:, codes[rows]], labels.iloc[rows].where(codes[rows] < 0)

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.gp.hsgp_approx import calc_eigenvalues, calc_eigenvectors
 
+from pymc_extremes.engine.program import evaluate
+from pymc_extremes.internals import calc_eigenvalues, calc_eigenvectors
 from pymc_extremes.model.latent.base import Draws, Effect, Latent
 from pymc_extremes.model.priors import POSITIVE, PriorBook
 from pymc_extremes.ops.math import Array
-from pymc_extremes.ops.program import evaluate
 
 # In half-widths of the data: the approximation is pinned to 0 on the box, and good within the
 # reach.
@@ -30,10 +30,8 @@ class GaussianProcess(Latent):
         self.points = pd.DataFrame(sites, columns=self.columns)
         self._centre = (sites.max(axis=0) + sites.min(axis=0)) / 2
         self._half_width = float(np.ptp(sites, axis=0).max() / 2)
-        self._m, self._box = (
-            [m or (40, 16, 8)[dims - 1]] * dims,
-            np.full(dims, _BOX * self._half_width),
-        )
+        self._m = [m or (40, 16, 8)[dims - 1]] * dims
+        self._box = np.full(dims, _BOX * self._half_width)
         self._eigenvalues = calc_eigenvalues(self._box, self._m)
         self.hyperparameters.append(f"{name}_lengthscale")
         # The field's average is left to the intercept: the two could only trade off, and slowly.

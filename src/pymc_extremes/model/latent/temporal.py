@@ -24,11 +24,8 @@ def _lattice(times: np.ndarray) -> int | None:
     distinct = np.unique(times)
     steps = round(np.ptp(distinct) / np.diff(distinct).min())
     position = (distinct - distinct[0]) / np.ptp(distinct) * steps
-    return (
-        steps + 1
-        if steps < _MAX_GRID and np.abs(position - position.round()).max() < _OFF_GRID
-        else None
-    )
+    on_grid = np.abs(position - position.round()).max() < _OFF_GRID
+    return steps + 1 if on_grid and steps < _MAX_GRID else None
 
 
 class _OnGrid(Latent):
@@ -85,10 +82,8 @@ class _OnGrid(Latent):
 
     def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
         index, share = self._locate(frame)
-        before, after = (
-            max(0, -index.min()),
-            max(0, (index + (share > 0)).max() + 1 - len(self._grid)),
-        )
+        before = max(0, -index.min())
+        after = max(0, (index + (share > 0)).max() + 1 - len(self._grid))
         path = self._continue(draws[self.name], after, draws, self._rng(seed, "after"))
         path = self._continue(path[:, ::-1], before, draws, self._rng(seed, "before"))[:, ::-1]
         return lambda rows: self._interpolate(path, index[rows] + before, share[rows])

@@ -109,4 +109,6 @@ def read_table(
     else:
         grid, sep = sources.split_text(decoded, sep)
         table = _from_grid(grid, header, replace(options, sep=sep))
+    if codes is not None:
+        table.attrs["missing"] = []  # so that the question is not asked again
     return table.reset_index(drop=True)

@@ -1,0 +1,42 @@
+# The public names, listed once: `lazy_loader` reads this file, and so do type checkers.
+from . import datasets as datasets, ops as ops
+from .api.fit import Fit as Fit, compare as compare, load as load
+from .api.model import Model as Model, fit as fit
+from .checks.predictive import Check as Check
+from .distributions import (
+    BGEV as BGEV,
+    EGEV as EGEV,
+    GEV as GEV,
+    GGEV as GGEV,
+    GPD as GPD,
+    TGEV as TGEV,
+    PCTail as PCTail,
+    RLargest as RLargest,
+    Within as Within,
+)
+from .estimation.mle import MLE as MLE, Profile as Profile
+from .estimation.thresholds import (
+    parameter_stability as parameter_stability,
+    plot_mean_residual_life as plot_mean_residual_life,
+    plot_parameter_stability as plot_parameter_stability,
+)
+from .inference.sampling import sample as sample
+from .levels.results import summarise as summarise
+from .messages import (
+    ConvergenceWarning as ConvergenceWarning,
+    DataWarning as DataWarning,
+    ExtremesWarning as ExtremesWarning,
+    ModelWarning as ModelWarning,
+)
+from .records import (
+    BlockMaxima as BlockMaxima,
+    Peaks as Peaks,
+    block_maxima as block_maxima,
+    mean_residual_life as mean_residual_life,
+    peaks_over_threshold as peaks_over_threshold,
+    read_table as read_table,
+)
+from .records.historical import Historical as Historical
+from .sites.fitting import fit_sites as fit_sites
+
+__version__: str

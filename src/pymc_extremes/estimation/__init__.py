@@ -1,0 +1,1 @@
+"""Maximum likelihood, and the choice of a threshold."""

@@ -1,0 +1,1 @@
+"""From the draws of a law to return levels and periods."""

@@ -1,0 +1,198 @@
+"""Which rows of covariates make each entry of a result, and what the entries are called."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.messages import unknown
+from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table, slices
+from pymc_extremes.records.wording import in_words
+from pymc_extremes.schemes.annual import Annual
+
+type By = str | Sequence[str] | None
+
+_OWN_DIMENSIONS = ("chain", "draw", "period", "level")
+
+
+@dataclass(frozen=True)
+class Entries:
+    """The things that a result has a value for: rows, or the distinct values of some columns."""
+
+    posterior: Posterior
+    rows: Rows  # one for each entry
+    by: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def annual(self, piece: slice) -> Annual:
+        """What happens in a year at some entries. No result asks the rows for their law itself."""
+        return self.posterior.annual(self.rows.law(piece))
+
+    def annual_laws(self) -> Iterator[tuple[slice, Annual]]:
+        """The yearly law of every entry, piece by piece."""
+        for piece in slices(len(self), self.posterior.size):
+            yield piece, self.annual(piece)
+
+    @property
+    def labels(self) -> dict[str, pd.Index]:
+        """Each entry's place along each dimension of the result; none without covariates."""
+        frame = self.rows.frame
+        if frame is None:
+            return {}
+        if not self.by:
+            return {"row": frame.index.to_flat_index()}
+        return {name: pd.Index(frame[name]) for name in self.by}
+
+
+def distinct(labels: pd.Index | pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Codes and values: numbers, times and categories in their order, and names as they come."""
+    has_order = labels.dtype.kind in "iufbmM" or isinstance(labels.dtype, pd.CategoricalDtype)
+    return pd.factorize(labels, sort=has_order, use_na_sentinel=False)
+
+
+def _group(frame: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each distinct value of some columns, and each row's group."""
+    codes = np.column_stack([distinct(frame[name])[0] for name in names])
+    _, first, group = np.unique(codes, axis=0, return_index=True, return_inverse=True)
+    return first, group.ravel()
+
+
+def _differing(frame: pd.DataFrame, rows: Any, others: np.ndarray) -> list[str]:
+    """The columns in which any of some rows differs from its counterpart."""
+    codes = {str(name): distinct(values)[0] for name, values in frame.items()}
+    return [name for name, code in codes.items() if (code[rows] != code[others]).any()]
+
+
+def _settled(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """A row for each distinct value of some columns, with every column that they determine."""
+    first, group = _group(frame, names)
+    return frame.iloc[first].drop(columns=_differing(frame, slice(None), first[group]))
+
+
+def determined_by(frame: pd.DataFrame, name: str) -> set[str]:
+    """The columns that have one value for each value of a column, which is among them."""
+    return set(map(str, _settled(frame, [name])))
+
+
+def _as_names(by: By) -> list[str]:
+    given = [by] if isinstance(by, str) or not np.iterable(by) else list(by)
+    names = [str(name) for name in given if isinstance(name, str)]
+    if not names or len(names) < len(given):
+        raise TypeError('by takes a name or a list of names, as in by="station".')
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"by names {name} twice. Give it once.")
+        if name in _OWN_DIMENSIONS:
+            raise ValueError(
+                f"Results have a dimension of their own called {name}, so by cannot use that "
+                "name. Rename the column."
+            )
+    return names
+
+
+def _with_index(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with the named levels of its index as columns too."""
+    named = [name for name in table.index.names if isinstance(name, str) and name not in table]
+    return table.assign(**{name: table.index.get_level_values(name) for name in named})
+
+
+def _refuse_unknown(names: list[str], choices: list[str]) -> None:
+    for name in (name for name in names if name not in choices):
+        raise ValueError(
+            f"{unknown('name in by', name, dict.fromkeys(choices))} To label results by a column "
+            "that the model does not use, put it in newdata."
+        )
+
+
+def _completed(table: pd.DataFrame, fitted: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """New rows, repeated for each fitted value of the named columns that they leave out."""
+    # A station brings along what belongs to it, such as its height, unless newdata says otherwise.
+    known = _settled(fitted, [name for name in names if name not in table])
+    return table.merge(known[[name for name in known if name not in table]], how="cross")
+
+
+def _labelled_rows(
+    posterior: Posterior, table: pd.DataFrame, fitted: pd.DataFrame, names: list[str]
+) -> tuple[Rows, pd.DataFrame]:
+    """The law at new rows, and their covariates with every one of the named columns."""
+    _refuse_unknown(names, [*fitted, *table])
+    table = table.reset_index(drop=True)
+    only_labels = [name for name in names if name not in fitted]
+    try:
+        rows = posterior.rows(table.drop(columns=only_labels))
+    except ValueError:
+        if set(names) <= set(table):
+            raise
+    else:
+        # A hand-written model finds a label from an index, and repeats rows along its dimensions.
+        assert rows.frame is not None
+        own = table.iloc[rows.frame.index.get_level_values(0)]
+        labels = {k: own[k].array for k in names if k in table and k not in rows.frame}
+        if set(names) <= {*rows.frame, *labels}:
+            return rows, rows.frame.assign(**labels)
+    return _labelled_rows(posterior, _completed(table, fitted, names), fitted, names)
+
+
+def _unlike(posterior: Posterior, rows: Rows, others: np.ndarray) -> np.ndarray:
+    """The rows whose parameters differ, in some draw, from those of their counterparts."""
+    repeats = np.flatnonzero(others != np.arange(len(rows)))
+    differs = np.zeros(len(repeats), dtype=bool)
+    for piece in slices(len(repeats), posterior.size):
+        own, theirs = rows.selector(repeats[piece]), rows.selector(others[repeats[piece]])
+        for a, b in zip(own, theirs, strict=True):
+            # Equal rows can round differently in a product of matrices.
+            same = np.isclose(a, b, rtol=1e-12, atol=1e-12 * np.nanstd(b), equal_nan=True)
+            differs[piece] |= ~np.atleast_2d(same).all(axis=0)
+    return repeats[differs]
+
+
+def _still_varies(
+    frame: pd.DataFrame, names: list[str], unlike: np.ndarray, others: np.ndarray
+) -> ValueError:
+    where = in_words((name, frame[name].iloc[unlike[0]]) for name in names)
+    causes = _differing(frame, unlike, others[unlike])
+    if not causes:
+        return ValueError(
+            f"The parameters still vary within {where}, through something that has no column, "
+            "such as a variable with a value for each observation. Leave out by, or give that "
+            "variable's dimension a name and coordinates in the model."
+        )
+    # The fewest columns that will do, with labels such as a year in preference to measurements.
+    enough = list(names)
+    for name in sorted(causes, key=lambda name: frame[name].dtype.kind == "f"):
+        if name not in _settled(frame, enough):
+            enough.append(name)
+    return ValueError(
+        f"The parameters still vary within {where}, with {' and '.join(causes)}. Hold that at one "
+        f"value in newdata, or use by={enough}."
+    )
+
+
+def entries(posterior: Posterior, newdata: Any = None, by: By = None) -> Entries:
+    """An entry for each new or fitted row, or for each distinct value of the columns `by`."""
+    if by is None:
+        return Entries(posterior, posterior.rows(newdata))
+    names, rows = _as_names(by), posterior.rows()
+    if rows.frame is None:
+        raise ValueError(
+            f"The parameters of this model are the same at every {' and '.join(names)}. Leave out "
+            "by, or give the model a term that tells them apart."
+        )
+    frame = _with_index(rows.frame)
+    if newdata is None:
+        _refuse_unknown(names, list(frame))
+    else:
+        rows, frame = _labelled_rows(posterior, _with_index(as_new_table(newdata)), frame, names)
+    for name in (name for name in names if frame[name].hasnans):
+        raise ValueError(f"A row has no {name}, so it cannot be labelled by it. Fill it in.")
+    first, group = _group(frame, names)
+    if len(unlike := _unlike(posterior, rows, first[group])):
+        raise _still_varies(frame, names, unlike, first[group])
+    chosen = replace(
+        rows, frame=_settled(frame, names), selector=lambda some: rows.selector(first[some])
+    )
+    return Entries(posterior, chosen, tuple(names))

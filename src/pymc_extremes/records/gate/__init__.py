@@ -1,0 +1,122 @@
+"""The one gate for data: every way in passes it, so all accept and refuse the same things.
+
+It yields clean numbers and a list of findings. The caller turns those into an error and warnings,
+with `Gate.report`, or into a site's status. A new rule is a function and a row in a table below.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records import names, tables
+from pymc_extremes.records.columns import as_series
+from pymc_extremes.records.gate import spacing, values
+from pymc_extremes.records.gate.codes import Missing, suspected_codes, without_codes
+from pymc_extremes.records.gate.findings import Extremes, Finding, Schedule
+from pymc_extremes.records.wording import listed
+
+RULES: dict[type, list[Any]] = {
+    Extremes: [values.enough, values.piled_up],
+    Schedule: [spacing.too_dense],
+}
+
+
+class Gate:
+    """One passage of one record. `missing` is the user's word on missing-value codes."""
+
+    def __init__(self, missing: Missing = None) -> None:
+        self.missing = missing
+        self.findings: list[Finding] = []
+
+    @property
+    def refusal(self) -> Finding | None:
+        """The first finding that rules out a fit."""
+        return next((finding for finding in self.findings if finding.fatal), None)
+
+    @property
+    def status(self) -> str:
+        """The gravest finding, in a few words."""
+        return (self.refusal or self.findings[0]).status if self.findings else "ok"
+
+    def report(self, strict: bool = False) -> None:
+        """Raise the refusal, or if `strict` any finding, and else give each as a warning."""
+        if self.refusal or (strict and self.findings):
+            raise ValueError((self.refusal or self.findings[0]).message)
+        while self.findings:
+            warn(self.findings.pop(0).message, DataWarning)
+
+    def inspect(self, subject: Extremes | Schedule) -> None:
+        """Apply the rules for one aspect of the record, until one of them refuses it."""
+        for rule in RULES[type(subject)]:
+            if not self.refusal:
+                self.findings += rule(subject)
+
+    def numbers(
+        self, given: np.ndarray, name: str, *, repeats: bool = False, series_sign: int = 0
+    ) -> np.ndarray:
+        """Return floats with NaN for the stated codes, and note any other code among them.
+
+        Values that may repeat, as covariates and bounds do, give no code away by piling up. From
+        a raw series only the extremes of `series_sign` are taken, so a code at its other end does
+        little harm.
+        """
+        clean = without_codes(given, self.missing)
+        is_data = self.missing is not None and not np.size(self.missing)  # type: ignore[arg-type]
+        if not is_data and (codes := suspected_codes(clean, repeats)):
+            middle = np.median(clean[np.isfinite(clean) & ~np.isin(clean, codes)].tolist() or [0])
+            harmless = all(series_sign * (code - middle) < 0 for code in codes)
+            shown = listed(f"{code:.7g}" if abs(code) % 1 else f"{code:.10g}" for code in codes)
+            message = (
+                f"{name} holds {shown}, which looks like a code for a missing value. Pass "
+                f"missing=[{shown}] if it is, or missing=[] if it is data."
+            )
+            fatal = self.missing is None and not harmless
+            self.findings.append(Finding("missing-value code", message, fatal))
+        return clean
+
+    def column(self, cells: pd.Series, name: str | None = None) -> np.ndarray:
+        """A column of measurements as floats."""
+        return self.numbers(tables.numbers(cells), name or str(cells.name))
+
+    def covariates(self, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+        """The columns that the formulas use."""
+        frame = pd.DataFrame({k: tables.column(table, k).array for k in columns}, index=table.index)
+        for name, cells in frame.items():
+            if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
+                raise TypeError(
+                    f"{name} holds dates. Use a numeric column, such as data[{name!r}].dt.year."
+                )
+            if pd.api.types.infer_dtype(cells) in ("floating", "integer", "mixed-integer-float"):
+                clean = tables.numbers(cells)
+                if not names.is_label(name):
+                    clean = self.numbers(clean, str(name), repeats=True)
+                if cells.dtype.kind not in "iu" or np.isnan(clean).any():
+                    frame[name] = clean
+        return frame
+
+    def complete_rows(self, frame: pd.DataFrame, absent: np.ndarray, name: str) -> np.ndarray:
+        """Which rows to keep; the others are counted aloud."""
+        gaps = {name: absent} | {str(key): cells.isna().to_numpy() for key, cells in frame.items()}
+        dropped = np.any(list(gaps.values()), axis=0)
+        if dropped.any():
+            where = ", ".join(f"{gap.sum()} in {key}" for key, gap in gaps.items() if gap.any())
+            text = f"Dropped {dropped.sum()} of {dropped.size} rows with missing values ({where})."
+            self.findings.append(Finding("gaps", text))
+        return ~dropped
+
+
+def admit_series(
+    data: Any, column: Hashable, time: Hashable, minima: bool, missing: Missing
+) -> pd.Series:
+    """Return a raw series as floats indexed by their times, once it has passed the gate."""
+    series, gate = as_series(data, column, time), Gate(tables.stated_codes(data, missing))
+    clean = gate.numbers(series.to_numpy(), "The series", series_sign=-1 if minima else 1)
+    gate.report()
+    if np.isnan(clean).all():
+        raise ValueError("The series has no values. Check the column and any selection of rows.")
+    result = pd.Series(clean, series.index, name=series.name, copy=False)
+    result.attrs = series.attrs | {"missing": []}
+    return result

@@ -1,0 +1,56 @@
+"""The one detector of numbers that probably stand for "missing"."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+# Codes that mean "no value". None asks for detection, and an empty list says that all is data.
+type Missing = Iterable[str | float] | str | float | None
+
+_NINES = [10**whole - 10**-places for whole in range(1, 10) for places in range(5)]
+_LIMITS = [2**bits - less for bits in (7, 8, 15, 16, 31, 32, 63, 64) for less in (0, 1)]
+_SIZES = np.array([*_NINES, *_LIMITS, 7777, 8888, *10.0 ** np.arange(9, 20)])
+# Compared in single precision, since a file that was written in it does not hold -99.9 exactly.
+_CODES = np.setdiff1d(np.r_[_SIZES, -_SIZES], [9, 9.9, 128, 256, -255, -256]).astype(np.float32)
+_FILL = 1e19  # netCDF and climate-model fill values are 1e20 and up
+
+
+def _stands_apart(code: float, count: int, rest: np.ndarray, repeats: bool) -> bool:
+    low, high = (rest.min(), rest.max()) if len(rest) else (0.0, 0.0)
+    if len(rest) >= 5 and max(low - code, code - high) > 5 * (high - low) and abs(code) >= 99:
+        return True
+    if code < 0:
+        return bool(low >= 0 if code > -10 else low > code / 2)
+    if code < 999:  # such a number is often real, so it has to stand further out
+        return bool(len(rest) and code > 4 * high)
+    # Within the range of the data, only a pile-up gives a code away.
+    near = np.count_nonzero(np.abs(rest - code) < 0.05 * code)
+    return bool(code > 2 * high or (count > 2 + 2 * near and not repeats))
+
+
+def suspected_codes(values: np.ndarray, repeats: bool = False) -> list[float]:
+    """Return the usual codes that stand apart from these values; `repeats` if values may repeat."""
+    values = values[np.isfinite(values)]
+    single = values.clip(-_FILL, _FILL).astype(np.float32)
+    coded = _CODES.take(_CODES.searchsorted(single), mode="clip") == single
+    if not coded.any():
+        return []
+    codes, counts = np.unique(values[coded], return_counts=True)
+    rest = values[~coded]
+    return [
+        float(code)
+        for code, count in zip(codes, counts, strict=True)
+        if _stands_apart(code, count, rest, repeats)
+    ]
+
+
+def without_codes(values: np.ndarray, missing: Missing) -> np.ndarray:
+    """Return the values with NaN for the stated codes, in either precision and as printed."""
+    for code in np.ravel(missing if np.isscalar(missing) else list(missing or ())):  # type: ignore[arg-type]
+        try:
+            number = float(code)
+        except ValueError:
+            continue  # text, such as "NA", concerns files alone
+        tolerance = 1e-5 if abs(number) >= _FILL else 1e-7
+        values = np.where(np.isclose(values, number, tolerance, 0), np.nan, values)
+    return values

@@ -1,0 +1,72 @@
+"""The data of a fit, in the one form that the likelihoods, checks and saved files share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.records.wording import titled
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Values oriented so that large is extreme, with what is needed to read them in years.
+
+    Each value lies in [lower, upper], and the two are equal when it is known exactly. The r largest
+    of each block are a matrix, padded with -inf.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    labels: pd.Index  # of the values
+    frame: pd.DataFrame  # covariates: a row for each value, or for each span of a point process
+    name: str = "y"
+    units: str | None = None
+    sign: int = 1  # -1 for minima: the user's values are sign times ours
+    blocks_per_year: float = 1.0
+    # Peaks were watched for over spans of time; `span` says in which one each peak fell.
+    threshold: float = -np.inf
+    years: np.ndarray | None = None
+    span: np.ndarray | None = None
+    rows: np.ndarray | None = None  # each value's row of `frame`, if some rows have no value
+    latent: bool = False  # the values have draws under `name`, and these are their medians
+
+    def rows_of(self, values: slice) -> slice | np.ndarray:
+        """The rows of `frame` that some of the values belong to."""
+        return values if self.rows is None else self.rows[values]
+
+    @property
+    def exact(self) -> np.ndarray:
+        """Which rows are not censored."""
+        return (self.lower == self.upper).reshape(len(self.lower), -1).all(axis=1)
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The number of peaks in each span."""
+        assert self.span is not None and self.years is not None
+        return np.bincount(self.span, minlength=len(self.years))
+
+    @property
+    def duration(self) -> float:
+        """The length of the record, in observed years."""
+        return len(self.lower) / self.blocks_per_year if self.years is None else self.years.sum()
+
+    @property
+    def largest(self) -> np.ndarray:
+        """One exact value a row: the block's maximum or the peak, and NaN if it is censored."""
+        return np.where(self.exact, self.middle, np.nan)
+
+    @property
+    def middle(self) -> np.ndarray:
+        """Each row's largest value or the middle of its bounds; infinite if it has only one."""
+        return ((self.lower + self.upper) / 2).reshape(len(self.lower), -1)[:, 0]
+
+    @property
+    def title(self) -> str:
+        """The response's name with its units."""
+        return titled(self.name, self.units)
+
+    def in_user_sign(self) -> np.ndarray:
+        """The exact values as the user gave them, with NaN for censored ones and padding."""
+        known = (self.lower == self.upper) & np.isfinite(self.lower)
+        return np.where(known, self.sign * self.lower, np.nan)

@@ -1,0 +1,73 @@
+"""What the user said about the data, beyond the data themselves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.messages import unknown
+from pymc_extremes.records.gate.codes import Missing
+from pymc_extremes.records.historical import Historical
+from pymc_extremes.records.results import BlockMaxima, Peaks
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `Model` that concern the data."""
+
+    family: str
+    response: str | None
+    columns: Sequence[str]  # the covariates that the formulas use
+    minima: bool = False
+    units: str | None = None
+    covariates: pd.DataFrame | None = None
+    missing: Missing = None
+    # Each scheme says which of the rest it takes.
+    blocks_per_year: float = 1
+    bounds: tuple[str | None, str | None] | None = None
+    historical: Historical | Sequence[Historical] | None = None
+    threshold: float | None = None
+    years_observed: float | None = None
+    r: int | None = None
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.minima else 1
+
+    def check(self, options: Sequence[str]) -> None:
+        """Refuse a senseless value, or a keyword that is not among a scheme's `options`."""
+        if not 0 < self.blocks_per_year < np.inf:
+            raise ValueError(f"blocks_per_year is {self.blocks_per_year}, but it must be positive.")
+        if self.bounds is not None and (isinstance(self.bounds, str) or len(self.bounds) != 2):
+            raise ValueError(
+                'bounds names two columns, as in ("lower", "upper") or (None, "upper").'
+            )
+        for name in ("bounds", "historical", "threshold", "years_observed", "blocks_per_year", "r"):
+            if name not in options and getattr(self, name) != getattr(Request, name):
+                raise ValueError(f'{name}= does not apply to family="{self.family}". Leave it out.')
+
+    def inherit(self, data: BlockMaxima | Peaks) -> "Request":
+        """Take over what extraction learned, and refuse to be told otherwise."""
+        names = ("minima", "blocks_per_year", "threshold", "years_observed")
+        learned = {name: getattr(data, name) for name in names if hasattr(data, name)}
+        for name, value in learned.items():
+            if getattr(self, name) not in (getattr(Request, name), value):
+                raise ValueError(
+                    f"{name}= disagrees with the extracted data. Set it in the extraction."
+                )
+        if self.response not in (None, "value", data.name):
+            raise unknown("response", self.response, dict.fromkeys(["value", data.name]))
+        return replace(self, **learned, response="value", units=self.units or data.units)
+
+    def response_in(self, table: pd.DataFrame, default: str | None) -> str:
+        """The column to fit."""
+        name = self.response or default
+        if name is None:
+            raise ValueError(
+                f"The data have several columns ({', '.join(table.columns)}). Name the response in "
+                f'the formula, as in "{table.columns[-1]} ~ 1".'
+            )
+        if name not in table:
+            raise unknown("column", name, table.columns)
+        return name

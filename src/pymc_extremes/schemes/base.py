@@ -1,0 +1,153 @@
+"""What a scheme provides. The defaults are those of one value from each block."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from pymc_extremes.families import Family
+from pymc_extremes.families.law import Law
+from pymc_extremes.ops.math import Array
+from pymc_extremes.records import BlockMaxima, Peaks
+from pymc_extremes.records.gate import Extremes, Gate
+from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.request import Request
+from pymc_extremes.records.tables import stated_codes
+from pymc_extremes.schemes.annual import Annual
+
+
+@dataclass(frozen=True)
+class Counts:
+    """How many values fell in each span of time, and their Poisson means as (draw, span)."""
+
+    observed: np.ndarray
+    expected: np.ndarray
+
+    def log_likelihood(self) -> np.ndarray:
+        counts = self.observed
+        return special.xlogy(counts, self.expected) - self.expected - special.gammaln(counts + 1)
+
+    def replicate(self, rng: np.random.Generator) -> np.ndarray:
+        # A draw from a wide prior can put the threshold below the support, at an infinite rate.
+        return rng.poisson(np.minimum(self.expected, 1e15))
+
+
+def data_scale(y: np.ndarray) -> float:
+    """The Gumbel scale that has y's mean difference: less swayed by one flood than the sd."""
+    weights = np.linspace(-1, 1, len(y))
+    return float(np.sort(y - y[0]) @ weights / len(y) / np.log(2))
+
+
+class Scheme(ABC):
+    """How a record is read, its likelihood, its yearly law, its replicates and its positions."""
+
+    laws: ClassVar[Mapping[str, Family]]  # by the user's spelling of ``family=``
+    label: ClassVar[str] = ""  # if it is not the law's
+    points: ClassVar[str] = "Observed"  # in a legend
+    dims: ClassVar[tuple[str, ...]] = ("observation",)
+    options: ClassVar[tuple[str, ...]] = ("blocks_per_year",)  # of `Request`
+    roles: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")  # that take a formula
+    has_blocks: ClassVar[bool] = True  # so that each row's value scatters about its location
+    shortest_period: ClassVar[float] = 1.0
+
+    def admit(self, data: Any, request: Request) -> Observations:
+        """Pass the user's data through the gate, and report what it finds."""
+        request.check(self.options)
+        extracted = isinstance(data, BlockMaxima | Peaks)
+        if extracted:
+            request = request.inherit(data)
+        gate = Gate(stated_codes(data.table if extracted else data, request.missing))
+        found = self.read(data, request, gate)
+        found = replace(
+            found,
+            name=data.name if extracted else found.name,
+            units=request.units or found.units,
+            sign=request.sign,
+            blocks_per_year=float(request.blocks_per_year),
+        )
+        usable = found.sign * found.middle[np.isfinite(found.middle)]
+        gate.inspect(Extremes(usable, len(found.lower), found.duration))
+        gate.report()
+        return found
+
+    @abstractmethod
+    def read(self, data: Any, request: Request, gate: Gate) -> Observations:
+        """Take the values, with large as extreme, and the covariates from the user's data."""
+
+    def check_formulas(self, formulas: Mapping[str, str], quantiles: bool) -> None:  # noqa: B027
+        """Refuse formulas or a parametrisation that the scheme cannot take."""
+
+    def count_in_words(self, record: Observations) -> str:
+        return f"{len(record.lower)} {'maxima' if record.sign > 0 else 'minima'}"
+
+    def centre_and_scale(self, record: Observations) -> tuple[float, float]:
+        """A rough location and scale, on which the default priors rest."""
+        y = record.middle[np.isfinite(record.middle)]
+        return float(np.median(y)), data_scale(y)
+
+    def data(self, record: Observations) -> dict[str, np.ndarray]:
+        """The values of the `pm.Data` variables that `observe` reads."""
+        return {"observed_values": record.lower[record.exact]}
+
+    def own_priors(self, data: Mapping[str, Array]) -> dict[str, Array]:
+        """Default priors for positive parameters that the scheme has beside the law's."""
+        return {}
+
+    @abstractmethod
+    def observe(self, name: str, law: Law, record: Observations, data: Mapping[str, Array]) -> None:
+        """Add the likelihood to the model in context. `data` holds its own parameters too."""
+
+    def own_estimates(self, record: Observations) -> dict[str, float]:
+        """Those parameters, as maximum likelihood holds them."""
+        return {}
+
+    def uncustomary_terms(self, record: Observations, fixed: Mapping[str, float]) -> float:
+        """What the log-likelihood has beyond the one that textbooks and R report."""
+        return 0.0
+
+    def annual(self, law: Law, record: Observations, rate: np.ndarray | None) -> Annual:
+        """What happens in a year."""
+        return Annual(law, record.blocks_per_year)
+
+    def check_levels(self, levels: np.ndarray, record: Observations) -> None:  # noqa: B027
+        """Refuse levels, with large as extreme, of which the model says nothing."""
+
+    def rows_of(self, record: Observations, piece: slice) -> slice | np.ndarray:
+        """The rows of covariates that some of the values belong to."""
+        return record.rows_of(piece)
+
+    def other_data(self, record: Observations) -> dict[str, tuple[str, np.ndarray]]:
+        """What ArviZ's ``observed_data`` holds beside the values, with each one's dimension."""
+        return {}
+
+    def counts(self, annual: Callable[[], Annual], record: Observations) -> Counts | None:
+        """The numbers of values, if they are random."""
+        return None
+
+    def log_likelihood(self, law: Law, record: Observations, piece: slice) -> np.ndarray:
+        """The log-likelihood of some rows, as (draw, row)."""
+        lower, upper, exact = record.lower[piece], record.upper[piece], record.exact[piece]
+        if exact.all():
+            return law.logpdf(lower)
+        return np.where(exact, law.logpdf(lower), law.logprob_between(lower, upper))
+
+    def replicate(
+        self, law: Law, like: np.ndarray, draws: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """For each draw, new values in the place of some observed ones."""
+        return law.draw(rng, (draws, *like.shape))
+
+    def plotting_periods(
+        self, q: np.ndarray, annual: Annual, record: Observations, varies: bool
+    ) -> np.ndarray:
+        """The periods, in years, of values whose ranks give them exceedance probabilities `q`."""
+        return -1 / np.expm1(record.blocks_per_year * np.log1p(-q))
+
+    def period_range(
+        self, annuals: Sequence[Annual], record: Observations, asked: float
+    ) -> tuple[float, float]:
+        """The periods that a plot should span; `asked` is the shortest that the user wants."""
+        return max(1 + 1 / len(record.lower), 1.001), record.duration

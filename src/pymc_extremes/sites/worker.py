@@ -1,0 +1,150 @@
+"""Fit one site after another with one model, swapping only the data."""
+
+import threading
+import warnings
+from collections import OrderedDict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.inference.diagnostics import Health
+from pymc_extremes.inference.sampler import Sampler
+from pymc_extremes.levels.results import level_draws
+from pymc_extremes.messages import ModelWarning
+from pymc_extremes.model.build import assemble
+from pymc_extremes.model.data import model_data
+from pymc_extremes.model.spec import Spec
+from pymc_extremes.numerics import interval
+from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.posterior.predictive import gumbel_scale
+from pymc_extremes.records.gate import Extremes, Gate
+from pymc_extremes.records.request import Request
+
+_ABOUT = [("status", "U24"), ("sampler", "U10"), ("n", int), ("ess", float), ("r_hat", float)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """All that a process needs to fit any of the sites."""
+
+    token: str
+    spec: Spec
+    request: Request
+    priors: Mapping[str, Any] | None
+    covariates: pd.DataFrame  # a row for each block; no column without a covariate
+    at: pd.DataFrame | None
+    periods: np.ndarray
+    prob: float
+    seed: int
+    sampler: str
+    chains: int
+    draws: int
+    min_ess: float
+    keep_draws: bool
+
+
+class Worker:
+    """A job's model and sampler. Each site's result is one record of `dtype`."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        # The model is built on a well-mixed Gumbel sample, and never sampled with it.
+        uniform = (0.5 + np.arange(len(job.covariates)) * (np.sqrt(5) - 1) / 2) % 1
+        stand_in = job.covariates.assign(y=job.request.sign * gumbel_scale(uniform, 1 - uniform))
+        self.built = assemble(stand_in, job.spec, job.request, job.priors)
+        self.engine = Sampler(self.built.pymc)
+        if not job.priors:
+            self.engine.learn_from_own_data()
+        predictors = self.built.structure.predictors
+        self.designs = {role: p.design.centred() for role, p in predictors.items() if p.slopes}
+
+        levels = {"period": len(job.periods)}
+        if job.at is not None and len(job.at) > 1:
+            levels["at"] = len(job.at)
+        quantities = {**{name: {} for name in self.built.reported}, "return_level": levels}
+        self.sizes = {name: sizes | {"stat": 3} for name, sizes in quantities.items()}
+        if job.keep_draws:
+            chains = {"chain": job.chains, "draw": job.draws}
+            self.sizes |= {f"{name}_draws": sizes | chains for name, sizes in quantities.items()}
+        fields = [(name, float, tuple(sizes.values())) for name, sizes in self.sizes.items()]
+        self.dtype = np.dtype([*_ABOUT, *fields])
+
+    def blank(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Results for sites with no values."""
+        results = np.zeros(shape, self.dtype)
+        for name in ("ess", "r_hat", *self.sizes):
+            results[name] = np.nan
+        results["status"], results["sampler"] = "masked", "none"
+        return results
+
+    def _fit(self, y: np.ndarray, present: np.ndarray, site: int) -> dict[str, Any]:
+        job, structure, oriented = self.job, self.built.structure, self.job.request.sign * y
+        observations = replace(structure.observations, lower=oriented, upper=oriented)
+        designs = {role: matrix[present] for role, matrix in self.designs.items()}
+        data = model_data(structure.scheme, observations, designs)
+        options = {"draws": job.draws, "chains": job.chains}
+        rng = np.random.default_rng([job.seed, site])
+        groups, record, health = self.engine.draw(job.sampler, rng, options, data, job.min_ess)
+        x = groups["posterior"]
+        health = health or Health.of({"x": x}, int(groups["sample_stats"]["diverging"].sum()))
+
+        count = job.chains * job.draws
+        draws = {name: np.full(count, value) for name, value in self.built.fixed.items()}
+        draws |= self.engine.target.variables(x.reshape(count, -1), data)
+        posterior = Posterior.of(structure, draws)
+        draws["return_level"] = level_draws(posterior, posterior.rows(job.at), job.periods)
+        found = {"sampler": record["sampler"], "ess": health.ess, "r_hat": health.r_hat}
+        for name in (*self.built.reported, "return_level"):
+            values = draws[name].reshape(count, -1)
+            found[name] = interval(values, job.prob).T.reshape(self.dtype[name].shape)
+            if job.keep_draws:
+                found[f"{name}_draws"] = values.T.reshape(self.dtype[f"{name}_draws"].shape)
+        if health.problems or health.ess < job.min_ess:
+            found["status"] = "poor convergence"
+        return found
+
+    def fit(self, series: np.ndarray, site: int) -> dict[str, Any]:
+        """The fields of a site's result. The draws depend only on the seed and on `site`."""
+        gate = Gate(self.job.request.missing)
+        series = gate.numbers(series, "The site")
+        present = ~np.isnan(series)
+        y = series[present]
+        if np.isinf(y).any():
+            return {"n": y.size, "status": "infinite values"}
+        gate.inspect(Extremes(y, y.size, y.size / self.job.request.blocks_per_year))
+        found = {"n": y.size, "status": gate.status}
+        try:
+            return found if gate.refusal else found | self._fit(y, present, site)
+        except (ArithmeticError, RuntimeError, ValueError):
+            return found | {"status": "failed"}
+
+
+_workers: OrderedDict[str, Worker] = OrderedDict()
+_lock = threading.Lock()
+
+
+def worker_for(job: Job, first: bool = False) -> Worker:
+    """This process's worker for a job, set up on first use."""
+    with _lock:
+        if job.token not in _workers:
+            with warnings.catch_warnings():
+                if not first:  # the user's own process has said it already
+                    warnings.simplefilter("ignore", ModelWarning)
+                _workers[job.token] = Worker(job)
+            while len(_workers) > 4:
+                _workers.popitem(last=False)
+        return _workers[job.token]
+
+
+def fit_block(series: np.ndarray, sites: np.ndarray, job: Job) -> np.ndarray:
+    """Fit each series on the last axis."""
+    worker = worker_for(job)
+    results = worker.blank(series.shape[:-1])
+    sites = np.broadcast_to(sites, results.shape)
+    for place in map(tuple, np.argwhere(~np.isnan(series).all(axis=-1))):
+        for name, value in worker.fit(series[place].astype(float), int(sites[place])).items():
+            results[name][place] = value
+    return results

@@ -1,0 +1,164 @@
+"""A fit as one netCDF file: ArviZ's groups, and one group of our own with plain JSON in it."""
+
+import json
+import os
+import secrets
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_extremes.records.observations import Observations
+
+FORMAT_VERSION = 2
+GROUP = "pymc_extremes"
+_LIBRARIES = ("pymc-extremes", "pymc", "pytensor", "nutpie", "formulaic")
+_ARRAY_LIBRARIES = ("numpy", "scipy", "pandas", "xarray")
+
+
+def _encode_column(values: pd.Series | pd.Index) -> dict[str, Any]:
+    dtype = values.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        codes = pd.Categorical(values).codes.tolist()
+        levels, ordered = _encode_column(dtype.categories), bool(dtype.ordered)
+        return {"type": "category", "values": codes, "levels": levels, "ordered": ordered}
+    if dtype.kind == "M":
+        zone = getattr(dtype, "tz", None)
+        texts = [None if pd.isna(t) else t.isoformat() for t in values]
+        return {"type": "time", "values": texts, "zone": zone and str(zone)}
+    plain = [v.item() if isinstance(v, np.generic) else v for v in values]
+    plain = [v if isinstance(v, bool | int | float | str) else str(v) for v in plain]
+    return {"type": "plain", "values": plain}
+
+
+def _decode_column(column: dict[str, Any]) -> Any:
+    if column["type"] == "category":
+        return pd.Categorical.from_codes(
+            column["values"], _decode_column(column["levels"]), column["ordered"]
+        )
+    if column["type"] == "time":
+        times = pd.to_datetime(column["values"], utc=bool(column["zone"]), format="ISO8601")
+        return times.tz_convert(column["zone"]) if column["zone"] else times
+    return pd.Index(column["values"])
+
+
+def encode_observations(observations: Observations) -> dict[str, Any]:
+    """Observations as JSON's own types."""
+    record = {field.name: getattr(observations, field.name) for field in fields(observations)}
+    record = {
+        k: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for k, v in record.items()
+    }
+    frame = observations.frame
+    columns = {str(name): _encode_column(values) for name, values in frame.items()}
+    return record | {
+        "labels": _encode_column(observations.labels.to_flat_index()),
+        "frame": {"index": _encode_column(frame.index.to_flat_index()), "columns": columns},
+    }
+
+
+def decode_observations(record: dict[str, Any]) -> Observations:
+    """The inverse of `encode_observations`."""
+    columns = {k: pd.Series(_decode_column(v)).array for k, v in record["frame"]["columns"].items()}
+    frame = pd.DataFrame(columns, index=pd.Index(_decode_column(record["frame"]["index"])))
+    record = {key: value for key, value in record.items() if value is not None}
+    arrays: dict[str, Any] = {k: np.array(v) for k, v in record.items() if isinstance(v, list)}
+    return Observations(
+        **record | arrays | {"labels": pd.Index(_decode_column(record["labels"])), "frame": frame}
+    )
+
+
+def _storable(group: xr.Dataset) -> xr.Dataset:
+    """A copy with only what netCDF can hold: other objects and attributes become text."""
+    stacked = [dim for dim in group.dims if isinstance(group.indexes.get(dim), pd.MultiIndex)]
+    group = group.reset_index(stacked).drop_encoding()
+    for name, variable in list(group.variables.items()):
+        if variable.dtype == object or not isinstance(variable.dtype, np.dtype):
+            group[name] = (variable.dims, np.asarray(variable.values).astype(str), variable.attrs)
+    plain = str | int | float | np.number
+    group.attrs = {
+        k: v if isinstance(v, plain) and not isinstance(v, bool) else str(v)
+        for k, v in group.attrs.items()
+    }
+    return group
+
+
+def write(
+    path: str | os.PathLike[str],
+    idata: xr.DataTree,
+    record: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+) -> None:
+    """Write beside the target and then rename, so that a failure leaves an earlier file whole."""
+    path = Path(path).expanduser().resolve()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+    record = record | {"versions": {name: version(name) for name in _LIBRARIES + _ARRAY_LIBRARIES}}
+    # As bytes in a variable, the text has no size limit and is covered by a checksum.
+    own = xr.Dataset(
+        {"record": ("record_byte", np.frombuffer(json.dumps(record).encode(), np.uint8))}
+    )
+    for name, values in arrays.items():
+        own[name] = ((f"{name}_draw", f"{name}_row"), values)
+    own.attrs = {
+        "format_version": FORMAT_VERSION,
+        **{f"{k}_version": v for k, v in record["versions"].items()},
+    }
+    groups = {name: _storable(node.to_dataset()) for name, node in idata.children.items()}
+    groups[GROUP] = own
+    encoding = {
+        f"/{name}": {
+            k: {"zlib": True, "complevel": 1, "fletcher32": True}
+            for k, v in group.variables.items()
+            if v.ndim and v.size and v.dtype.kind in "iufb"
+        }
+        for name, group in groups.items()
+    }
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+        with open(temporary, "rb+") as written:
+            os.fsync(written.fileno())
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def damaged(path: Any, error: Exception) -> ValueError:
+    """The error for a file that cannot be read as a fit."""
+    return ValueError(
+        f"{path} is damaged, or is not a saved fit ({type(error).__name__}: {error}). Restore it "
+        "from a copy, or fit again."
+    )
+
+
+def read(path: str | os.PathLike[str]) -> tuple[xr.DataTree, dict[str, Any], dict[str, np.ndarray]]:
+    """Return what `write` was given."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as opened:
+            tree = opened.load()
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
+        raise damaged(path, error) from error
+    if GROUP not in tree.children or "format_version" not in tree[GROUP].attrs:
+        raise ValueError(
+            f"{path} was not written by fit.save. For the draws of a hand-written model, use "
+            "pe.Fit.from_pymc(model, idata)."
+        )
+    own = tree[GROUP].to_dataset()
+    if (found := own.attrs["format_version"]) not in range(1, FORMAT_VERSION + 1):
+        raise ValueError(
+            f"{path} has format version {found}, from a newer pymc-extremes; this one reads "
+            f"versions up to {FORMAT_VERSION}. Upgrade pymc-extremes."
+        )
+    try:
+        record = json.loads(own["record"].values.tobytes())
+    except (KeyError, ValueError) as error:
+        raise damaged(path, error) from error
+    arrays = {str(name): values.values for name, values in own.items() if name != "record"}
+    return tree.drop_nodes(GROUP), record, arrays

@@ -1,0 +1,124 @@
+"""Where a fit's draws came from, which decides how they are read and what is saved."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from pymc_extremes.families import Family
+from pymc_extremes.families.mixture import Mixture, law_named
+from pymc_extremes.model.build import Built
+from pymc_extremes.model.data import variable_name
+from pymc_extremes.model.structure import Spec, Structure
+from pymc_extremes.posterior.draws import FormulaSource, Posterior, Source, StoredSource, flatten
+from pymc_extremes.posterior.groups import Layout, observed_group
+from pymc_extremes.records.observations import Observations
+from pymc_extremes.schemes import look_up
+from pymc_extremes.storage import netcdf
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A fit apart from its draws."""
+
+    kind: str  # as ``family=`` spells it
+    observations: Observations
+    layout: Layout
+    description: list[str]
+    reported: list[str]
+    parameters: float  # how many are free; NaN with latent terms
+    seed: int
+    priors: dict[str, str] = field(default_factory=dict)
+    fixed: dict[str, float] = field(default_factory=dict)
+    law: Family | Mixture | None = None  # of a hand-written model, which `kind` need not spell
+    pymc: pm.Model | None = None  # not saved
+    # One of these says how the law's parameters follow from the draws:
+    structure: Structure | None = None
+    graph: Callable[[dict[str, np.ndarray], pd.DataFrame], Source] | None = None
+    stored: dict[str, np.ndarray] | None = None  # "<group>_<parameter>", and "<group>_rate"
+
+    @classmethod
+    def of_model(cls, built: Built, idata: xr.DataTree, seed: int) -> "Origin":
+        """Describe a `Model`'s draws, and give them its data in the user's form."""
+        structure, record = built.structure, built.structure.observations
+        name = variable_name(record, idata["posterior"], negated=False)
+        layout, idata["observed_data"] = observed_group(structure.scheme, record, name)
+        if "log_likelihood" in idata.children:
+            # `Fit.idata` gives it for all rows, under the response's name.
+            del idata["log_likelihood"]
+        free = [np.asarray(idata["posterior"][rv.name])[0, 0].size for rv in built.pymc.free_RVs]
+        return cls(
+            kind=structure.spec.family,
+            observations=record,
+            layout=layout,
+            description=structure.describe(),
+            reported=built.reported,
+            parameters=np.nan if structure.latents else sum(free),
+            seed=seed,
+            priors=built.priors,
+            fixed=built.fixed,
+            pymc=built.pymc,
+            structure=structure,
+        )
+
+    def read(self, idata: xr.DataTree, group: str = "posterior") -> Posterior:
+        """Interpret the posterior group, or the prior group."""
+        draws, observations = flatten(idata[group], self.fixed), self.observations
+        scheme, spelled = look_up(self.kind)
+        family = self.law or spelled
+        source: Source
+        if self.structure is not None:
+            source = FormulaSource(self.structure, draws, self.seed)
+        elif self.graph is not None:
+            source = self.graph(draws, observations.frame)
+        else:
+            stored = self.stored or {}
+            values = [stored[f"{group}_{name}"] for name in family.parameters]
+            source = StoredSource(values, observations.frame, stored.get(f"{group}_rate"))
+        shape = idata[group].sizes["chain"], idata[group].sizes["draw"]
+        latent = None
+        if observations.latent:
+            latent = draws[observations.name].reshape(-1, len(observations.lower))
+        return Posterior(scheme, family, observations, source, shape, latent)
+
+    def encode(self, idata: xr.DataTree) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """Return a JSON record, and the arrays that stand in for a hand-written model's graph."""
+        plain = ("kind", "description", "reported", "parameters", "seed", "priors", "fixed")
+        record = {name: getattr(self, name) for name in plain} | {"layout": asdict(self.layout)}
+        record["observations"] = netcdf.encode_observations(self.observations)
+        if self.law is not None:
+            record["law"] = self.law.name
+        if self.structure is not None:
+            record["spec"] = asdict(self.structure.spec)
+            return record | {"design": self.structure.fingerprint()}, {}
+        arrays: dict[str, np.ndarray] = {}
+        for group in (group for group in ("posterior", "prior") if group in idata.children):
+            posterior = self.read(idata, group)
+            values = posterior.rows().law().values
+            named = [*zip(posterior.family.parameters, values, strict=True)]
+            named.append(("rate", posterior.source.rate))
+            arrays |= {f"{group}_{name}": value for name, value in named if value is not None}
+        return record, arrays
+
+    @classmethod
+    def decode(cls, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Origin":
+        """The inverse of `encode`."""
+        record = {key: value for key, value in record.items() if key != "versions"}
+        observations = netcdf.decode_observations(record.pop("observations"))
+        layout = record.pop("layout")
+        layout = Layout(**layout | {"dims": tuple(layout["dims"]), "shape": tuple(layout["shape"])})
+        if "law" in record:
+            record["law"] = law_named(record["law"])
+        if "spec" not in record:
+            return cls(**record, observations=observations, layout=layout, stored=arrays)
+        structure, saved = Structure(Spec(**record.pop("spec")), observations), record.pop("design")
+        rebuilt = structure.fingerprint()
+        if rebuilt.keys() != saved.keys() or not all(
+            np.allclose(rebuilt[k], v, 1e-8, 1e-8 * v[1]) for k, v in saved.items()
+        ):
+            raise ValueError("its formulas no longer give the columns that were fitted")
+        return cls(**record, observations=observations, layout=layout, structure=structure)
