@@ -6,11 +6,13 @@ from .checks.predictive import Check as Check
 from .distributions import (
     BGEV as BGEV,
     EGEV as EGEV,
+    EGPD as EGPD,
     GEV as GEV,
     GGEV as GGEV,
     GPD as GPD,
     TGEV as TGEV,
     PCTail as PCTail,
+    Pearson3 as Pearson3,
     RLargest as RLargest,
     Within as Within,
 )
@@ -30,8 +32,10 @@ from .messages import (
 )
 from .records import (
     BlockMaxima as BlockMaxima,
+    LowOutliers as LowOutliers,
     Peaks as Peaks,
     block_maxima as block_maxima,
+    low_outliers as low_outliers,
     mean_residual_life as mean_residual_life,
     peaks_over_threshold as peaks_over_threshold,
     read_table as read_table,

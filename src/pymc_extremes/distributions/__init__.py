@@ -2,9 +2,21 @@
 
 from pymc_extremes import engine  # noqa: F401 (it registers a rewrite of their densities)
 from pymc_extremes.distributions import gaps  # noqa: F401 (it registers a transform with PyMC)
-from pymc_extremes.distributions.laws import BGEV, EGEV, GEV, GGEV, GPD, TGEV
+from pymc_extremes.distributions.laws import BGEV, EGEV, EGPD, GEV, GGEV, GPD, TGEV, Pearson3
 from pymc_extremes.distributions.pctail import PCTail
 from pymc_extremes.distributions.rlargest import RLargest
 from pymc_extremes.distributions.within import Within
 
-__all__ = ["BGEV", "EGEV", "GEV", "GGEV", "GPD", "TGEV", "PCTail", "RLargest", "Within"]
+__all__ = [
+    "BGEV",
+    "EGEV",
+    "EGPD",
+    "GEV",
+    "GGEV",
+    "GPD",
+    "TGEV",
+    "PCTail",
+    "Pearson3",
+    "RLargest",
+    "Within",
+]

@@ -32,30 +32,34 @@ class FamilyRV(ScalarParameterRV):
 
 
 class ResidualTransform(internals.Transform):
-    """Sample a latent variable as w (log w for the GPD), whose range no parameter moves."""
+    """Sample a latent variable as w (log w for a law of peaks), whose range no parameter moves."""
 
     name, ndim_supp = "residual", 0
 
-    def __init__(self, positive: bool) -> None:
-        self.positive = positive
+    def __init__(self, family: Family) -> None:
+        self.family, self.positive = family, family.starts_at_location
+
+    def _parameters(self, inputs: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+        mu, sigma, shape = inputs[2:5]
+        return mu, sigma, self.family.wall_xi(shape)
 
     def forward(self, value: Array, *inputs: Array) -> Array:
-        mu, sigma, xi = inputs[2:5]
+        mu, sigma, xi = self._parameters(inputs)
         w = to_w((value - mu) / sigma, xi)
         return m.log(w) if self.positive else w
 
     def backward(self, value: Array, *inputs: Array) -> Array:
-        mu, sigma, xi = inputs[2:5]
+        mu, sigma, xi = self._parameters(inputs)
         return mu + sigma * to_z(m.exp(value) if self.positive else value, xi)
 
     def log_jac_det(self, value: Array, *inputs: Array) -> Array:
-        _, sigma, xi = inputs[2:5]
+        _, sigma, xi = self._parameters(inputs)
         return m.log(sigma) + (xi * m.exp(value) + value if self.positive else xi * value)
 
 
 @internals._default_transform.register(FamilyRV)
 def _transform(op: FamilyRV, rv: Array) -> internals.Transform | None:
-    return ResidualTransform(op.family.starts_at_location) if op.family.has_wall else None
+    return ResidualTransform(op.family) if op.family.has_wall else None
 
 
 def checked(family: Family, value: Array, parameters: tuple[Array, ...]) -> Array:
@@ -126,7 +130,7 @@ class FamilyDistribution(internals.Continuous, metaclass=_FamilyMeta):
 
     @classmethod
     def _bind(cls, args: tuple[Array, ...], kwargs: dict[str, Any]) -> list[Array]:
-        """Take xi and the parameters after it from positions, keywords or defaults."""
+        """Take the shape and the parameters after it from positions, keywords or defaults."""
         family, names = cls.family, cls.family.parameters[2:]
         if len(args) > len(names):
             raise TypeError(f"{family.label} has the parameters {', '.join(family.parameters)}.")
@@ -232,7 +236,7 @@ class MaximaDistribution(FamilyDistribution):
         spread : tensor or array_like
             The distance from the ``p_spread / 2``-quantile to the ``1 - p_spread / 2``-quantile.
         *args, **kwargs
-            ``xi`` and the distribution's further parameters.
+            The distribution's shape and further parameters.
         p_q, p_spread : float
 
         Returns

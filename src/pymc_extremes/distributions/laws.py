@@ -133,3 +133,49 @@ class GPD(FamilyDistribution):
     """
 
     family = families.gpd
+
+
+class EGPD(FamilyDistribution):
+    r"""Extended generalised Pareto distribution: the first form of Naveau et al. (2016).
+
+    .. math:: F(y) = \left[1 - \left(1 + \xi \frac{y - \mu}{\sigma}\right)^{-1/\xi}\right]^\kappa
+
+    The support and the tail index are the GPD's. Just above :math:`\mu`, :math:`F` rises as
+    :math:`(y - \mu)^\kappa`, so the law can describe small values as well as large ones.
+
+    Parameters
+    ----------
+    mu, sigma, xi : tensor_like
+        As for `GPD`.
+    kappa : tensor_like, default 1
+        Positive; 1 gives the GPD. The density at `mu` is 0 above 1 and infinite below it, so
+        observations must lie strictly above `mu`.
+    """
+
+    family = families.egpd
+
+
+class Pearson3(MaximaDistribution):
+    r"""Pearson type III distribution: a gamma distribution with a given mean, spread and skew.
+
+    With :math:`z = (y - \mu)/\sigma`, skew :math:`g` and :math:`a = 4/g^2`,
+
+    .. math:: a \, (1 + g z / 2) \sim \mathrm{Gamma}(a, 1)
+
+    The support is where the bracket is positive. Values and derivatives are exact at and near
+    :math:`g = 0`, the normal distribution. Log-Pearson III is this law for the logarithm of a flow.
+
+    Parameters
+    ----------
+    mu : tensor_like, default 0
+        The mean.
+    sigma : tensor_like, default 1
+        The standard deviation, positive.
+    skew : tensor_like, default 0
+        The skewness, any real number. A positive one gives a lower end point and a negative one an
+        upper end point. Beyond 2 in size, the density is unbounded there.
+    q, spread, p_q, p_spread : optional
+        In place of `mu` and `sigma`, as for `GEV`.
+    """
+
+    family = families.pearson3

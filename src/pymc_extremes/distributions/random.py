@@ -18,6 +18,10 @@ class SymbolicSource:
         self.rng, draws = pt.random.uniform(rng=self.rng, size=self.size, return_next_rng=True)
         return pt.maximum(draws, 2.0**-53)
 
+    def normal(self) -> Array:
+        self.rng, draws = pt.random.normal(rng=self.rng, size=self.size, return_next_rng=True)
+        return draws
+
     def gamma(self, shape: Array) -> Array:
         self.rng, draws = pt.random.gamma(
             shape, scale=1.0, rng=self.rng, size=self.size, return_next_rng=True

@@ -30,7 +30,7 @@ class _GapTransform(Transform):
     """Sample a latent block as the logs of the gaps in t, which are independent and unbounded."""
 
     name, ndim_supp = "gaps", 1
-    _residual = ResidualTransform(positive=False)
+    _residual = ResidualTransform(gev)
 
     @staticmethod
     def _by_rank(inputs: tuple[Array, ...]) -> list[Array]:

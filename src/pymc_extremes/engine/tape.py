@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pymc_extremes.engine.steps import step_for
 from pymc_extremes.internals import toposort
-from pymc_extremes.ops.scalar import Guard, Kernel
+from pymc_extremes.ops.scalar import Guard, Kernel, Shortcut
 
 
 def identity(leaf: Variable) -> Hashable:
@@ -46,7 +46,7 @@ class BoundTape:
 
 
 class Tape:
-    """The calls that compute `outputs`, each done once. Guards are skipped unless `gradients`."""
+    """The calls that compute `outputs`, each done once. Only `gradients` need guards."""
 
     def __init__(
         self, inputs: Sequence[Variable], outputs: Sequence[Variable], gradients: bool
@@ -89,12 +89,15 @@ class Tape:
         if scalar == Kernel("hold") or (isinstance(scalar, Guard) and not gradients):
             self._slots[node.outputs[0]] = reads[isinstance(scalar, Guard)]
             return
+        shortcut = scalar.numeric if isinstance(scalar, Shortcut) and not gradients else None
+        if shortcut:
+            reads = reads[1:]
         key = (node.op, reads, node.outputs[0].type)
         if key not in self._seen:
             writes = self._seen[key] = [self._new_slot() for _ in node.outputs]
             varying = not self._varying.isdisjoint(reads)
             self._varying.update(writes if varying else ())
-            step: Any = (step_for(node, varying), reads, writes, [])
+            step: Any = (shortcut or step_for(node, varying), reads, writes, [])
             (self._steps if varying else self._fixed_steps).append(step)
         self._slots.update(zip(node.outputs, self._seen[key], strict=True))
 
@@ -108,7 +111,7 @@ class Tape:
 
 
 def _prune(steps: list[Any], needed: set[int]) -> list[Any]:
-    """Drop the steps that fed only a skipped guard; `needed` grows by what the rest read."""
+    """Drop the steps that fed only a guard or a shortcut; `needed` grows by what the rest read."""
     kept = []
     for step in reversed(steps):
         if not needed.isdisjoint(step[2]):

@@ -3,11 +3,13 @@
 from pymc_extremes.families.base import Family
 from pymc_extremes.families.bgev import bgev
 from pymc_extremes.families.egev import egev
+from pymc_extremes.families.egpd import egpd
 from pymc_extremes.families.gev import gev
 from pymc_extremes.families.ggev import ggev
 from pymc_extremes.families.gpd import gpd
+from pymc_extremes.families.pearson3 import pearson3
 from pymc_extremes.families.tgev import tgev
 
 # A law for block maxima that is listed here can be fitted, checked, plotted and saved.
 MAXIMA: dict[str, Family] = {family.name: family for family in (gev, bgev, ggev, egev, tgev)}
-FAMILIES: dict[str, Family] = {**MAXIMA, gpd.name: gpd}
+FAMILIES: dict[str, Family] = MAXIMA | {family.name: family for family in (gpd, egpd, pearson3)}

@@ -50,6 +50,7 @@ class Family(ABC):
 
     name: ClassVar[str]
     label: ClassVar[str]
+    w_floor: ClassVar[float] = W_FLOOR
     extra: ClassVar[Extra | None] = None
     settings: ClassVar[dict[str, float]] = {}  # constants of the law, with their defaults
     requirements: ClassVar[str] = "sigma > 0"
@@ -96,9 +97,9 @@ class Family(ABC):
     def quantile_w(self, p: Array, q: Array, *shapes: Array) -> Array:
         """The w with probability p below it and q above; the smaller is the exact one."""
 
-    @abstractmethod
     def mgf_w(self, s: Array, *shapes: Array) -> Array:
-        """E[exp(s·w)], below its pole."""
+        """E[exp(s·w)], below its pole. A law with `known_moments` needs none."""
+        raise NotImplementedError
 
     def wall_xi(self, shape: Array) -> Array:
         """The xi with which the support is 1 + xi·z > 0."""
@@ -116,32 +117,43 @@ class Family(ABC):
         """What valid parameters satisfy; `requirements` says it in words."""
         return [sigma > 0]
 
+    def shapes_of_w(self, shape: Array, *shapes: Array) -> tuple[Array, ...]:
+        """What the law of w depends on: for most families, the parameters after the third."""
+        return shapes
+
+    def known_moments(self, shape: Array, *shapes: Array) -> tuple[Array, ...] | None:
+        """Mean, variance, skewness and excess kurtosis at mu = 0, sigma = 1, if they are simple."""
+        return None
+
     def lowest_z(self, xi: Array) -> Array:
-        """The lower end point at mu = 0, sigma = 1."""
+        """The lower end point at mu = 0, sigma = 1, given `wall_xi`."""
         return m.where(xi > 0, -1 / m.guard(xi > 0, xi, 1.0), -np.inf)
 
     def reduce(self, y: Array, mu: Array, sigma: Array, *rest: Array) -> tuple[Array, Array]:
         """Return w, and where it is meaningful."""
-        xi = rest[0]
+        xi = self.wall_xi(rest[0])
         inside = (m.no_gradient(xi * ((y - mu) / sigma)) > -1) & (abs(y) < np.inf)
         w = to_w((m.guard(inside, y, mu) - mu) / sigma, xi)
-        inside = inside & (w > W_FLOOR)
+        inside = inside & (w > self.w_floor)
         return m.guard(inside, w, 1.0), inside
 
     def logpdf(self, y: Array, mu: Array, sigma: Array, xi: Array, *shapes: Array) -> Array:
         """Log-density."""
         w, inside = self.reduce(y, mu, sigma, xi, *shapes)
-        return m.where(inside, self.logpdf_w(w, *shapes) - xi * w - m.log(sigma), -np.inf)
+        of_w = self.logpdf_w(w, *self.shapes_of_w(xi, *shapes))
+        return m.where(inside, of_w - self.wall_xi(xi) * w - m.log(sigma), -np.inf)
 
     def logcdf(self, y: Array, mu: Array, sigma: Array, xi: Array, *shapes: Array) -> Array:
         """Log distribution function."""
         w, inside = self.reduce(y, mu, sigma, xi, *shapes)
-        return m.where(inside, self.logcdf_w(w, *shapes), _beyond(y, mu, -np.inf, 0.0))
+        of_w = self.logcdf_w(w, *self.shapes_of_w(xi, *shapes))
+        return m.where(inside, of_w, _beyond(y, mu, -np.inf, 0.0))
 
     def logsf(self, y: Array, mu: Array, sigma: Array, xi: Array, *shapes: Array) -> Array:
         """Log survival function."""
         w, inside = self.reduce(y, mu, sigma, xi, *shapes)
-        return m.where(inside, self.logsf_w(w, *shapes), _beyond(y, mu, 0.0, -np.inf))
+        of_w = self.logsf_w(w, *self.shapes_of_w(xi, *shapes))
+        return m.where(inside, of_w, _beyond(y, mu, 0.0, -np.inf))
 
     def logprob_between(self, lower: Array, upper: Array, *parameters: Array) -> Array:
         """log(F(upper) - F(lower)), from the tail in which the difference does not cancel."""
@@ -155,7 +167,7 @@ class Family(ABC):
 
     def quantile_z(self, p: Array, q: Array, xi: Array, *shapes: Array) -> Array:
         """Quantile at mu = 0, sigma = 1, for 0 < p < 1."""
-        return to_z(self.quantile_w(p, q, *shapes), xi)
+        return to_z(self.quantile_w(p, q, *self.shapes_of_w(xi, *shapes)), self.wall_xi(xi))
 
     def quantile(
         self, p: Array, q: Array, mu: Array, sigma: Array, xi: Array, *shapes: Array
@@ -163,11 +175,12 @@ class Family(ABC):
         """The value with probability p below it and q = 1 - p above."""
         interior = (p > 0) & (q > 0)
         z = self.quantile_z(m.guard(interior, p, 0.5), m.guard(interior, q, 0.5), xi, *shapes)
-        highest = m.where(xi < 0, -1 / m.guard(xi < 0, xi, 1.0), np.inf)
-        return mu + sigma * m.where(interior, z, m.where(p > 0, highest, self.lowest_z(xi)))
+        wall = self.wall_xi(xi)
+        highest = m.where(wall < 0, -1 / m.guard(wall < 0, wall, 1.0), np.inf)
+        return mu + sigma * m.where(interior, z, m.where(p > 0, highest, self.lowest_z(wall)))
 
     def draw_z(self, source: Any, xi: Array, *shapes: Array) -> Array:
-        """Draws at mu = 0, sigma = 1, from a source with ``uniform()`` and ``gamma(shape)``."""
+        """Draws at mu = 0, sigma = 1, from a source such as `law.RandomSource`."""
         q = source.uniform()
         return self.quantile_z(1 - q, q, xi, *shapes)
 
@@ -186,9 +199,10 @@ class Family(ABC):
         # One call for the three probabilities keeps a costly quantile function out of the graph
         # twice.
         p = m.stack(p_q, p_spread / 2, 1 - p_spread / 2)
+        of_w = [m.as_array(m.constant(s))[..., None] for s in self.shapes_of_w(xi, *shapes)]
         with np.errstate(all="ignore"):
-            w = self.quantile_w(p, 1 - p, *(m.as_array(m.constant(s))[..., None] for s in shapes))
-            centre, low, high = (to_z(w[..., k], xi) for k in range(3))
+            w = self.quantile_w(p, 1 - p, *of_w)
+            centre, low, high = (to_z(w[..., k], self.wall_xi(xi)) for k in range(3))
         return centre, high - low
 
     def from_quantile_spread(

@@ -22,6 +22,9 @@ class RandomSource:
         # Half a step off the generator's lattice, so never 0 or 1.
         return (self.rng.integers(2**52, size=self.size) + 0.5) * 2.0**-52
 
+    def normal(self) -> np.ndarray:
+        return self.rng.standard_normal(self.size)
+
     def gamma(self, shape: Array) -> np.ndarray:
         return self.rng.gamma(shape, size=self.size)
 

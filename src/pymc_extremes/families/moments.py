@@ -39,9 +39,12 @@ def by_quadrature(quantile: Callable[..., Array], knots: Sequence[float]) -> tup
 
 
 def _standard_moments(family: Family, xi: float, *shapes: float) -> tuple[float, ...]:
+    if known := family.known_moments(xi, *shapes):
+        return known
     quartiles = family.quantile_w(np.array([0.25, 0.75]), np.array([0.75, 0.25]), *shapes)
-    # The closed form loses digits as the fourth power of xi times the width of w.
-    if abs(xi) * np.ptp(quartiles) < 0.1:
+    # The closed form loses digits as the fourth power of xi times the width of w. Quadrature
+    # needs a light tail, which narrow quartiles alone do not promise.
+    if abs(xi) * max(float(np.ptp(quartiles)), 1 / family.mgf_pole(*shapes)) < 0.1:
         knots = [0.0, *family.kinks(*shapes), 1.0]
         return by_quadrature(lambda p, q: family.quantile_z(p, q, xi, *shapes), knots)
 

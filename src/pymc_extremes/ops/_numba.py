@@ -112,3 +112,14 @@ def funcify(op: Any, node: Any = None, **kwargs: Any) -> tuple[Any, str]:
     """A kernel's code, and its key in the cache."""
     key = sha256(f"pymc_extremes {formulas.VERSION} {op.name}".encode()).hexdigest()
     return compiled(op.function, op.order), key
+
+
+def funcify_shortcut(op: Any, node: Any = None, **kwargs: Any) -> tuple[Any, str]:
+    """The same for a shortcut."""
+
+    def shortcut(value: float, a: float, b: float, c: float) -> float:
+        return value
+
+    return _inline(shortcut), sha256(
+        f"pymc_extremes {formulas.VERSION} shortcut".encode()
+    ).hexdigest()

@@ -1,11 +1,11 @@
-"""log1p(u)/u, expm1(v)/v and their derivatives, written once for every backend.
+"""log1p(u)/u, expm1(v)/v, (expm1(v) - v)/v² and their derivatives, once for every backend.
 
 Each builder takes a backend's elementary functions and returns a function of one argument.
 
 A derivative comes from the one below it through a subtraction that cancels near zero, so a Taylor
 series takes over there. At the switch the closed form of order k has lost about k!/radius**k
-roundings, and the first neglected term of the series is below one rounding. The functions
-themselves need no series: log1p and expm1 keep their relative accuracy down to zero.
+roundings, and the first neglected term of the series is below one rounding. The first two
+functions need no series: log1p and expm1 keep their relative accuracy down to zero.
 """
 
 from collections.abc import Callable
@@ -16,6 +16,7 @@ VERSION = 1  # raise it when a formula changes: compiled code is cached on disk 
 MAX_ORDER = 4
 LOG1PREL_RADIUS, _LOG1PREL_TERMS = 0.0625, 16
 EXPREL_RADIUS, _EXPREL_TERMS = 0.5, 16
+EXPREL2_RADIUS, _EXPREL2_TERMS = 0.0625, 9
 
 type Unary = Callable[[Any], Any]
 
@@ -86,12 +87,28 @@ def _exprel(backend: Backend, order: int) -> Unary:
     return _next_order(backend, order, backend.exp, below, series, EXPREL_RADIUS)
 
 
+def _exprel2(backend: Backend, order: int) -> Unary:
+    terms = range(_EXPREL_TERMS if order else _EXPREL2_TERMS)
+    series = [1 / (factorial(j) * (j + order + 1) * (j + order + 2)) for j in terms]
+    if order:
+        top, below = _exprel(backend, order), _exprel2(backend, order - 1)
+        return _next_order(backend, order, top, below, series, EXPREL_RADIUS)
+    where, expm1, near_zero = backend.where, backend.expm1, polynomial(backend, series)
+
+    def ratio(v: Any) -> Any:
+        return where(abs(v) < EXPREL2_RADIUS, near_zero(v), (expm1(v) - v) / (v * v))
+
+    return backend.finish(ratio)
+
+
 def build(backend: Backend, function: str, order: int) -> Unary:
     """Return the `order`-th derivative of a named function, on one backend."""
     if function == "log1prel":
         return _log1prel(backend, order)
     if function == "exprel":
         return _exprel(backend, order)
+    if function == "exprel2":
+        return _exprel2(backend, order)
     if function == "hold":
         return backend.finish(lambda x: x * 1.0)
     return getattr(backend, function)

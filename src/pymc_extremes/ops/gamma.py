@@ -9,8 +9,8 @@ from pymc_extremes.ops.math import Array
 # A double-exponential rule for integrands that fall off over a length of about 1 from s = 0.
 _STEP = 0.1
 _GRID = np.arange(-3.7, 4.2, _STEP)
-_NODES = np.exp(_GRID - np.exp(-_GRID))
-_WEIGHTS = _STEP * _NODES * (1 + np.exp(-_GRID))
+NODES = np.exp(_GRID - np.exp(-_GRID))
+WEIGHTS = _STEP * NODES * (1 + np.exp(-_GRID))
 
 
 def log_density(a: Array, w: Array) -> Array:
@@ -29,9 +29,9 @@ def _by_quadrature(a: Array, w: Array) -> tuple[Array, Array]:
     large = t > a + 1
     side, b = m.where(large, 1.0, -1.0), m.where(large, a, a + 1)
     length = m.no_gradient(1 / (side * (t - b) + m.sqrt(b)))
-    s = (side * length)[..., None] * _NODES
+    s = (side * length)[..., None] * NODES
     integrand = m.exp(b[..., None] * s - m.as_array(t)[..., None] * m.expm1(s))
-    integral = length * (integrand * _WEIGHTS).sum(axis=-1)
+    integral = length * (integrand * WEIGHTS).sum(axis=-1)
     direct = log_density(a, w) + m.log(m.where(large, integral, (1 + t * integral) / a))
     other = m.log1mexp(direct)
     return m.where(large, other, direct), m.where(large, direct, other)
@@ -52,22 +52,27 @@ def log_tails(a: Array, w: Array) -> tuple[Array, Array]:
     return log_p, log_q
 
 
+def root(a: Array, p: Array, q: Array) -> Array:
+    """Return the w with Q(a, t) = p and P(a, t) = q, where q = 1 - p. It has no gradient."""
+    t = m.branch(
+        p < 0.5, lambda a, p, q: m.gammainccinv(a, p), lambda a, p, q: m.gammaincinv(a, q), a, p, q
+    )
+    tiny_t = -(m.log_probability(q, p) + m.gammaln(a + 1)) / a
+    return m.no_gradient(m.where(tiny_t > 40, tiny_t, -m.log(t)))
+
+
 def invert(a: Array, p: Array, q: Array) -> Array:
-    """Return the w with Q(a, t) = p and P(a, t) = q, where q = 1 - p."""
-    low = p < 0.5
-    log_q = m.log_probability(q, p)
-    t = m.where(low, m.gammainccinv(a, p), m.gammaincinv(a, q))
-    tiny_t = -(log_q + m.gammaln(a + 1)) / a
-    w = m.where(tiny_t > 40, tiny_t, -m.log(t))
+    """Return `root`, with its derivatives."""
+    start = w = root(a, p, q)
     if not m.is_symbolic(w):
         return w
     # Newton steps from the root change no value; they carry the implicit function's derivatives,
     # the first from one step and the second and third from two.
-    root, target = m.no_gradient(w), m.where(low, m.log(p), log_q)
-    w = root
+    low = p < 0.5
+    target = m.where(low, m.log(p), m.log_probability(q, p))
     for _ in range(2):
         upper, lower = log_tails(a, w)
         reached = m.where(low, lower, upper)
         w = w + m.where(low, -1.0, 1.0) * (reached - target) * m.exp(reached - log_density(a, w))
     # Written as a guard, so that code which needs no gradient skips the steps.
-    return m.guard(abs(root) >= np.inf, root, w)
+    return m.guard(abs(start) >= np.inf, start, w)

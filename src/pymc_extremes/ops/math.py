@@ -13,7 +13,7 @@ from pytensor.graph import Variable
 from scipy import special
 
 from pymc_extremes.internals import Elemwise, NotScalarConstantError
-from pymc_extremes.ops.scalar import Guard, Kernel, numpy_kernel
+from pymc_extremes.ops.scalar import Guard, Kernel, Shortcut, numpy_kernel
 
 type Array = Any  # a tensor, a NumPy array or a number
 
@@ -38,9 +38,11 @@ def _kernel(name: str) -> Callable[..., Array]:
 
 exp, expm1, log, log1p = map(_kernel, ["exp", "expm1", "log", "log1p"])
 _log1prel, _exprel = _kernel("log1prel"), _kernel("exprel")
+exprel2 = _kernel("exprel2")  # (expm1(v) - v) / v², which is 1/2 at 0
 where = _either(pt.switch, np.where)
 sqrt = _either(pt.sqrt, np.sqrt)
 expit = _either(pt.sigmoid, special.expit)
+ndtri = _either(lambda p: -np.sqrt(2) * pt.erfcinv(2 * p), special.ndtri)
 gammaln = _either(pt.gammaln, special.gammaln)
 betainc = _either(pt.betainc, special.betainc)
 gammaincinv = _either(pt.gammaincinv, special.gammaincinv)
@@ -84,6 +86,28 @@ def exprel(v: Array) -> Array:
     tensor or ndarray
     """
     return _exprel(v)
+
+
+def branch(
+    condition: Array, if_true: Callable[..., Array], if_false: Callable[..., Array], *args: Array
+) -> Array:
+    """Choose between two costly functions of `args`; on arrays each runs only where it is used."""
+    if is_symbolic(condition, *args):
+        return where(condition, if_true(*args), if_false(*args))
+    condition, *arrays = np.broadcast_arrays(condition, *args)
+    result = np.empty(condition.shape)
+    for chosen, function in ((condition, if_true), (~condition, if_false)):
+        if chosen.any():
+            result[chosen] = function(*(array[chosen] for array in arrays))
+    return result
+
+
+def with_shortcut(
+    symbolic: Callable[..., Array], numeric: Callable[..., Array]
+) -> Callable[..., Array]:
+    """Join two forms of a function of three arguments: one to differentiate, and a fast one."""
+    marked = Elemwise(Shortcut(numeric))
+    return _either(lambda *args: marked(symbolic(*args), *args), numeric)
 
 
 def clip(x: Array, lower: Array, upper: Array) -> Array:

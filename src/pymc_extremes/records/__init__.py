@@ -2,6 +2,7 @@
 
 from pymc_extremes.records.blocks import block_maxima
 from pymc_extremes.records.columns import choose_series
+from pymc_extremes.records.low_outliers import LowOutliers, low_outliers
 from pymc_extremes.records.peaks import peaks_over_threshold
 from pymc_extremes.records.reading import read_table
 from pymc_extremes.records.results import BlockMaxima, Peaks
@@ -9,9 +10,11 @@ from pymc_extremes.records.thresholds import mean_residual_life
 
 __all__ = [
     "BlockMaxima",
+    "LowOutliers",
     "Peaks",
     "block_maxima",
     "choose_series",
+    "low_outliers",
     "mean_residual_life",
     "peaks_over_threshold",
     "read_table",
