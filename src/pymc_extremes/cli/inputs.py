@@ -1,10 +1,19 @@
 """From the file and the flags to a model."""
 
 import argparse
+import shlex
 from typing import Any
 
 import pymc_extremes as pe
-from pymc_extremes.cli.options import BLOCKS, PEAKS, READING, SERIES, given
+from pymc_extremes.cli.options import (
+    BLOCKS,
+    PEAK_FAMILIES,
+    PEAKS,
+    READING,
+    SERIES,
+    choose_family,
+    given,
+)
 from pymc_extremes.cli.report import Report
 
 _MOST_UNDATED_YEARS = 1000
@@ -55,11 +64,51 @@ def _as_maxima(table: Any, args: argparse.Namespace, report: Report) -> tuple[An
     return table, left
 
 
-def read_model(args: argparse.Namespace, report: Report) -> Any:
+def _refuse_several_series(table: Any, args: argparse.Namespace) -> None:
+    columns = table.attrs.get("separated_by")
+    # Each of these says what rows of the same time are.
+    if columns and not given(args, "duplicates", "blocks_per_year") and args.family != "rlargest":
+        choices = (shlex.quote(f"{name}={table[name].dropna().iloc[0]}") for name in columns)
+        raise ValueError(
+            f"The file holds several series, told apart by {' and '.join(map(repr, columns))}. "
+            f"Choose one, such as --select {' '.join(choices)}."
+        )
+
+
+def _adopt_threshold(table: Any, args: argparse.Namespace, report: Report) -> None:
+    """Let a list of peaks supply the threshold and the years that the flags leave out."""
+    threshold, years = table.attrs["threshold"], table.attrs["years_observed"]
+    lists = f"The file lists only the peaks over {threshold:g}"
+    if given(args, "block", "season", "blocks_per_year") or args.minima:
+        raise ValueError(f"{lists}, so it has neither block maxima nor minima. Omit those flags.")
+    if args.family not in (None, *PEAK_FAMILIES):
+        raise ValueError(f"{lists}, so --family must be {' or '.join(PEAK_FAMILIES)}.")
+    if args.threshold is not None and args.threshold < threshold:
+        raise ValueError(f"{lists}, so --threshold cannot be lower than that.")
+    if args.threshold is None:
+        args.threshold = threshold
+    if not given(args, "years_observed", "rate"):
+        args.years_observed = years
+    report.say(f"{lists}, in {years:.4g} observed years.")
+
+
+def _read(args: argparse.Namespace, report: Report) -> Any:
+    from pymc_extremes.records.months import stack_months
+
     report.say(f"File: {args.file}")
-    table = pe.read_table(args.file, **given(args, *READING))
+    table = pe.read_table(args.file, select=dict(args.select or ()), **given(args, *READING))
     kind = table.attrs.get("format", "table")
     report.say(f"Read {len(table):,} rows ({kind}) of {', '.join(map(str, table))}.")
+    if "threshold" in table.attrs:
+        _adopt_threshold(table, args, report)
+    choose_family(args)
+    _refuse_several_series(table, args)
+    by_month = not given(args, "column", "time") and args.family != "rlargest"
+    return stack_months(table) if by_month else table
+
+
+def read_model(args: argparse.Namespace, report: Report) -> Any:
+    table = _read(args, report)
     common = given(args, "column", "time", "minima", "missing", *SERIES)
     options, left = given(args, "family", "units", "minima"), ""
     data: Any

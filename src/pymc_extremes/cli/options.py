@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 import pymc_extremes as pe
 
 BAD_INPUT, UNTRUSTWORTHY, INTERRUPTED = 2, 3, 130
-_FAMILIES = ("gev", "bgev", "ggev", "egev", "tgev", "gpd", "pp", "rlargest")
+PEAK_FAMILIES = ("gpd", "pp")
+_FAMILIES = ("gev", "bgev", "ggev", "egev", "tgev", *PEAK_FAMILIES, "rlargest")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,6 +40,13 @@ def _header(text: str) -> int | bool:
     return int(text) if text.isdecimal() else False
 
 
+def _choice(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a column and a value, such as PARAM=1")
+    return name, value
+
+
 def _separator(text: str) -> str:
     return "\t" if text in ("tab", r"\t") else text
 
@@ -48,6 +56,8 @@ type _Options = dict[str, tuple[Any, str]]
 READING: _Options = {
     "sheet": (_whole_or_text, "a workbook's sheet: its name, or its position from 0"),
     "header": (_header, "the line with the column names, from 1, or false"),
+    "skip": (int, "how many lines at the top to pass over"),
+    "names": (str, "a name for each column"),
     "sep": (_separator, "the separator, or tab"),
     "decimal": (str, "the decimal mark"),
     "encoding": (str, "such as latin-1"),
@@ -81,6 +91,7 @@ SERIES: _Options = {
 _DATA: _Options = {
     "column": (str, "the column of values"),
     "time": (str, "the column of times"),
+    "select": (_choice, "one series of a long file, such as PARAM=1"),
     "units": (str, "for the table and the plots"),
     "blocks_per_year": (float, "for a file whose rows are the maxima of blocks other than years"),
 }
@@ -90,6 +101,12 @@ _GROUPS = {
     "peaks over a threshold": PEAKS,
     "either kind of extraction": SERIES,
     "reading an ambiguous file": READING,
+}
+_SEVERAL: dict[str, dict[str, Any]] = {
+    "missing": {"nargs": "*"},
+    "text": {"nargs": "*"},
+    "names": {"nargs": "+"},
+    "select": {"nargs": "+", "action": "extend"},
 }
 KEYWORDS = ["family", "minima", "draws", *(name for group in _GROUPS.values() for name in group)]
 
@@ -106,7 +123,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="fit a record and print its return levels",
         usage="%(prog)s FILE [options]",
         description="Fit a record and print its return levels. Without --block or --threshold, "
-        "each row of the file is one year's maximum.",
+        "each row of the file is one year's maximum, unless the file states a threshold.",
         epilog=f"Exit status: {BAD_INPUT} for bad input, {UNTRUSTWORTHY} for a fit that is not to "
         "be trusted.",
         allow_abbrev=False,
@@ -125,7 +142,7 @@ def build_parser() -> argparse.ArgumentParser:
     for title, options in _GROUPS.items():
         group = fit.add_argument_group(title)
         for name, (kind, text) in options.items():
-            many: dict[str, Any] = {"nargs": "*"} if name in ("missing", "text") else {}
+            many = _SEVERAL.get(name, {})
             group.add_argument(flag(name), type=kind, help=text, metavar="X", **many)
     return parser
 
@@ -135,11 +152,10 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def check_options(args: argparse.Namespace) -> None:
-    """Refuse what is wrong whatever the file holds, and choose the family."""
+    """Refuse what is wrong whatever the file holds."""
     for period in (period for period in args.periods if not 1 < period < math.inf):
         raise ValueError(f"--periods must be finite and above 1 year, but one is {period:g}.")
     blocks, peaks = bool(given(args, "block", "season")), args.threshold is not None
-    args.family = args.family or ("gpd" if peaks else "rlargest" if (args.r or 1) > 1 else "gev")
     faults = {
         "--prob must lie strictly between 0 and 1, as 0.95 does.": not 0 < args.prob < 1,
         "--blocks-per-year must be positive.": (
@@ -151,8 +167,21 @@ def check_options(args: argparse.Namespace) -> None:
             args.at and not (args.trend and all(map(math.isfinite, args.at)))
         ),
         "Choose blocks or --threshold, not both.": blocks and peaks,
+        "--select takes one value for each column.": (
+            len(dict(args.select or ())) < len(args.select or ())
+        ),
+    }
+    for message in (message for message, found in faults.items() if found):
+        raise ValueError(message)
+
+
+def choose_family(args: argparse.Namespace) -> None:
+    """Choose the family, and refuse flags that do not suit it. A file may supply the threshold."""
+    blocks, peaks = bool(given(args, "block", "season")), args.threshold is not None
+    args.family = args.family or ("gpd" if peaks else "rlargest" if (args.r or 1) > 1 else "gev")
+    faults = {
         f"--family {args.family} {'cannot take' if peaks else 'needs'} --threshold.": (
-            peaks != (args.family in ("gpd", "pp"))
+            peaks != (args.family in PEAK_FAMILIES)
         ),
         "--r needs --family rlargest.": args.r not in (None, 1) and args.family != "rlargest",
         "--blocks-per-year is for a file of maxima, and cannot go with --block or --threshold.": (

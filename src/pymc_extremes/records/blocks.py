@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
+from pymc_extremes.records.bounds import warn_of_bounds
 from pymc_extremes.records.gate import Missing, admit_series
 from pymc_extremes.records.results import BlockMaxima
 from pymc_extremes.records.timeline import (
@@ -260,4 +261,5 @@ def block_maxima(
     if len(dropped):
         _report_dropped(dropped, table["value"], min_coverage, sign)
     table.attrs["missing"] = []  # the series has passed the gate
+    warn_of_bounds(series, table)
     return BlockMaxima(table, blocks.per_year, bool(minima), r, line.name, line.units, dropped)

@@ -9,7 +9,10 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records import names
+from pymc_extremes.records.bounds import marked_times
 from pymc_extremes.records.dates import assemble, looks_like_date, parse_dates
+from pymc_extremes.records.months import stack_months
+from pymc_extremes.records.parts import date_parts
 from pymc_extremes.records.wording import counted, listed
 
 
@@ -65,7 +68,7 @@ def _named(table: pd.DataFrame, name: Hashable) -> Hashable:
     return matches[0]
 
 
-def _from_parts(table: pd.DataFrame, parts: dict[str | None, Hashable]) -> pd.Index:
+def _from_parts(table: pd.DataFrame, parts: dict[str, Hashable]) -> pd.Index:
     def part(name: str, default: int) -> pd.Series:
         if name in parts:
             return table[parts[name]].astype(float)
@@ -83,15 +86,22 @@ def _from_parts(table: pd.DataFrame, parts: dict[str | None, Hashable]) -> pd.In
 
 
 def _with_clock(table: pd.DataFrame, dates: pd.Index) -> pd.Index:
-    """Add the time of day, where it has a column of its own."""
-    if not isinstance(dates, pd.DatetimeIndex):
+    """Add the time of day, where it has columns of its own."""
+    if not isinstance(dates, pd.DatetimeIndex) or not dates.equals(dates.normalize()):
         return dates
     for name, cells in table.items():
-        if cells.dtype.kind == "O" and names.is_counter(name):
+        named = names.is_counter(name) or names.is_unnamed(name)
+        if cells.dtype.kind == "O" and named and ":" in str(_first(cells)):
             clock = cells.astype(str).str.extract(r"^(\d\d?):(\d\d)(?::(\d\d))?$").astype(float)
-            if clock[0].notna().all() and dates.equals(dates.normalize()):
+            if clock[0].notna().all():
                 seconds = clock.fillna(0).to_numpy() @ [3600, 60, 1]
                 return (dates + pd.to_timedelta(seconds, unit="s")).rename(dates.name)
+    parts = date_parts(table)
+    if "hour" in parts and table[parts["hour"]].between(0, 24).all() and not dates.is_unique:
+        minutes = table[parts["hour"]].to_numpy(float) * 60
+        if "minute" in parts and table[parts["minute"]].between(0, 59).all():
+            minutes += table[parts["minute"]].to_numpy(float)
+        return (dates + pd.to_timedelta(minutes, unit="min")).rename(dates.name)
     return dates
 
 
@@ -108,8 +118,15 @@ def find_times(table: pd.DataFrame, time: Hashable = None) -> tuple[pd.Index, li
     if not found:
         numeric = [name for name, cells in table.items() if cells.dtype.kind in "iuf"]
         whole = [name for name in numeric if (table[name].dropna() % 1 == 0).all()]
-        parts = {names.date_part(name): name for name in whole if names.date_part(name)}
+        parts = date_parts(table)
         found = [name for name in numeric if names.is_year(name)]
+        if "date" in parts:
+            packed = parse_dates(table[parts["date"]].astype(str))
+            return _with_clock(table, pd.DatetimeIndex(packed, name="time")), [parts["date"]]
+        if not found and "year" in parts:
+            found = [parts["year"]]
+            if "month" not in parts:
+                return pd.Index(table[parts["year"]], name="year"), found
         # A water year with a month does not spell a calendar date.
         if len(found) == 1 and {"year", "month"} <= set(parts) and not names.is_water_year(*found):
             return _from_parts(table, parts), list(parts.values())
@@ -125,18 +142,36 @@ def find_times(table: pd.DataFrame, time: Hashable = None) -> tuple[pd.Index, li
     return _with_clock(table, as_times(table[found[0]])), found
 
 
-def _value_column(table: pd.DataFrame, used: list[Hashable]) -> Hashable:
-    if table.attrs.get("value_column") in table.columns:
-        return table.attrs["value_column"]
+def measured_columns(table: pd.DataFrame) -> list[Hashable]:
+    """Return the columns whose numbers measure something, and do not date or label the rows."""
+    parts = date_parts(table).values()
+
+    def is_whole(name: Hashable) -> bool:
+        return bool((table[name].dropna() % 1 == 0).all())
+
+    def is_code(name: Hashable) -> bool:
+        # A column named "gauge" may hold its readings, but those would seldom repeat.
+        if names.is_key(name) or names.is_about(name, table.columns):
+            return is_whole(name) and table[name].nunique() <= max(3, len(table) / 10)
+        return names.is_unnamed(name) and is_whole(name) and table[name].nunique() == 1
+
     found = [
         name
         for name, cells in table.items()
         if cells.dtype.kind in "iuf"
-        and name not in used
         and not names.is_label(name)
-        and not (names.is_time(name) and (cells.dropna() % 1 == 0).all())
+        and not ((names.is_time(name) or name in parts) and (cells.dropna() % 1 == 0).all())
         and cells.notna().any()
     ]
+    if table.columns.has_duplicates:
+        return found
+    return [name for name in found if not is_code(name)] or found
+
+
+def _value_column(table: pd.DataFrame, used: list[Hashable]) -> Hashable:
+    if table.attrs.get("value_column") in table.columns:
+        return table.attrs["value_column"]
+    found = [name for name in measured_columns(table) if name not in used]
     if not found:
         raise ValueError(
             f"No column holds measured numbers; the table has {listed(map(repr, table.columns))}. "
@@ -165,7 +200,8 @@ def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable =
     table : pandas.DataFrame
         Such as `read_table` returns.
     column : str, optional
-        The values. By default, the format's usual column or the only measured one.
+        The values. By default, the format's usual column or the only measured one. A table with
+        a column for each month gives all of them, as one dated series.
     time : str, optional
         The times. By default, the first there is of: a dated index, a column of dates, columns of
         year, month and day, a column of years, a step counter such as ``day``, the index.
@@ -182,7 +218,13 @@ def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable =
     """
     if column is not None:
         column = _named(table, column)
-    times, used = find_times(table if column is None else table.drop(columns=[column]), time)
+    elif time is None and "value_column" not in table.attrs:
+        table = stack_months(table)
+    # Unnamed columns show their parts of a date only beside the values.
+    whole = column is None or (
+        names.is_unnamed(column) and column not in date_parts(table).values()
+    )
+    times, used = find_times(table if whole else table.drop(columns=[column]), time)
     series = table[_value_column(table, used) if column is None else column].set_axis(times)
     bounds = [f"{series.name}_{side}" for side in ("lower", "upper")]
     if censored := int(table.filter(items=bounds).notna().any(axis=1).sum()):
@@ -194,6 +236,8 @@ def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable =
     series.attrs = {"units": units} if (units := units_of(series)) else {}
     if table.attrs.get("annual_maxima"):
         series.attrs["annual_maxima"] = True
+    if marked := marked_times(table, series):
+        series.attrs["bounds"] = marked
     return series
 
 

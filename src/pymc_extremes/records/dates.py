@@ -47,6 +47,12 @@ def looks_like_date(cell: str) -> bool:
     return len(cell) < 50 and any(pattern.fullmatch(cell.lower()) for pattern in _ANY)
 
 
+def month_number(name: str) -> int | None:
+    """Return the number of the month with this name, in English or German."""
+    number = _MONTHS.get(name.strip().lower().rstrip("."))
+    return None if number is None else int(number)
+
+
 def looks_packed(cell: str) -> bool:
     """Whether one cell could be a date without separators, such as 19500131."""
     return re.fullmatch(_PACKED, cell.lower()) is not None

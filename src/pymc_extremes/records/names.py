@@ -1,6 +1,7 @@
 """What a column's name says about its role."""
 
 import re
+from collections.abc import Hashable, Iterable
 
 
 def _words(name: object) -> list[str]:
@@ -8,11 +9,11 @@ def _words(name: object) -> list[str]:
 
 
 _YEAR = re.compile(
-    r"((water|hydro|hydrological|hydrologic|calendar|model|sim) ?)?(years?|yr|yyyy)"
+    r"((water|hydro|hydrological|hydrologic|calendar|model|sim) ?)?(years?|yr|yyyy|yy)"
     r"|wy|jahr|ann[eé]e|a[nñ]o|anno|jaar"
 )
 _PARTS = {
-    "month": {"month", "mon", "mo", "monat", "mois", "mes"},
+    "month": {"month", "mnth", "mon", "mo", "monat", "mois", "mes"},
     "day": {"day", "dy", "dd", "tag", "jour", "dia", "día"},
     "hour": {"hour", "hr", "hh", "stunde"},
     "minute": {"minute"},
@@ -23,6 +24,11 @@ _LABEL = {
     *("id", "code", "codes", "cd", "no", "flag", "flags", "quality", "attributes"),
     *("station", "site", "name", "note", "notes", "comment", "comments", "remark", "remarks"),
 }
+_UNIT = re.compile(r"units?( of measure\w*)?|einheit")
+_QUANTITY = re.compile(r"(param(eter)?|variable|element|quantity|statistic)( (id|code|cd|name))?")
+_PLACE = re.compile(
+    r"(stations?|site|stn|gauge|gage|location)( (id|code|no|number|name))?|staid|id"
+)
 
 
 def is_year(name: object) -> bool:
@@ -61,3 +67,49 @@ def is_label(name: object) -> bool:
 def is_water_year(name: object) -> bool:
     """Whether a column of years counts water years and not calendar years."""
     return str(name).strip().lower().startswith(("w", "hydro"))
+
+
+def is_unit(name: object) -> bool:
+    """Whether the column gives the unit of each row."""
+    return _UNIT.fullmatch(" ".join(_words(name))) is not None
+
+
+def is_quantity(name: object) -> bool:
+    """Whether the column says what each row measures."""
+    return is_unit(name) or _QUANTITY.fullmatch(" ".join(_words(name))) is not None
+
+
+def is_key(name: object) -> bool:
+    """Whether the column says which station or quantity each row belongs to."""
+    return is_quantity(name) or _PLACE.fullmatch(" ".join(_words(name))) is not None
+
+
+def is_about(name: object, columns: Iterable[Hashable]) -> bool:
+    """Whether whole numbers in the column would be the sources or flags of other columns."""
+    flags = {f"q_{other}".lower() for other in columns if not is_time(other)}
+    return str(name).lower() in flags | {"souid"}
+
+
+def unnamed(number: int) -> str:
+    """Return the name given to a column that has none, counting from 1."""
+    return f"column_{number}"
+
+
+def is_unnamed(name: object) -> bool:
+    """Whether the file gave the column no name."""
+    return re.fullmatch(r"column_\d+", str(name)) is not None
+
+
+def date_parts(columns: Iterable[Hashable]) -> dict[str, Hashable]:
+    """Return the column that is named for each part of a date."""
+    columns = list(columns)
+    roles = [date_part(name) for name in columns]
+    parts = {role: name for role, name in zip(roles, columns, strict=True) if role}
+    # MM is a month, a minute or a depth of rain, and only its neighbours tell which.
+    for n, name in enumerate(columns[1:], start=1):
+        if str(name).lower() in ("mm", "mn", "min", "mi"):
+            if roles[n - 1] == "year" and roles[n + 1 : n + 2] == ["day"]:
+                parts.setdefault("month", name)
+            elif str(columns[n - 1]).lower() == "hh" and n + 1 < len(columns):
+                parts.setdefault("minute", name)
+    return parts

@@ -6,23 +6,32 @@ import pandas as pd
 
 from pymc_extremes.records.reading.values import Options, convert
 
-_RAIN = ["RSK", "RS", "R1", "RWS_10"]
+# Rain by the day, the hour and ten minutes, and the wettest day of a year and of a month.
+_RAIN = ["RSK", "RS", "R1", "RWS_10", "JA_MX_RS", "MX_RS"]
 _UNITS = {
-    **dict.fromkeys(_RAIN, "mm"),
-    **dict.fromkeys(["TMK", "TXK", "TNK", "TGK"], "°C"),
-    **dict.fromkeys(["FX", "FM"], "m/s"),
+    **dict.fromkeys([*_RAIN, "JA_RR", "MO_RR"], "mm"),
+    **dict.fromkeys(["TMK", "TXK", "TNK", "TGK", "TT_TU", "JA_TT", "MO_TT"], "°C"),
+    **dict.fromkeys(["JA_MX_TX", "JA_MX_TN", "MX_TX", "MX_TN"], "°C"),
+    **dict.fromkeys(["FX", "FM", "JA_MX_FX", "MX_FX"], "m/s"),
     **dict.fromkeys(["PM", "VPM"], "hPa"),
-    **{"SDK": "h", "SHK_TAG": "cm", "UPM": "%"},
+    **{"SDK": "h", "SHK_TAG": "cm", "UPM": "%", "RF_TU": "%"},
 }
+_START = "MESS_DATUM_BEGINN"
+
+
+def matches(columns: set[str]) -> bool:
+    """Whether these are the columns of a product file."""
+    return "STATIONS_ID" in columns and not columns.isdisjoint({"MESS_DATUM", _START})
 
 
 def read(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
     """Read a product file, in which -999 means missing."""
     options = replace(options, missing=(*(options.missing or ()), -999))
     table, _ = convert(cells.drop(columns="EOR", errors="ignore"), options)
-    table = table.rename(columns={"MESS_DATUM": "time", "STATIONS_ID": "site"})
+    if "MESS_DATUM" in table:
+        table = table.rename(columns={"MESS_DATUM": "time", "STATIONS_ID": "site"})
     units = {name: unit for name, unit in _UNITS.items() if name in table}
-    table.attrs.update(format="DWD", units=units, time_column="time")
+    table.attrs.update(format="DWD", units=units, time_column="time" if "time" in table else _START)
     if rain := [name for name in _RAIN if name in table]:
         table.attrs["value_column"] = rain[0]
     return table

@@ -1,18 +1,29 @@
-"""Find the table in a grid of cells: its column names, its units and its rows of data."""
+"""Cut the table out of a grid of cells: its column names, its units and its rows of data."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
-from pymc_extremes.records.reading.cells import UNIT, is_blank, is_datum
+from pymc_extremes.records.dates import looks_like_date
+from pymc_extremes.records.reading.cells import (
+    SCALE,
+    SPACES,
+    STATED_UNIT,
+    Grid,
+    is_blank,
+    is_datum,
+    is_units,
+)
+from pymc_extremes.records.reading.heading import Row, Shape, find_shape
 from pymc_extremes.records.wording import counted, listed
 
 _SAMPLE = 400
-_UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{UNIT}|units?|-|[ymdh:/. -]{{4,}}", re.IGNORECASE)
-_UNIT_IN_NAME = re.compile(rf".*[(\[]({UNIT})[)\]]", re.IGNORECASE)
+_MOST_FOOTNOTES = 200
+_UNIT_IN_NAME = re.compile(rf".*[(\[]((?:(?:{SCALE}) ?)?{STATED_UNIT})[)\]]", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|mean|average|avg|median|max(imum)?|min(imum)?|count)\b.{0,20}",
     re.IGNORECASE,
@@ -24,61 +35,19 @@ class Layout(NamedTuple):
 
     cells: pd.DataFrame
     units: dict[str, str]
+    notes: list[str]  # the lines above and below the table
+    nameless: bool  # whether names were looked for and not found
 
 
-def _is_units(row: list[str]) -> bool:
-    # USGS files follow the names with widths and types, such as 10d.
-    widths = sum(re.fullmatch(r"\d+[sdn]", cell) is not None for cell in row)
-    return widths > len(row) / 2 or all(_UNIT_CELL.fullmatch(cell) for cell in row if cell)
-
-
-def _data_columns(rows: list[list[str]]) -> list[int]:
-    """Return the columns of numbers or dates, judged by the rows that are mostly so."""
-    with_data = [row for row in rows if any(map(is_datum, row))]
-    columns = []
-    for number, cells in enumerate(zip(*with_data[len(with_data) // 2 :], strict=True)):
-        given = [cell for cell in cells if not is_blank(cell)]
-        if given and sum(map(is_datum, given)) >= len(given) / 2:
-            columns.append(number)
-    return columns
-
-
-def _find_header(rows: list[list[str]], columns: list[int]) -> int | None:
-    def is_data(row: list[str]) -> bool:
-        given = [row[c] for c in columns if not is_blank(row[c])]
-        return bool(given) and all(map(is_datum, given))
-
-    def merit(number: int) -> tuple[int, bool, bool, bool, int]:
-        row = rows[number]
-        words = [row[c] for c in columns if not is_blank(row[c]) and not is_datum(row[c])]
-        timed = any(map(names.is_time, row))
-        # "about 4.1" under a heading is a spoiled value and not a better heading.
-        clean = not any(re.search(r"(^|[\s<>~])\d[\d.,]*\W?$", cell) for cell in words)
-        return len(words) + timed, not _is_units(row), clean, timed, number
-
-    data = [is_data(row) for row in rows]
-    # A lone number among the titles does not start the table.
-    start = next((n for n in range(len(rows)) if all(data[n : n + 3])), len(rows))
-    above = [
-        n
-        for n in range(start)
-        if not data[n] and (not is_datum(rows[n][columns[0]]) or merit(n)[3])
-    ]
-    # Files that were joined repeat their heading, and the first is the one to take.
-    best = max((n for n in above if rows[n] not in rows[:n]), key=merit, default=None)
-    # A title fills one cell, where names would fill the row.
-    if best is None or (len(columns) > 2 and sum(map(bool, rows[best])) == 1):
-        return None
-    return best
-
-
-def _column_names(row: list[str]) -> list[str]:
+def _column_names(row: Row) -> list[str]:
     result: list[str] = []
     for number, cell in enumerate(row, start=1):
-        name = " ".join(cell.split()) or ("index" if number == 1 else f"column_{number}")
+        name = " ".join(cell.split()) or ("index" if number == 1 else names.unnamed(number))
         if name in result:
-            warn(f"A second column named {name!r} is now '{name}_{number}'.", DataWarning)
-            name = f"{name}_{number}"
+            first = name
+            while name in result:
+                name = f"{name}_{number}"
+            warn(f"A second column named {first!r} is now {name!r}.", DataWarning)
         result.append(name)
     return result
 
@@ -92,96 +61,194 @@ def _ends_in_total(body: pd.DataFrame) -> bool:
     return bool((((last - above.sum()).abs() < 1e-4 * last) & (last > above.max())).any())
 
 
-def _without_extras(
-    body: pd.DataFrame, heading: list[str] | None, columns: list[int]
-) -> pd.DataFrame:
-    """Leave out repeated headings, and the totals and notes under the table."""
-    extra = list(body.index[(body == heading).all(axis=1)]) if heading else []
-    for line, *row in body.iloc[:-31:-1].itertuples(name=None):
-        words = [cell for cell in row if not is_blank(cell) and not is_datum(cell)]
+def _is_footnote(row: Row, shape: Shape) -> bool:
+    def words(cells: Row) -> list[str]:
+        text = " ".join(cell for cell in cells if not is_blank(cell) and not is_datum(cell))
+        return re.findall(r"[^\W\d]{2,}", text)
+
+    if not any(len(word) > 2 for word in words(row)):
+        return False
+    if len(row) == 1:
+        return len(words(row)) > 2 or not re.search(r"^\W?\d|\d\W?$", row[0])
+    if not any(map(is_datum, row)):
+        return True
+    # A sentence may cite a number, but it has more words than numbers where numbers belong.
+    cells = [row[c] for c in shape.columns]
+    usual = shape.rows[min(shape.run, len(shape.rows) - 1)]
+    filled = list(filter(None, row))
+    if shape.spaced and len(filled) > sum(map(bool, usual)):
+        # A name with spaces in it pushes a row's numbers to the right, but leaves them together.
+        pushed = all(map(is_datum, filled[-len(cells) :]))
+        spare = len(words(row)) - len(words(usual))
+        return not pushed and spare > max(1, sum(map(is_datum, cells)))
+    opens = cells[0] if shape.clock is None else row[shape.clock]
+    spoiled = len(cells) > 1 and sum(map(is_datum, cells)) == len(cells) - 1
+    return not (is_datum(opens) or spoiled) and len(words(cells)) > sum(map(is_datum, cells))
+
+
+def _extra_lines(body: pd.DataFrame, heading: list[Row], shape: Shape) -> list[int]:
+    """Return the lines of repeated headings, and of totals and notes at the table's ends."""
+    extra = [line for row in heading for line in body.index[(body == row).all(axis=1)]]
+    for line, *row in body.iloc[:_SAMPLE].itertuples(name=None):
+        if not shape.is_aside(row) or any(is_datum(row[c]) for c in shape.columns):
+            break
+        extra.append(line)
+    for line, *row in body.iloc[: -_MOST_FOOTNOTES - 1 : -1].itertuples(name=None):
         # Where a time or number belongs, a word such as "Total" marks a summary.
-        summary = any(_SUMMARY.fullmatch(row[c]) for c in columns) or (
+        summary = any(_SUMMARY.fullmatch(row[c]) for c in shape.columns) or (
             _SUMMARY.fullmatch(row[0]) and (body.iloc[:, 0] == row[0]).sum() == 1
         )
-        note = not any(map(is_datum, row)) and any(re.search(r"[^\W\d]{3}", w) for w in words)
-        if len(row) == 1:
-            note = note and not re.search(r"^\W?\d|\d\W?$", row[0])
-        if not (summary or note or (line == body.index[-1] and _ends_in_total(body))):
+        ruler = re.fullmatch(r"[-=_*]{8,}", "".join(row)) and not all(map(is_blank, row))
+        total = line == body.index[-1] and _ends_in_total(body)
+        if not (summary or ruler or total or line in extra or _is_footnote(row, shape)):
             break
         extra.append(line)
     if extra := sorted(set(extra)):
-        shown = (f"{line} ({' '.join(filter(None, body.loc[line]))[:40]!r})" for line in extra)
+        # Footnotes say more than repeated headings do, so they are the ones to quote.
+        quoted = sorted(extra, key=lambda line: body.loc[line].tolist() in heading)
+        shown = (f"{line} ({' '.join(filter(None, body.loc[line]))[:40]!r})" for line in quoted)
         warn(
             f"Left out {counted(len(extra), 'line')} of totals, notes or repeated headings: "
             f"{listed(shown, 4)}.",
             DataWarning,
         )
-    return body.drop(index=extra)
+    return extra
 
 
-def find_table(grid: pd.DataFrame, header: int | bool | None) -> Layout:
-    """Return the rows of data under their column names. ``header`` is a line number, or False."""
-    filled = grid != ""
-    grid = grid.loc[filled.any(axis=1), filled.any(axis=0)]
-    rows = grid.iloc[:_SAMPLE].to_numpy().tolist()
-    columns = _data_columns(rows)
-    if not columns:
+def _check_aligned(body: pd.DataFrame) -> None:
+    """Between spaces, an empty cell would move its neighbours into the wrong columns."""
+    widths = (body != "").sum(axis=1)
+    usual = widths.mode().max()
+    if usual > 2 and len(odd := widths[widths != usual]):
         raise ValueError(
-            "The file has no rows of numbers or dates. Check the export that made it, or pass "
-            "sep= if its separator is unusual."
+            f"Line {odd.index[0]} has {odd.iloc[0]} cells between spaces where most have {usual}. "
+            "Write NA in empty cells, or pass the right sep=."
         )
-    if header is None:
-        top = _find_header(rows, columns)
-        if top is None:
-            warn(
-                "Found no column names, so the columns are column_1, column_2 and so on. If a "
-                "line holds the names, pass its number as header=.",
-                DataWarning,
-            )
-    elif header is False:
-        top = None
-    elif header in grid.index[:_SAMPLE]:
-        top = grid.index.get_loc(int(header))
-    else:
-        raise ValueError(f"header={header!r} is not a line with text in it. Lines count from 1.")
 
-    units: dict[str, str] = {}
-    if top is None:
-        start = next(n for n, row in enumerate(rows) if any(is_datum(row[c]) for c in columns))
-        heading, labels = None, [f"column_{n + 1}" for n in range(grid.shape[1])]
+
+def _with_clock_joined(body: pd.DataFrame, heading: Row) -> pd.DataFrame:
+    """Rejoin "2020-01-31 07:00", which spaces have split under a single name."""
+    first = [cell for cell in body.iloc[0] if cell]
+    if len(first) == sum(map(bool, heading)) + 1:
+        for n in range(len(first) - 1):
+            if looks_like_date(first[n]) and looks_like_date(f"{first[n]} {first[n + 1]}"):
+                date, clock = body.columns[n : n + 2]
+                joined = body.drop(columns=clock)
+                joined[date] = body[date] + " " + body[clock]
+                return joined.assign(spare="").set_axis(body.columns, axis=1)
+    return body
+
+
+def _units(heading: list[Row], labels: list[str]) -> dict[str, str]:
+    """Return the units in the line of names and in the lines under it."""
+    units = {}
+    parts = names.date_parts(labels).values()
+    for label, name, *below in zip(labels, *heading, strict=True):
+        if unit := _UNIT_IN_NAME.fullmatch(label) or _UNIT_IN_NAME.fullmatch(name):
+            units[label] = unit[1]
+        timed = names.is_time(label) or label in parts
+        for cell in below:
+            if not timed and not re.fullmatch(r"\W*|\d+[sdn]", cell):
+                units[label] = cell.strip("()[] ")
+    return units
+
+
+def _given_names(body: pd.DataFrame, given: Sequence[str]) -> list[str]:
+    """Return a label for every column, from names for those with values or for all."""
+    used = body.columns[(body != "").any()]
+    if len(given) == len(used):
+        by_position = dict(zip(used, given, strict=True))
+    elif len(given) > used[-1]:
+        by_position = dict(enumerate(given))
     else:
-        start, heading, labels = top + 1, rows[top], _column_names(rows[top])
-        units = {name: unit[1] for name in labels if (unit := _UNIT_IN_NAME.fullmatch(name))}
-        # In a file of one column, a lone dash is as likely a missing first value.
-        while start < len(rows) and _is_units(rows[start]) and rows[start] != ["-"]:
-            for name, cell in zip(labels, rows[start], strict=True):
-                if not names.is_time(name) and not re.fullmatch(r"\W*|\d+[sdn]", cell):
-                    units[name] = cell.strip("()[] ")
-            start += 1
-    skipped = [
-        line
-        for line, row in zip(grid.index, rows[: top or 0], strict=False)
-        if all(is_datum(row[c]) for c in columns)
-    ]
-    if skipped:
+        raise ValueError(
+            f"names= has {counted(len(given), 'name')}, but the table has "
+            f"{counted(len(used), 'column')}: line {body.index[0]} holds "
+            f"{listed(map(repr, body[used].iloc[0]))}. Give one name for each."
+        )
+    return [by_position.get(position, "") for position in body.columns]
+
+
+def _check_named(body: pd.DataFrame, heading: Row, line: int) -> None:
+    last_named = max(n for n, cell in enumerate(heading) if cell)
+    if (beyond := (body.iloc[:, last_named + 1 :] != "").any(axis=1)).any():
+        first = body.index[beyond][0]
+        raise ValueError(
+            f"Line {first} has more cells than line {line} has column names: "
+            f"{listed(map(repr, filter(None, body.loc[first])))}. Name every column, put numbers "
+            f"that hold the separator in quotes, or pass sep= or header=. If line {line} holds no "
+            f"names, pass skip={line} and names=."
+        )
+
+
+def _warn_of_numbers_above(above: pd.DataFrame, shape: Shape, nameless: bool) -> None:
+    data = above.iloc[:, shape.columns].map(is_datum).astype(bool)
+    lines = set(above.index[data.all(axis=1)]) if not nameless else set()
+    # Without names, nothing marks the table's start, and the line above may be a spoiled row.
+    if nameless and len(above) and data.iloc[-1].any():
+        lines.add(above.index[-1])
+    if lines:
         warn(
-            f"Left out the numbers above the column names, on line {listed(skipped)}. If the "
-            "names are on another line, pass its number as header=.",
+            f"Left out the numbers above the table, on line {listed(sorted(lines))}. Say where it "
+            "starts with skip=, or pass the number of the line of names as header=.",
             DataWarning,
         )
-    body = _without_extras(grid.iloc[start:], heading, columns).set_axis(labels, axis=1)
+
+
+def _heading(cells: pd.DataFrame, shape: Shape, header: int | bool | None) -> tuple[int, list[Row]]:
+    """Return the position at which the table starts, and its lines of names and units."""
+    if header is None or header is False:
+        top = shape.header() if header is None else None
+    elif header in cells.index[:_SAMPLE]:
+        top = cells.index.get_loc(int(header))
+    else:
+        raise ValueError(f"header={header!r} is not a line with text in it. Lines count from 1.")
+    if top is None:
+        return shape.first_row(), []
+    heading = [shape.rows[top]]
+    for row in shape.rows[top + 1 :]:
+        # In a file of one column, a lone dash is as likely a missing first value.
+        if not is_units(row) or row == ["-"]:
+            break
+        heading.append(row)
+    return top, heading
+
+
+def find_table(grid: Grid, header: int | bool | None, given: Sequence[str] | None) -> Layout:
+    """Return the rows of data under their names. ``header`` is a line number, or False."""
+    filled = grid.cells != ""
+    cells = grid.cells.loc[filled.any(axis=1), filled.any(axis=0)]
+    shape = find_shape(cells.iloc[:_SAMPLE].to_numpy().tolist(), grid.sep == SPACES)
+    top, heading = _heading(cells, shape, header)
+    body = cells.iloc[top + len(heading) :]
+    extra = _extra_lines(body, heading, shape)
+    body = body.drop(index=extra)
     if body.empty:
         raise ValueError("The file has column names but no rows. Check the export that made it.")
-    if heading is None:
-        return Layout(body.loc[:, (body != "").any()], units)
+    if shape.spaced:
+        _check_aligned(body)
+        if heading or given:
+            body = _with_clock_joined(body, list(given or heading[0]))
+    # A line of names that the user's own replace may have been a row.
+    replaced = given is not None and header is None and bool(heading)
+    _warn_of_numbers_above(cells.iloc[: top + replaced], shape, replaced or not heading)
 
-    used = (body != "").any().to_numpy()
-    last_named = max(n for n, cell in enumerate(heading) if cell)
-    if used[last_named + 1 :].any():
-        line = body.index[(body.iloc[:, last_named + 1 :] != "").any(axis=1)][0]
-        raise ValueError(
-            f"Line {line} has more cells than line {grid.index[top]} has column names: "
-            f"{listed(map(repr, filter(None, body.loc[line])))}. Name every column, put numbers "
-            "that hold the separator in quotes, or pass sep= or header=."
-        )
-    return Layout(body.loc[:, used | [bool(cell) for cell in heading]], units)
+    keep = (body != "").any().to_numpy()
+    if given is not None:
+        labels = _given_names(body, given)
+        keep = keep | [bool(label) for label in labels]
+    elif heading:
+        _check_named(body, heading[0], cells.index[top])
+        labels = _column_names(heading[0])
+        keep = keep | [bool(cell) for cell in heading[0]]
+    else:
+        labels = [names.unnamed(n + 1) for n in range(cells.shape[1])]
+    around = pd.concat([cells.iloc[:top], cells.loc[extra[-_MOST_FOOTNOTES:]]])
+    between = " " if grid.sep in (SPACES, "") else grid.sep
+    notes = [between.join(filter(None, row)) for row in around.to_numpy()]
+    return Layout(
+        cells=body.set_axis(labels, axis=1).loc[:, keep],
+        units=_units(heading or [labels], labels),
+        notes=[*grid.comments, *notes],
+        nameless=not heading and header is None and given is None,
+    )

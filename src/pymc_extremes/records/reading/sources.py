@@ -1,19 +1,17 @@
-"""Open a file as text or as a grid of text cells, indexed by line number."""
+"""Open a file as text, or a workbook as a grid of text cells."""
 
 import codecs
-import csv
 import datetime
 import io
 import re
 import zipfile
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
-from pymc_extremes.records.reading.cells import is_datum
+from pymc_extremes.records.reading.cells import Grid, is_datum
 from pymc_extremes.records.wording import listed
 
 _MARKS = [
@@ -24,10 +22,6 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_SPACES = r"\s+"
-# A spreadsheet error such as #N/A starts with the comment sign but is a cell.
-_COMMENT = re.compile(r'^[ \t]*(?:"?#(?!N/A|NV\b|[A-Z/0]+[!?])|```|//).*$', re.MULTILINE)
-_MOST_CELLS = 200_000_000
 
 
 def _check_size(size: int, max_mb: float) -> None:
@@ -92,112 +86,6 @@ def decode(content: bytes, encoding: str | None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _split(line: str, sep: str) -> list[str]:
-    if sep == _SPACES:
-        return re.findall(r'"[^"]*"|\S+', line)
-    fields = next(csv.reader([line[:100_000]], delimiter=sep, skipinitialspace=True), [])
-    return [field.strip() for field in fields]
-
-
-def _separator(lines: list[str]) -> str:
-    """Choose the separator from the lines with data, since titles can hold anything."""
-    data = [line for line in lines if re.search(r"\d", line)] or lines
-    data = data[len(data) // 2 :]
-    for sep in "\t;|":
-        if sum(len(_split(line, sep)) > 1 for line in data) > len(data) / 2:
-            return sep
-    # Under a heading without a comma, 4,03 is one number and not two.
-    words = [line for line in lines if re.search(r"[^\W\de]", line, re.IGNORECASE)]
-    lone = all(re.fullmatch(r"\s*[+-]?[\d.]+(,\d+)?\s*", line) for line in data)
-    if lone and not (words and "," in words[-1]) and any("," in line for line in data):
-        dated = all(re.match(r"\s*(1[89]|20)\d\d,", line) for line in data)
-        if dated == bool(words):
-            raise ValueError(
-                f"{data[-1].strip()!r} could be two columns or one number with a decimal comma. "
-                'Pass sep="," for two columns or sep=";" for one.'
-            )
-        return "," if dated else ";"
-    spaced = [_split(line, _SPACES) for line in data]
-    columns = sum(len(row) > 1 and sum(map(is_datum, row)) > 1 for row in spaced) > len(data) / 2
-    commas = sum("," in line for line in data) > len(data) / 2
-    if columns and (not commas or not any("," in line for line in words[-1:] or [","])):
-        return _SPACES
-    return ","
-
-
-def split_text(text: str, sep: str | None) -> tuple[pd.DataFrame, str]:
-    """Return the cells of delimited text, and the separator. Comments become empty rows."""
-    if hint := re.match(r'"?sep=(.)"?[^\w\n]*(?=\n)', text, re.IGNORECASE):
-        sep, text = sep or hint[1], text[hint.end() :]
-    original, text = text.split("\n", 2000)[:2000], _COMMENT.sub("", text)
-    head = text.split("\n", 2000)[:2000]
-    filled = [number for number, line in enumerate(head) if line.strip()]
-    if not filled:
-        raise ValueError("The file has no data. Check the export or download that made it.")
-    if text.lstrip()[:1] in "<{" and re.match(r'\s*(<[?!a-zA-Z]|\{\s*")', text):
-        raise ValueError("The file is HTML, XML or JSON, not a table. Export it as CSV or Excel.")
-    sep = _SPACES if sep == " " else sep or _separator([head[number] for number in filled])
-    if sep != _SPACES and len(sep) != 1:
-        raise ValueError(f'sep must be one character, or " " for runs of spaces, not {sep!r}.')
-
-    # NumPy and many loggers write the column names as the last comment.
-    first, above = _split(head[filled[0]], sep), original[filled[0] - 1] if filled[0] else ""
-    names = above.lstrip("#/ ")
-    commented = above.lstrip().startswith(("#", "//")) and len(_split(names, sep)) == len(first)
-    if commented and is_datum(first[0]):
-        text = "\n" * (filled[0] - 1) + names + "\n" + text.split("\n", filled[0])[-1]
-
-    lines = text.removesuffix("\n").split("\n")
-    if sep == _SPACES:
-        rows = [_split(line, sep) for line in lines]
-        _check_aligned(rows)
-        lines = ["\t".join(row) for row in rows]
-    delimiter = "\t" if sep == _SPACES else sep
-    width = max(line.count(delimiter) for line in lines) + 1
-    if width * len(lines) > _MOST_CELLS or width > 20_000:
-        raise ValueError(f"{len(lines):,} lines of up to {width:,} cells are too many. Split them.")
-    count, body = len(lines), "\n".join([delimiter * (width - 1) or '""', *lines, ""]).encode()
-    del lines
-    try:
-        grid = pd.read_csv(
-            io.BytesIO(body),
-            sep=delimiter,
-            header=None,
-            names=range(width),
-            dtype=str,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        ).iloc[1:]
-    except pd.errors.ParserError as error:
-        raise ValueError(f"A quotation mark is never closed; remove it ({error}).") from None
-    if len(grid) != count:
-        _check_quotes(grid, delimiter)
-    return grid.fillna("").apply(lambda cells: cells.str.strip()), sep
-
-
-def _check_aligned(rows: list[list[str]]) -> None:
-    """Between spaces, an empty cell would move its neighbours into the wrong columns."""
-    widths = {n: len(row) for n, row in enumerate(rows, start=1) if row and is_datum(row[0])}
-    usual = Counter(widths.values()).most_common(1)[0][0] if widths else 0
-    if odd := [n for n, width in widths.items() if width != usual and usual > 2]:
-        raise ValueError(
-            f"Line {odd[0]} has {widths[odd[0]]} cells between spaces where most have {usual}. "
-            "Write NA in empty cells, or pass the right sep=."
-        )
-
-
-def _check_quotes(grid: pd.DataFrame, sep: str) -> None:
-    """Two stray quotation marks would swallow the rows between them."""
-    for _, cells in grid.items():
-        swallowed = cells[cells.str.contains(rf"\n[\d./: -]+{re.escape(sep)}")]
-        if len(swallowed):
-            raise ValueError(
-                f"A quotation mark near line {swallowed.index[0]} encloses the rows after it. "
-                "Remove or close it."
-            )
-
-
 def _cell_text(value: Any, decimal: str) -> str:
     if isinstance(value, datetime.datetime):
         return value.isoformat(sep=" ")
@@ -212,8 +100,8 @@ def _holds_data(sheet: pd.DataFrame) -> bool:
 
 
 def split_workbook(
-    content: bytes, sheet: str | int | None, decimal: str | None, max_mb: float
-) -> pd.DataFrame:
+    content: bytes, sheet: str | int | None, decimal: str | None, max_mb: float, skip: int
+) -> Grid:
     """Return the cells of one sheet."""
     try:
         if content.startswith(_XLSX):
@@ -254,4 +142,5 @@ def split_workbook(
     if sheet not in sheets:
         raise unknown("sheet", sheet, sheets)
     grid = sheets[sheet].map(_cell_text, decimal=decimal or ".").astype(str)
-    return grid.set_axis(grid.index + 1)
+    grid = grid.set_axis(grid.index + 1)
+    return Grid(grid.iloc[skip:], "", [" ".join(row) for row in grid.iloc[:skip].to_numpy()])

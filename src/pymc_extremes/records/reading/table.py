@@ -1,37 +1,52 @@
 """Recognise a file's format and read it."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Integral
 from typing import IO, Any
 
 import pandas as pd
 
 from pymc_extremes.messages import unknown
-from pymc_extremes.records.reading import dwd, ghcn, nrfa, sources, usgs
-from pymc_extremes.records.reading.layout import find_table
-from pymc_extremes.records.reading.values import Options, convert
+from pymc_extremes.records.reading import dwd, ghcn, nrfa, plain, sources, usgs, usgs_api
+from pymc_extremes.records.reading.cells import Grid
+from pymc_extremes.records.reading.delimited import split_text
+from pymc_extremes.records.reading.layout import Layout, find_table
+from pymc_extremes.records.reading.stacked import note_several_series, select_rows
+from pymc_extremes.records.reading.values import Options
 
 
-def _from_grid(grid: pd.DataFrame, header: int | bool | None, options: Options) -> pd.DataFrame:
-    cells, units = find_table(grid, header)
+def _from_layout(layout: Layout, options: Options) -> pd.DataFrame:
     for name in options.text:
-        if name not in cells:
-            raise unknown("column", name, cells.columns)
-    lower = cells.rename(columns=lambda name: name.lower().replace(" ", "_"))
+        if name not in layout.cells:
+            raise unknown("column", name, layout.cells.columns)
+    lower = layout.cells.rename(columns=lambda name: name.lower().replace(" ", "_"))
     upper = lower.rename(columns=str.upper)
-    if lower.columns.is_unique:
+    if lower.columns.is_unique and upper.columns.is_unique:
         if {"peak_dt", "peak_va"} <= set(lower):
             return usgs.read_peaks(lower, options)
         if {"agency_cd", "site_no", "datetime"} <= set(lower):
             return usgs.read_series(lower, options)
-        if {"STATIONS_ID", "MESS_DATUM"} <= set(upper):
+        if usgs_api.matches(set(lower)):
+            return usgs_api.read(lower, options)
+        if dwd.matches(set(upper)):
             return dwd.read(upper, options)
-        if {"STATION", "DATE"} <= set(upper) and not set(upper).isdisjoint(ghcn.ELEMENTS):
+        if {"STATION", "DATE"} <= set(upper) and not set(upper).isdisjoint(ghcn.CORE_ELEMENTS):
             return ghcn.read_csv(upper, options)
-    table, typed_units = convert(cells, options)
-    table.attrs.update(format="table", units=units | typed_units)
-    return table
+    return plain.read(layout, options)
+
+
+def _check_layout(skip: int, header: int | bool | None, labels: list[str] | None) -> None:
+    if isinstance(skip, bool) or not isinstance(skip, Integral) or not 0 <= skip < 2**31:
+        raise ValueError(f"skip= counts the lines to pass over, such as 3, and is not {skip!r}.")
+    if skip and isinstance(header, Integral) and 0 < header <= skip:
+        raise ValueError(
+            f"header={header} is among the lines that skip={skip} passes over. Both count from "
+            "the top of the file."
+        )
+    if labels is not None and (not labels or "" in labels or len(set(labels)) < len(labels)):
+        raise ValueError(f"names= needs a different name for each column, and has {labels}.")
 
 
 def _several(given: Any) -> tuple[Any, ...]:
@@ -43,6 +58,9 @@ def read_table(
     *,
     sheet: str | int | None = None,
     header: int | bool | None = None,
+    skip: int = 0,
+    names: Iterable[str] | str | None = None,
+    select: Mapping[str, str | float] | None = None,
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -64,6 +82,13 @@ def read_table(
         The name of a workbook's sheet, or its position from 0.
     header : int or False, optional
         The line that holds the column names, counted from 1; False if there is none.
+    skip : int
+        How many lines at the top hold neither names nor data.
+    names : list of str, optional
+        A name for each column, in place of any that the file has.
+    select : dict, optional
+        For a file of several stations or quantities, the value that a column must have in the
+        rows to read, such as ``{"PARAM": 1}``.
     sep : str, optional
         The separator; ``" "`` means runs of spaces.
     decimal : {".", ","}, optional
@@ -86,29 +111,49 @@ def read_table(
     pandas.DataFrame
         With numbers as numbers, dates as dates and years as integers. Its ``attrs`` hold
         ``format`` and ``units``, a dict by column. Agency formats add ``time_column``, the usual
-        ``value_column`` and, for files of annual peaks, ``annual_maxima``.
+        ``value_column`` and, for files of annual peaks, ``annual_maxima``. A list of peaks over a
+        threshold adds ``threshold`` and ``years_observed``, and a file of several series
+        ``separated_by``, the columns that tell them apart.
 
     Warns
     -----
     DataWarning
-        For rows left out and for values kept apart, such as historic or rejected peaks.
+        For rows left out, for values kept apart, such as historic or rejected peaks, for values
+        in tenths, and for a file of several series.
     """
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, ["'.'", "','"])
     codes = None if missing is None else _several(missing)
     options = Options(decimal, dayfirst, date_format, codes, _several(text))
+    labels = None if names is None else [str(name).strip() for name in _several(names)]
+    _check_layout(skip, header, labels)
+    if not isinstance(select := {} if select is None else select, Mapping):
+        raise ValueError("select= maps a column to the value to keep, such as {'PARAM': 1}.")
+
+    def from_grid(grid: Grid) -> pd.DataFrame:
+        layout = find_table(grid, header, labels)
+        chosen = layout._replace(cells=select_rows(layout.cells, select))
+        return _from_layout(chosen, replace(options, sep=grid.sep))
+
     content = sources.load(path, max_mb)
     if sources.is_workbook(content):
-        table = _from_grid(sources.split_workbook(content, sheet, decimal, max_mb), header, options)
+        table = from_grid(sources.split_workbook(content, sheet, decimal, max_mb, skip))
     elif sheet is not None:
         raise ValueError("sheet= chooses from an Excel workbook, and the file is text. Omit it.")
-    elif nrfa.matches(decoded := sources.decode(content, encoding)):
-        table = nrfa.read(decoded, options)
-    elif ghcn.is_dly(decoded):
-        table = ghcn.read_dly(decoded)
     else:
-        grid, sep = sources.split_text(decoded, sep)
-        table = _from_grid(grid, header, replace(options, sep=sep))
+        decoded = sources.decode(content, encoding)
+        # With skip= or names=, the user has said that the file is a plain table.
+        by_format = not skip and labels is None
+        if by_format and nrfa.matches(decoded):
+            if select:
+                raise ValueError("An NRFA file holds one series, so omit select=.")
+            table = nrfa.read(decoded, options)
+        elif by_format and ghcn.is_dly(decoded):
+            table = ghcn.read_dly(decoded, select)
+        else:
+            table = from_grid(split_text(decoded, sep, skip, header))
+    table = table.reset_index(drop=True)
+    note_several_series(table)
     if codes is not None:
         table.attrs["missing"] = []  # so that the question is not asked again
-    return table.reset_index(drop=True)
+    return table

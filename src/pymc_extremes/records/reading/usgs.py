@@ -1,11 +1,13 @@
 """The U.S. Geological Survey's tab-delimited files of annual peaks and of daily values."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.bounds import ABOVE, BELOW, bound_column
 from pymc_extremes.records.dates import parse_dates
 from pymc_extremes.records.reading.values import Options, convert
 from pymc_extremes.records.timeline import water_year
@@ -29,15 +31,6 @@ _PARAMETERS = {
 _NO_VALUE = r"ice|eqp|ssn|bkw|dis|rat|mnt|fld|dry|pr|tst|zfl|\*+"
 
 
-def _warn_of_sites(sites: pd.Series) -> None:
-    if sites.nunique() > 1:
-        warn(
-            f"The file holds several sites ({listed(sites.unique())}). Select one by the column "
-            "'site' before you fit.",
-            DataWarning,
-        )
-
-
 def _peak_dates(text: pd.Series, options: Options) -> tuple[pd.Series, pd.Series]:
     """Return the dates, NaT where incomplete, and the water years."""
     if (text == "").any():
@@ -47,17 +40,24 @@ def _peak_dates(text: pd.Series, options: Options) -> tuple[pd.Series, pd.Series
     dates = pd.Series(pd.NaT, index=text.index, dtype="datetime64[us]")
     if not partial.all():
         dates = parse_dates(text.mask(partial, ""), options.dayfirst, options.date_format)
+    if dates.dtype.kind != "M":
+        raise ValueError("Column 'peak_dt' does not hold dates. Download the file again.")
     # With no month, the year given is the water year.
     year, month = parts[0].fillna(dates.dt.year), parts[1].fillna(dates.dt.month).fillna(0)
     return dates, water_year(year, month, 10).astype(int)
 
 
-def read_peaks(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
+def read_peaks(
+    cells: pd.DataFrame,
+    options: Options,
+    unit: str | None = "cfs",
+    stated_years: pd.Series | None = None,
+) -> pd.DataFrame:
     """Read annual peaks, keeping out of ``peak`` all that is not an ordinary year's value."""
     if "peak_cd" not in cells:
         warn(
-            "The USGS file has no peak_cd column, so historic peaks cannot be told from ordinary "
-            "ones. Download it again with its qualification codes.",
+            "The USGS file has no peak_cd or qualifier column, so historic peaks cannot be told "
+            "from ordinary ones. Download it again with its qualification codes.",
             DataWarning,
         )
     columns = ["site_no", "peak_dt", "peak_va", "peak_cd", "gage_ht"]
@@ -68,6 +68,8 @@ def read_peaks(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
             raise ValueError(f"Column {name!r} does not hold numbers. Download the file again.")
     flow = numbers["peak_va"].astype(float)
     dates, years = _peak_dates(cells["peak_dt"], options)
+    if stated_years is not None:
+        years = stated_years.where(stated_years > 0, years)
     if len(odd := cells["peak_cd"][~cells["peak_cd"].str.fullmatch(r"(B[dm]|[0-9A-Z,.; ])*")]):
         raise ValueError(
             f"Line {odd.index[0]}: {odd.iloc[0]!r} is not a list of USGS codes, so the peak may be "
@@ -121,11 +123,10 @@ def read_peaks(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
     ]
     if notes:
         warn("The USGS file has " + " It has ".join(notes), DataWarning)
-    _warn_of_sites(table["site"])
-    flows = [name for name in table if "peak" in name]
+    flows = [name for name in table if "peak" in name and unit]
     table.attrs.update(
         format="USGS peaks",
-        units={**dict.fromkeys(flows, "cfs"), "gage_height": "ft"},
+        units={**dict.fromkeys(flows, unit), "gage_height": "ft"},
         value_column="peak",
         time_column="water_year",
         annual_maxima=True,
@@ -133,29 +134,72 @@ def read_peaks(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
     return table
 
 
-def read_series(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
+def _without_words(values: pd.Series, codes: pd.Series, parameter: str) -> pd.Series:
+    """Replace what the Survey writes in place of a number."""
+    lower = values.str.lower()
+    dry = (lower == "zfl") | ((values == "") & codes.str.contains("zfl", case=False))
+    if parameter == "00060" and dry.any():
+        warn(
+            f"Column {values.name!r} has ZFl (zero flow) in place of "
+            f"{counted(int(dry.sum()), 'value')}; these are now 0.",
+            DataWarning,
+        )
+        values = values.mask(dry, "0")
+    if (absent := values.str.lower().str.fullmatch(_NO_VALUE)).any():
+        warn(
+            f"Column {values.name!r} has {listed(values[absent].unique())} in place of "
+            f"{counted(int(absent.sum()), 'value')}; these are now missing.",
+            DataWarning,
+        )
+    return values.mask(absent, "")
+
+
+def _bounds(values: pd.Series, codes: pd.Series, label: str) -> pd.Series:
+    """Return the sign of each value that is only a bound, and an empty cell for the rest."""
+    marks = pd.Series("", index=values.index)
+    for mark, side, truth in ((ABOVE, "a lower", "greater"), (BELOW, "an upper", "less")):
+        marked = values.str.startswith(mark) | (codes.str.contains(mark) & (values != ""))
+        if marked.any():
+            warn(
+                f"The USGS gives only {side} bound ({mark}) for "
+                f"{counted(int(marked.sum()), 'value')} of {label!r}, such as "
+                f"{values[marked].iloc[0]}: the true value is {truth}. The bounds were kept as "
+                f"values, and are marked in {bound_column(label)!r}.",
+                DataWarning,
+            )
+        marks = marks.mask(marked, mark)
+    return marks
+
+
+def read_series(
+    cells: pd.DataFrame, options: Options, stated_units: Mapping[str, str] | None = None
+) -> pd.DataFrame:
     """Read daily or instantaneous values."""
     found = {
         name: match[1] for name in cells if (match := re.fullmatch(r"\d+_(\d{5})(_\d{5})?", name))
     }
     cells, renamed, units = cells.copy(), {"datetime": "time", "site_no": "site"}, {}
+    text = [*options.text, "site_no"]
     for name, parameter in found.items():
-        if (absent := cells[name].str.lower().str.fullmatch(_NO_VALUE)).any():
-            warn(
-                f"Column {name!r} has {listed(cells[name][absent].unique())} in place of "
-                f"{counted(int(absent.sum()), 'value')}; these are now missing.",
-                DataWarning,
-            )
-            cells[name] = cells[name].mask(absent, "")
-        if parameter in _PARAMETERS:
-            label, unit = _PARAMETERS[parameter]
-            if list(found.values()).count(parameter) == 1:
-                renamed |= {name: label, f"{name}_cd": f"{label}_codes"}
-            units[renamed.get(name, name)] = unit
-    table, _ = convert(cells, replace(options, text=[*options.text, "site_no"]))
-    table = table.drop(columns="agency_cd").rename(columns=renamed)
-    _warn_of_sites(table["site"])
+        label, unit = _PARAMETERS.get(parameter, (name, None))
+        if list(found.values()).count(parameter) > 1:
+            label = name
+        if label != name:
+            renamed |= {name: label, f"{name}_cd": f"{label}_codes"}
+        if unit := (stated_units or {}).get(name, unit):
+            units[label] = unit
+        codes = cells.get(f"{name}_cd", pd.Series("", index=cells.index))
+        values = _without_words(cells[name], codes, parameter)
+        if ((marks := _bounds(values, codes, label)) != "").any():
+            cells[bound_column(label)] = marks
+            text.append(bound_column(label))
+        cells[name] = values.str.lstrip("<> ")
+    table, _ = convert(cells, replace(options, text=text))
+    table = table.drop(columns="agency_cd", errors="ignore").rename(columns=renamed)
     table.attrs.update(format="USGS values", units=units, time_column="time")
-    if "discharge" in table:
-        table.attrs["value_column"] = "discharge"
+    if "discharge" in table or len(found) == 1:
+        only = next(iter(found), "")
+        table.attrs["value_column"] = (
+            "discharge" if "discharge" in table else renamed.get(only, only)
+        )
     return table

@@ -1,7 +1,7 @@
 """Turn columns of text into numbers and dates, and stop where that would take a guess."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
 from pymc_extremes.records.dates import looks_like_date, looks_packed, parse_dates
 from pymc_extremes.records.gate.codes import suspected_codes
-from pymc_extremes.records.reading.cells import BLANKS, SHEET_ERRORS, UNIT, is_datum, plain
+from pymc_extremes.records.reading.cells import BLANKS, SHEET_ERRORS, STARS, UNIT, is_datum, plain
 from pymc_extremes.records.wording import counted, listed
 
 _OTHER = {".": ",", ",": "."}
@@ -49,7 +49,26 @@ def _emptied(cells: pd.Series, options: Options) -> pd.Series:
             DataWarning,
         )
     stated = {str(code).lower() for code in options.missing or ()}
-    return cells.mask(errors | lower.isin(BLANKS | stated), "")
+    if (stars := lower.isin(STARS - stated)).any():
+        warn(
+            f"{_where(cells, stars)} stands for no value, or for one too large for its column. "
+            f"Read as missing: {counted(int(stars.sum()), 'such cell')}.",
+            DataWarning,
+        )
+    return cells.mask(errors | stars | lower.isin(BLANKS | stated), "")
+
+
+def without_codes(cells: pd.DataFrame, codes: Mapping[str, Collection[str]]) -> pd.DataFrame:
+    """Empty the cells that hold their column's own codes for no value."""
+    cells = cells.copy()
+    for name, spellings in codes.items():
+        if spellings and name in cells:
+            numbers = pd.to_numeric(cells[name].str.replace(",", "."), errors="coerce")
+            coded = numbers.isin(pd.to_numeric(pd.Series(spellings), errors="coerce").dropna())
+            starred = not STARS.isdisjoint(spellings)
+            written = cells[name].isin([*spellings, *(STARS if starred else ())])
+            cells[name] = cells[name].mask(coded | written, "")
+    return cells
 
 
 def _kind(cells: pd.Series, options: Options) -> str:

@@ -1,0 +1,52 @@
+"""A table in no agency's format, read with what the text around it says."""
+
+import pandas as pd
+
+from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records import names
+from pymc_extremes.records.columns import measured_columns
+from pymc_extremes.records.parts import date_parts
+from pymc_extremes.records.reading import notes
+from pymc_extremes.records.reading.layout import Layout
+from pymc_extremes.records.reading.values import Options, convert, without_codes
+from pymc_extremes.records.wording import listed
+
+# The National Data Buoy Center fills each column with its own number of nines, and does not say
+# so in the file. One list for all would not do: 99 is a sound direction, and 999 a sound pressure.
+_BUOY_CODES = {
+    **dict.fromkeys(["WSPD", "GST", "WVHT", "DPD", "APD", "VIS", "TIDE", "PTDY"], ("99", "MM")),
+    **dict.fromkeys(["WDIR", "WD", "MWD", "ATMP", "WTMP", "DEWP"], ("999", "MM")),
+    **dict.fromkeys(["PRES", "BAR"], ("9999", "MM")),
+}
+
+
+def _warn_of_no_names(table: pd.DataFrame, first_line: int) -> None:
+    taken = ""
+    if parts := date_parts(table):
+        taken = f" The time is taken from {listed(f'{n} ({p})' for p, n in parts.items())}."
+    warn(
+        f"Found no column names above the data, which start on line {first_line}, so the columns "
+        f"are column_1, column_2 and so on.{taken} Give them names with names=, or if a line "
+        "holds the names, pass its number as header=.",
+        DataWarning,
+    )
+
+
+def read(layout: Layout, options: Options) -> pd.DataFrame:
+    """Convert the cells, and attach the units."""
+    cells = layout.cells
+    if options.missing != ():
+        measured = [name for name in cells if name not in options.text]
+        cells = without_codes(cells, notes.stated_codes(layout.notes, measured))
+        if {"MM", "DD", "hh", "WSPD", "GST"} <= set(cells):
+            cells = without_codes(cells, _BUOY_CODES)
+    table, typed_units = convert(cells, options)
+    if layout.nameless:
+        _warn_of_no_names(table, cells.index[0])
+    units = notes.stated_units(table, layout.notes) | layout.units | typed_units
+    notes.warn_of_scales(units, layout.notes)
+    notes.warn_of_special_values(table, layout.notes)
+    table.attrs.update(format="table", units=units)
+    if all(map(names.is_unnamed, table)) and len(values := measured_columns(table)) == 1:
+        table.attrs["value_column"] = values[0]
+    return table
