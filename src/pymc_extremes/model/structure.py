@@ -13,11 +13,11 @@ from pymc_extremes.model.formula import Terms, parse
 from pymc_extremes.model.latent import make_latent
 from pymc_extremes.model.latent.base import Draws
 from pymc_extremes.model.latent.group import Group
+from pymc_extremes.model.newdata import like_fitted
 from pymc_extremes.model.spec import ROLES, Spec
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records.observations import Observations
-from pymc_extremes.records.tables import column, numbers
 from pymc_extremes.schemes import look_up
 
 
@@ -142,14 +142,4 @@ class Structure:
 
     def new_frame(self, table: pd.DataFrame) -> pd.DataFrame:
         """Check new rows, and return the columns that the formulas use."""
-        frame = pd.DataFrame(index=table.index)
-        for name in self.columns:
-            if name not in table and name not in table.index.names:
-                raise ValueError(f"newdata has no {name}. It needs: {', '.join(self.columns)}.")
-            values, fitted = column(table, name), self.observations.frame[name]
-            if values.hasnans:
-                raise ValueError(f"newdata has a missing {name}. Fill it in, or remove that row.")
-            if fitted.dtype.kind in "iuf":
-                numbers(values)
-            frame[name] = values.infer_objects().array
-        return frame
+        return like_fitted(table, self.observations.frame[self.columns])

@@ -29,6 +29,7 @@ class Observations:
     years: np.ndarray | None = None
     span: np.ndarray | None = None
     rows: np.ndarray | None = None  # each value's row of `frame`, if some rows have no value
+    year: np.ndarray | None = None  # of each value, where the data say; NaN for some
     latent: bool = False  # the values have draws under `name`, and these are their medians
 
     def rows_of(self, values: slice) -> slice | np.ndarray:

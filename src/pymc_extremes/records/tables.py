@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_extremes.messages import unknown
 from pymc_extremes.records.columns import as_times, find_times, is_dated
+from pymc_extremes.records.names import is_year
 
 _TIME_COLUMNS = {"year", "water_year", "date", "time"}
 
@@ -117,6 +118,16 @@ def times_of(table: pd.DataFrame) -> pd.Index:
     except ValueError:
         # Times that cannot be read show nothing, and a fit to maxima does not need them.
         return pd.RangeIndex(len(table))
+
+
+def years_of(table: pd.DataFrame) -> np.ndarray | None:
+    """The year of each row, if the table says."""
+    named = [name for name in (*table.columns, *table.index.names) if is_year(name)]
+    times = pd.Index(column(table, named[0])) if named else times_of(table)
+    if not named and not hasattr(times, "year"):
+        return None
+    years = pd.to_numeric(pd.Series(getattr(times, "year", times)), errors="coerce")
+    return years.to_numpy(dtype=float, na_value=np.nan)
 
 
 def stated_codes(data: Any, missing: Any) -> Any:

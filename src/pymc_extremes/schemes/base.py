@@ -69,7 +69,9 @@ class Scheme(ABC):
             blocks_per_year=float(request.blocks_per_year),
         )
         usable = found.sign * found.middle[np.isfinite(found.middle)]
-        gate.inspect(Extremes(usable, len(found.lower), found.duration))
+        gate.inspect(
+            Extremes(usable, len(found.lower), found.duration, found.sign, request.threshold)
+        )
         gate.report()
         return found
 

@@ -12,7 +12,7 @@ from pymc_extremes.families import MAXIMA, Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks, censoring, tables
-from pymc_extremes.records.gate import Gate, Schedule
+from pymc_extremes.records.gate import Gate
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.records.request import Request
 from pymc_extremes.schemes.base import Scheme
@@ -34,18 +34,22 @@ class MaximaScheme(Scheme):
         else:
             table, default = tables.as_table(data)
             name = request.response_in(table, default)
-            one_site = table.shape[1] == table.index.nlevels == 1
-            gate.inspect(Schedule(tables.times_of(table), request.blocks_per_year, one_site))
+            gate.timing(table, name, request.columns, request.blocks_per_year)
         table = tables.label_by_year(table)
         censoring.check_historic_flags(table, name, request, gate)
         lower, upper = censoring.read_bounds(table, name, request, gate)
         frame = gate.covariates(tables.join(table, request.covariates), request.columns)
         keep = gate.complete_rows(frame, np.isinf(lower) & np.isinf(upper), name)
         lower, upper, frame = lower[keep], upper[keep], frame[keep]
+        year = None if (years := tables.years_of(table)) is None else years[keep]
         for rows in censoring.history(table, keep, request):
+            if year is not None:
+                year = np.r_[year, np.full(len(rows), np.nan)]  # they are no series of years
             lower, upper = np.r_[lower, rows["lower"]], np.r_[upper, rows["upper"]]
             frame = pd.concat([frame.set_axis(frame.index.map(str)), rows[list(request.columns)]])
-        return Observations(lower, upper, frame.index, frame, name, tables.units_of(table, name))
+        return Observations(
+            lower, upper, frame.index, frame, name, tables.units_of(table, name), year=year
+        )
 
     def data(self, record: Observations) -> dict[str, np.ndarray]:
         data, censored = super().data(record), ~record.exact

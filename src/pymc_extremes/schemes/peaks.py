@@ -118,6 +118,7 @@ class PeaksScheme(Scheme):
             threshold=request.sign * float(peaks.threshold),
             years=exposure["years"].to_numpy(float),
             span=span,
+            year=tables.years_of(table),
         )
 
     def check_formulas(self, formulas: Mapping[str, str], quantiles: bool) -> None:

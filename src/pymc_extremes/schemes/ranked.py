@@ -15,7 +15,7 @@ from pymc_extremes.records import BlockMaxima, Peaks
 from pymc_extremes.records.gate import Gate
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.records.request import Request
-from pymc_extremes.records.tables import as_table, join, label_by_year, numbers, units_of
+from pymc_extremes.records.tables import as_table, join, label_by_year, numbers, units_of, years_of
 from pymc_extremes.schemes.base import Scheme
 
 
@@ -69,7 +69,9 @@ class RankedScheme(Scheme):
         frame = gate.covariates(join(table, request.covariates), request.columns)
         keep = gate.complete_rows(frame, np.isinf(values[:, 0]), ranks[0])
         name, units = request.response or "y", units_of(table, ranks[0])
-        return Observations(values[keep], values[keep], frame.index[keep], frame[keep], name, units)
+        year = None if (years := years_of(table)) is None else years[keep]
+        values, frame = values[keep], frame[keep]
+        return Observations(values, values, frame.index, frame, name, units, year=year)
 
     def count_in_words(self, record: Observations) -> str:
         return f"{len(record.lower)} blocks of up to {record.lower.shape[1]} values"

@@ -54,6 +54,13 @@ class Gate:
             if not self.refusal:
                 self.findings += rule(subject)
 
+    def timing(
+        self, table: pd.DataFrame, name: str, columns: Sequence[str], blocks_per_year: float
+    ) -> None:
+        """Inspect when the rows of a user's table were observed; `columns` are the covariates."""
+        one_site = table.shape[1] == table.index.nlevels == 1
+        self.inspect(Schedule(tables.times_of(table), blocks_per_year, one_site))
+
     def numbers(
         self, given: np.ndarray, name: str, *, repeats: bool = False, series_sign: int = 0
     ) -> np.ndarray:

@@ -22,6 +22,8 @@ class Extremes:
     values: np.ndarray
     rows: int  # censored ones too
     years: float
+    sign: int = 1
+    threshold: float | None = None
 
 
 @dataclass(frozen=True)
