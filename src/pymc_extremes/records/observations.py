@@ -60,7 +60,8 @@ class Observations:
     @property
     def middle(self) -> np.ndarray:
         """Each row's largest value or the middle of its bounds; infinite if it has only one."""
-        return ((self.lower + self.upper) / 2).reshape(len(self.lower), -1)[:, 0]
+        middle = (self.lower + self.upper) / 2
+        return middle if middle.ndim == 1 else middle[:, 0]
 
     @property
     def title(self) -> str:
