@@ -23,7 +23,7 @@ REFERENCE = {
 
 def build(data):
     with pm.Model() as model:
-        # Covariates in pm.Data become the columns of newdata. Shift them by fixed numbers only.
+        # Covariates in pm.Data become the columns of newdata.
         year = pm.Data("year", data["year"].to_numpy(float))
         soi = pm.Data("soi", data["soi"].to_numpy())
         intercept = pm.Normal("mu_Intercept", 1.5, 1)

@@ -70,7 +70,7 @@ def test_nuts_is_clean_on_every_bundled_series_and_compiles_once():
         counts.append(assert_clean(pe.sample(model=by_hand(y), sampler="nuts", **UNJUDGED)))
         compiled.append({id(model) for model in nuts._compiled.values()})
     assert len(ANNUAL) == 16
-    assert np.count_nonzero(counts) <= 6  # of 32 fits
+    assert sum(counts) <= 12  # in 128,000 transitions
     assert all(models == compiled[0] for models in compiled)
 
 
@@ -289,13 +289,13 @@ def test_a_failed_check_falls_back_to_nuts_and_is_recorded(monkeypatch):
 @pytest.mark.parametrize(("proposals", "draws"), [(1, 2), (3, 3), (2, 7)])
 def test_a_move_keeps_the_posterior_however_small_its_pool(proposals, draws):
     rng, target, proposal = np.random.default_rng(1), stats.gamma(2), stats.norm(0, 3)
-    pools = proposal.rvs((50_000, 1 + proposals), random_state=rng)
+    pools = proposal.rvs((20_000, 1 + proposals), random_state=rng)
     pools[:, 0] = target.rvs(len(pools), random_state=rng)
     held = metropolis.circuit(target.logpdf(pools) - proposal.logpdf(pools), draws, rng)
     assert np.all(held[:, 0] == 0)
     assert (held[:, draws // 2] != 0).mean() > 0.2
     for column in np.take_along_axis(pools, held, axis=1).T:
-        assert stats.kstest(column, target.cdf).pvalue > 1e-6
+        assert stats.kstest(column, target.cdf).pvalue > 1e-3
 
 
 def test_the_acceptance_rate_is_that_of_simulated_single_proposals():

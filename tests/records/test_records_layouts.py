@@ -131,6 +131,13 @@ def test_a_date_and_a_time_under_one_name_between_spaces():
     assert series.index.equals(DAYS + pd.Timedelta("7.5h"))
 
 
+def test_padded_cells_between_commas():
+    rows = "".join(
+        f'{day:%F %T}  ,"  {q}"\n'.replace(".", ",") for day, q in zip(DAYS, FLOWS, strict=True)
+    )
+    assert_flows(choose_series(read("Values:\n" + rows, names=["date", "q"])))
+
+
 def test_date_parts_in_unnamed_columns():
     rows = "".join(f"1022 {day:%Y %m %d} {q} A\n" for day, q in zip(DAYS, FLOWS, strict=True))
     with pytest.warns(DataWarning, match=r"column_2 \(year\), column_3 \(month\), column_4 \(day"):

@@ -135,7 +135,7 @@ class Target:
             rvs_to_transforms=self._transforms,
             jacobian=jacobian,
         )
-        total = pt.add(*(term.sum() for term in terms))
+        total = pt.add(*(pt.as_tensor(t, allow_xtensor_conversion=True).sum() for t in terms))
         return graph_replace(total, self._values, strict=False)
 
     @cached_property

@@ -84,7 +84,8 @@ def _separator(lines: list[str]) -> str:
     spaced = [_split(line, SPACES) for line in data]
     columns = sum(len(row) > 1 and sum(map(is_datum, row)) > 1 for row in spaced) > len(data) / 2
     commas = sum("," in line for line in data) > len(data) / 2
-    listed = sum(", " in line for line in data) > len(data) / 2
+    # A comma before a space or a quotation mark is no decimal mark.
+    listed = sum(bool(re.search(r',[ "]', line)) for line in data) > len(data) / 2
     if columns and not listed and (not commas or (words and "," not in words[-1])):
         return SPACES
     return ","
