@@ -17,7 +17,8 @@ from pymc_extremes import internals
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "pymc_extremes"
 LAYERS = [
-    *("messages", "internals", "numerics", "display", "datasets", "ops", "engine", "families"),
+    *("messages", "internals", "numerics", "display", "datasets", "response"),
+    *("ops", "engine", "families"),
     *("distributions", "records", "schemes", "model", "inference", "posterior", "levels"),
     *("storage", "handwritten", "idata", "checks", "plots", "estimation", "sites", "api", "cli"),
     *("__main__", "__init__"),

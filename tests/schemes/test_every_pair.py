@@ -14,6 +14,7 @@ from pymc_extremes import families
 from pymc_extremes.families.gev import GEVFamily
 
 EXTRA = {"ggev": {"delta": 0.5}, "egev": {"alpha": 2}, "tgev": {"lam": 0.5}}
+PLAIN = [name for name in families.MAXIMA if name not in families.LOGGED]
 YEARS = np.arange(1961, 2021)
 
 
@@ -27,7 +28,7 @@ def record(family, sign):
 
 
 @pytest.mark.parametrize("feature", ["covariates", "minima", "censoring"])
-@pytest.mark.parametrize("family", [*families.MAXIMA, "gpd", "pp", "rlargest"])
+@pytest.mark.parametrize("family", [*PLAIN, "gpd", "pp", "rlargest"])
 def test_pair(family, feature, tmp_path):
     sign = -1 if feature == "minima" else 1
     options = {

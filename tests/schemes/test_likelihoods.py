@@ -202,7 +202,9 @@ def test_history_narrows_the_interval_and_still_covers_the_truth():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"historical": pe.Historical(160, (1990, 2001))}, "2000, which is already in the record"),
+        ({"historical": pe.Historical(160, (1990, 2001), {2000: 300})}, "2000 is already in the"),
+        ({"historical": [pe.Historical(160, (1900, 1950))] * 2}, "periods cover 1900"),
+        ({"historical": pe.Historical(160, 50, [(np.nan, 200)])}, "Cannot read"),
         ({"historical": pe.Historical(160, 50, [150])}, "not beyond the perception threshold"),
         ({"historical": pe.Historical(160, 2, 3)}, "cannot fall"),
         ({"historical": pe.Historical(160, (1900, 1950), {1800: 200})}, "outside the period"),

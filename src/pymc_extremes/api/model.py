@@ -28,13 +28,17 @@ class Model:
     data : array_like, Series, DataFrame, BlockMaxima or Peaks
         Rows with a missing response or covariate are dropped, with a warning that counts them.
     formula : str, optional
-        The response and the location's terms, such as ``"level ~ year + rw1(year)"``.
-    family : {"gev", "bgev", "ggev", "egev", "tgev", "gpd", "pp", "rlargest"}
+        The response and the location's terms, such as ``"level ~ year + rw1(year)"``. With
+        ``log(level)`` or ``log10(level)`` on the left, the law, its parameters and their priors are
+        those of the logarithm. Everything else stays in the data's units.
+    family : {"gev", "bgev", "ggev", "egev", "tgev", "pearson3", "lp3", "gpd", "pp", "rlargest"}
+        "lp3" is "pearson3" for log10 of the response.
     scale, shape : str
         Terms for the log of the scale, and for the logit of xi between the bounds of its prior.
     priors : mapping, optional
         From a name in the summary to ``pm.X.dist(...)``, or to a number that fixes it, in the units
-        of the data. Print the model to see every prior in force.
+        of the data. Print the model to see every prior in force. Without covariates, a name such as
+        ``"level_500"`` adds outside knowledge of that return level.
     minima : bool
         The values are minima. Levels and trends keep their sign; xi describes the lower tail.
     blocks_per_year : float
@@ -50,6 +54,12 @@ class Model:
         be None. By default ``<response>_lower`` and ``<response>_upper``, if present.
     historical : Historical or sequence of them, optional
         Floods from outside the gauged record.
+    low_outliers : "mgbt" or float, optional
+        Maxima below this number, or below the threshold that `low_outliers` finds in the gauged
+        values, count only as being below it.
+    floor : float, optional
+        The least that the quantity can be. A value at it counts as "at or below", and no level or
+        replicate is under it. With a logarithm, zeros count as below the least positive value.
     covariates : DataFrame, optional
         Further columns by ``year``, for extracted data and historical years.
     threshold, years_observed : float, optional
@@ -64,7 +74,8 @@ class Model:
     Attributes
     ----------
     pymc : pymc.Model
-        An ordinary generative model. With ``minima=True`` it observes the negated values.
+        An ordinary generative model. With ``minima=True`` it observes the negated values, and with
+        a logged response their logarithms.
     priors : dict
         The priors in force, in words.
     """
@@ -88,6 +99,8 @@ class Model:
         blend: float | None = None,
         bounds: tuple[str | None, str | None] | None = None,
         historical: Historical | Sequence[Historical] | None = None,
+        low_outliers: str | float | None = None,
+        floor: float | None = None,
         covariates: pd.DataFrame | None = None,
         threshold: float | None = None,
         years_observed: float | None = None,
@@ -108,6 +121,8 @@ class Model:
             units=units,
             bounds=bounds,
             historical=historical,
+            low_outliers=low_outliers,
+            floor=floor,
             covariates=covariates,
             threshold=threshold,
             years_observed=years_observed,
@@ -164,7 +179,7 @@ class Model:
         Warns
         -----
         ConvergenceWarning
-            If the search fails, or ends where xi < -0.5.
+            If the search fails, or ends where xi < -0.5 or a skew is beyond 1.41 in size.
         """
         return MLE(self._structure, self._built.fixed)
 

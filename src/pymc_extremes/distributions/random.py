@@ -28,6 +28,12 @@ class SymbolicSource:
         )
         return draws
 
+    def binomial(self, count: Array, p: Array) -> Array:
+        self.rng, draws = pt.random.binomial(
+            count, p, rng=self.rng, size=self.size, return_next_rng=True
+        )
+        return draws
+
 
 class ScalarParameterRV(internals.SymbolicRandomVariable):
     """A random variable whose draws are a graph, so that every backend can run them."""

@@ -12,6 +12,7 @@ from pymc_extremes.distributions.base import FamilyRV, checked
 from pymc_extremes.distributions.random import (
     as_parameter,
 )
+from pymc_extremes.families import Family
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 
@@ -43,17 +44,30 @@ class IntervalRV(internals.SymbolicRandomVariable):
         return cls(inputs=[value, low, high], outputs=[inside])(dist, lower, upper)
 
 
-def _log_between(dist: Array, lower: Array, upper: Array) -> Array:
+def _is_always(bound: Array, value: float) -> bool:
+    return isinstance(known := m.constant(bound), float) and known == value
+
+
+def _of_family(family: Family, lower: Array, upper: Array, parameters: list[Array]) -> Array:
+    """An end that is open in every row leaves one tail to compute, where two ends need four."""
+    if _is_always(lower, -np.inf):
+        return family.logcdf(pt.broadcast_arrays(upper, lower)[0], *parameters)
+    if _is_always(upper, np.inf):
+        return family.logsf(pt.broadcast_arrays(lower, upper)[0], *parameters)
+    return family.logprob_between(lower, upper, *parameters)
+
+
+def log_between(dist: Array, lower: Array, upper: Array) -> Array:
     """The log-probability of (lower, upper], accurate in both tails for our laws and mixtures."""
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, FamilyRV):
-        return checked(op.family, op.family.logprob_between(lower, upper, *inputs[2:]), inputs[2:])
+        return checked(op.family, _of_family(op.family, lower, upper, inputs[2:]), inputs[2:])
     if isinstance(op, internals.MixtureRV):
         weights, *components = inputs[1:]
         if len(components) == 1:
-            parts = _log_between(components[0], lower[..., None], upper[..., None])
+            parts = log_between(components[0], lower[..., None], upper[..., None])
         else:
-            each = [_log_between(component, lower, upper) for component in components]
+            each = [log_between(component, lower, upper) for component in components]
             parts = pt.stack(pt.broadcast_arrays(*each), axis=-1)
         return pt.logsumexp(pt.log(weights) + parts, axis=-1)
     # Other laws' gradients need not survive an infinite argument.
@@ -70,7 +84,7 @@ def _log_between(dist: Array, lower: Array, upper: Array) -> Array:
 def _interval_logp(
     op: IntervalRV, values: list[Array], dist: Array, lower: Array, upper: Array, **kwargs: Any
 ) -> Array:
-    between, exact = _event(values[0], _log_between(dist, lower, upper)), pt.eq(lower, upper)
+    between, exact = _event(values[0], log_between(dist, lower, upper)), pt.eq(lower, upper)
     fixed = isinstance(lower, Constant) and isinstance(upper, Constant)
     if fixed and not np.any(lower.data == upper.data):
         return between

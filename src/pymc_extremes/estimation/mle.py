@@ -18,8 +18,6 @@ from pymc_extremes.numerics import check_prob
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.schemes.annual import as_periods
 
-_IRREGULAR = -0.5  # the tail index below which the usual theory of the estimate fails
-
 
 def likelihood_model(
     structure: Structure, fixed: Mapping[str, float], swappable: str | None = None
@@ -36,11 +34,10 @@ def likelihood_model(
         if shape.slopes:
             priors[shape.name] = pm.Uniform.dist(*shape.bounds)
         else:
-            # Below -1 the likelihood is unbounded. The rest of this prior only guides the start.
-            positive = family.shape_range[0] == 0
-            priors[shape.name] = (
-                pm.HalfNormal.dist(0.2) if positive else pm.TruncatedNormal.dist(0, 0.4, lower=-1)
-            )
+            # Beyond its ends the likelihood is unbounded. The rest of it only guides the start.
+            lower, upper = (end if np.isfinite(end) else None for end in family.bounded_tails)
+            guide = pm.TruncatedNormal.dist(0, 0.4, lower=lower, upper=upper)
+            priors[shape.name] = pm.HalfNormal.dist(0.2) if family.shape_range[0] == 0 else guide
     if family.extra and not family.extra.identifiable:
         priors.setdefault(family.extra.name, family.extra.neutral)
     return build(structure, priors, swappable)
@@ -90,7 +87,7 @@ class MLE:
         self.cov = pd.DataFrame(covariance, names, names)
         self.se = pd.Series(np.sqrt(np.diag(self.cov)), names, name="se")
         extra = structure.scheme.uncustomary_terms(structure.observations, self._built.fixed)
-        self.nll = extra - top.loglik
+        self.nll = extra - top.loglik - structure.observations.log_jacobian
         self.aic = 2 * self.nll + 2 * top.x.size
         self.bic = 2 * self.nll + top.x.size * float(np.log(len(structure.observations.lower)))
         self.converged = bool(top.converged)
@@ -112,13 +109,14 @@ class MLE:
     def _problems(self) -> list[str]:
         law, family = self._posterior(self._top.x[None]).rows().law(), self._structure.family
         shape, *shapes = law.values[2:]
-        tail = np.min(family.wall_xi(shape) / family.xi_per_tail_index(*shapes))
+        tails = self._structure.shape_sign * shape / family.xi_per_tail_index(*shapes)
         problems = [] if self.converged else ["the search did not converge to an interior maximum"]
-        if tail < _IRREGULAR:
-            problems.append(
-                f"{family.tail_name} is {tail:.2f}, below {_IRREGULAR}, where standard errors and "
-                "profile intervals do not hold"
-            )
+        least, most = family.regular_tails
+        beyond = "where standard errors and profile intervals do not hold"
+        if tails.min() < least:
+            problems.append(f"{family.tail_name} is {tails.min():.2f}, below {least:.3g}, {beyond}")
+        if tails.max() > most:
+            problems.append(f"{family.tail_name} is {tails.max():.2f}, above {most:.3g}, {beyond}")
         edges = {family.shape_name: family.shape_range}
         if family.extra:
             edges[family.extra.name] = family.extra.bounds
@@ -231,7 +229,7 @@ class Profile:
                 top = likelihood.search({extra.name: value}, start)
                 found = built.fixed | likelihood.target.variables(top.x, {extra.name: value})
                 rows[value] = {
-                    "deviance": -2 * top.loglik,
+                    "deviance": -2 * (top.loglik + structure.observations.log_jacobian),
                     **{k: float(found[k]) for k in names},
                     "converged": top.converged,
                 }

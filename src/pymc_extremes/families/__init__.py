@@ -11,5 +11,9 @@ from pymc_extremes.families.pearson3 import pearson3
 from pymc_extremes.families.tgev import tgev
 
 # A law for block maxima that is listed here can be fitted, checked, plotted and saved.
-MAXIMA: dict[str, Family] = {family.name: family for family in (gev, bgev, ggev, egev, tgev)}
-FAMILIES: dict[str, Family] = MAXIMA | {family.name: family for family in (gpd, egpd, pearson3)}
+MAXIMA: dict[str, Family] = {
+    **{family.name: family for family in (gev, bgev, ggev, egev, tgev, pearson3)},
+    "lp3": pearson3,
+}
+LOGGED = {"lp3": "log10"}  # spellings of ``family=`` that take a logarithm of the response
+FAMILIES: dict[str, Family] = {family.name: family for family in (*MAXIMA.values(), gpd, egpd)}

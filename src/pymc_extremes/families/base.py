@@ -63,6 +63,10 @@ class Family(ABC):
     shape_name: ClassVar[str] = "xi"
     shape_note: ClassVar[str] = "xi > 0 is a heavy tail (SciPy's c is -xi)."
     shape_range: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+    shape_is_odd: ClassVar[bool] = False  # negated values have the same law, with the shape negated
+    # The tail indices at which the likelihood is bounded, and those at which it is also regular.
+    bounded_tails: ClassVar[tuple[float, float]] = (-1.0, np.inf)
+    regular_tails: ClassVar[tuple[float, float]] = (-0.5, np.inf)
     # The default prior of the tail: a distribution's name, and its arguments with both bounds.
     tail_prior: ClassVar[tuple[str, dict[str, float]]] = "PCTail", dict(lam=2, lower=-1, upper=1)
 

@@ -1,14 +1,16 @@
 """A family with arrays of parameter values: what posterior calculations work with."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pymc_extremes.families.base import Family
 from pymc_extremes.families.mixture import Component, Mixture, draw
+from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
+from pymc_extremes.response import PLAIN, ResponseScale
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,14 @@ class RandomSource:
 
 @dataclass(frozen=True)
 class Law:
-    """A family or a mixture, and its parameters in the order of `family.parameters`."""
+    """A family or a mixture, and its parameters in the order of `family.parameters`.
+
+    The parameters are on the law's own `scale`. The methods take and give the data's units.
+    """
 
     family: Family | Mixture
     values: tuple[Any, ...]
+    scale: ResponseScale = PLAIN
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -42,31 +48,43 @@ class Law:
 
     def at(self, rows: Array) -> "Law":
         """The law at some rows, for parameters that are one value or one for each row."""
-        return Law(self.family, tuple(v[rows] if v.ndim else v for v in self.values))
+        return replace(self, values=tuple(v[rows] if v.ndim else v for v in self.values))
 
-    def _call(self, method: Any, *arguments: Array) -> np.ndarray:
+    def _call(self, method: Callable[..., Array], *arguments: Array) -> np.ndarray:
         # The formulas compute every branch and keep one, so a discarded one may overflow.
         with np.errstate(all="ignore"):
-            return method(*map(np.asarray, (*arguments, *self.values)))
+            return method(*map(m.as_array, (*arguments, *self.values)))
+
+    def _at_values(self, method: Callable[..., Array], *values: Array) -> np.ndarray:
+        """Call a method; under one law, only once for a run of equal rows, such as quiet years."""
+        ends = np.array(np.broadcast_arrays(*map(self.scale.forward, values)))
+        if ends.ndim == 2 and ends.size and self.shape[-1:] in ((), (1,)):
+            new = np.r_[True, (ends[:, 1:] != ends[:, :-1]).any(axis=0)]
+            if not new.all():
+                return self._call(method, *ends[:, new])[..., new.cumsum() - 1]
+        return self._call(method, *ends)
 
     def logpdf(self, y: Array) -> np.ndarray:
-        return self._call(self.family.logpdf, y)
+        density = self._at_values(self.family.logpdf, y)
+        return density if self.scale.is_plain else density + self.scale.log_slope(y)
 
     def logcdf(self, y: Array) -> np.ndarray:
-        return self._call(self.family.logcdf, y)
+        return self._at_values(self.family.logcdf, y)
 
     def logsf(self, y: Array) -> np.ndarray:
-        return self._call(self.family.logsf, y)
+        return self._at_values(self.family.logsf, y)
 
     def logprob_between(self, lower: Array, upper: Array) -> np.ndarray:
-        return self._call(self.family.logprob_between, lower, upper)
+        if np.isneginf(lower).all() and np.shape(lower) == np.shape(upper):
+            return self.logcdf(upper)
+        return self._at_values(self.family.logprob_between, lower, upper)
 
     def quantile(self, p: Array, q: Array) -> np.ndarray:
-        return self._call(self.family.quantile, p, q)
+        return self.scale.backward(self._call(self.family.quantile, p, q))
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return draw(self.family, RandomSource(rng, size), self.values)
+            return self.scale.backward(draw(self.family, RandomSource(rng, size), self.values))
 
     def components(self) -> list[tuple[Component, Sequence[Any]]]:
         """Each law that is mixed here, with its own parameters; a family is its only one."""

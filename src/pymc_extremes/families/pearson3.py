@@ -145,6 +145,11 @@ class Pearson3Family(Family):
     name, label = "pearson3", "Pearson3"
     w_floor = -np.inf
     shape_name = "skew"
+    shape_note = "mu, sigma and skew are the law's mean, standard deviation and skewness."
+    shape_is_odd = True
+    bounded_tails = (-2.0, 2.0)
+    regular_tails = (-np.sqrt(2), np.sqrt(2))
+    tail_prior = "TruncatedNormal", dict(mu=0, sigma=1, lower=-2, upper=2)
 
     def wall_xi(self, shape: Array) -> Array:
         return shape / 2

@@ -11,6 +11,7 @@ from pytensor.graph import Apply, ancestors
 
 from pymc_extremes.engine.program import Program, evaluate
 from pymc_extremes.internals import CensoredRV, ZeroSumNormalRV, conditional_logp, toposort
+from pymc_extremes.model.level_priors import level_potentials
 from pymc_extremes.ops.math import Array
 from pymc_extremes.posterior.draws import flatten
 
@@ -109,6 +110,19 @@ class ModelAtDraws:
         return {
             rv.name: self._labelled(rv.name, result, "posterior", like)
             for rv, result in zip(rvs, results, strict=True)
+        }
+
+    def level_priors(self) -> dict[str, xr.DataArray]:
+        """The log-density of each prior on a return level, at each posterior draw."""
+        potentials, free = level_potentials(self.model), self.model.free_RVs
+        if not potentials:
+            return {}
+        draws = flatten(self.idata["posterior"], {})
+        program = Program(free, list(potentials.values()), batched=True)
+        results = program.bind()(*(draws[rv.name] for rv in free))
+        return {
+            name: self._labelled(name, result, "posterior", "posterior")
+            for name, result in zip(potentials, results, strict=True)
         }
 
     def replicates(

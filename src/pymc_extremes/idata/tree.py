@@ -10,6 +10,7 @@ from pymc_extremes.idata import forms
 from pymc_extremes.idata.densities import ModelAtDraws, top_level
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.model.build import build
+from pymc_extremes.model.level_priors import other_potentials
 from pymc_extremes.ops.math import Array
 from pymc_extremes.posterior import groups
 from pymc_extremes.posterior.draws import Posterior
@@ -151,15 +152,15 @@ class Tree:
             lost = [f"draws of {name}" for name in at_draws.lost(priors)]
         if lost and asked:
             raise ValueError(f"The log-prior needs {', '.join(lost)}. Fit again to get it.")
-        if model is None or lost or (model.potentials and not asked):
+        if model is None or lost or (other_potentials(model) and not asked):
             return
-        if model.potentials:
+        if unclear := other_potentials(model):
             warn(
                 "A potential may belong to the prior or to the likelihood, so it is in neither "
-                f"group, and is not power-scaled: {', '.join(p.name for p in model.potentials)}.",
+                f"group, and is not power-scaled: {', '.join(p.name for p in unclear)}.",
                 ModelWarning,
             )
         latent = ", ".join(rv.name for rv in model.free_RVs if rv not in priors)
-        densities = at_draws.log_densities(priors, "posterior")
+        densities = at_draws.log_densities(priors, "posterior") | at_draws.level_priors()
         if densities:
             self._put("log_prior", xr.Dataset(densities, attrs={"left_out": latent}), "posterior")

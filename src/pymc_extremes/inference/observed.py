@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pymc_extremes.distributions.base import FamilyRV
 from pymc_extremes.distributions.gaps import at_rows
 from pymc_extremes.distributions.rlargest import RLargestRV
+from pymc_extremes.distributions.tally import TallyRV
 from pymc_extremes.distributions.within import IntervalRV
 from pymc_extremes.families import Family, gev
 from pymc_extremes.internals import CensoredRV, DimShuffle, PartialObservedRV, TruncatedRV
@@ -60,6 +61,9 @@ def read_record(model: Any, rv: Array) -> Record:
     elif isinstance(op, IntervalRV):
         kind, rv = "censored", inputs[0]
         lower, upper = pt.where(y, inputs[1], -np.inf), pt.where(y, inputs[2], np.inf)
+    elif isinstance(op, TallyRV):
+        kind, rv = "censored", inputs[-3]
+        lower, upper = pt.where(y, inputs[-2], -np.inf), pt.where(y, inputs[-1], np.inf)
     elif isinstance(op, RLargestRV):
         kind = "rlargest"
     if isinstance(rv.owner.op, TruncatedRV):

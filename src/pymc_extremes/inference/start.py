@@ -16,6 +16,7 @@ _CLEARANCE = 0.3  # of 1 + xi·z, which is 1 at the location and 0 at the wall
 _TOUCHING = 1e-3
 _FARTHEST = 50.0  # scales below the location, or mean scales from it
 _PENALTIES = (1.0, 1e2, 1e4, 1e7)
+_SCATTERED = 5000
 
 
 class _Residual(NamedTuple):
@@ -99,6 +100,22 @@ def _move(target: Target, x: np.ndarray, residuals: Sequence[_Residual]) -> np.n
     return x
 
 
+def _best_nearby(target: Target, x: np.ndarray) -> np.ndarray:
+    """The best of points scattered about x.
+
+    A potential, such as a bounded prior on a level, has no slope to follow where it is impossible.
+    """
+    density, rng = target.density(), np.random.default_rng(0)
+    continuous = np.repeat(
+        [rv.dtype.startswith("float") for rv in target.model.free_RVs], target.sizes
+    )
+    steps = rng.standard_normal((_SCATTERED, x.size)) * 10 ** rng.uniform(
+        -3, 0.5, (_SCATTERED, x.size)
+    )
+    points = x + continuous * density.scales * steps
+    return points[density.logp(points).argmax()]
+
+
 def safe_start(model: Any, initvals: Any = None) -> dict[str, np.ndarray]:
     """Return values of the free variables at which the posterior is finite and not absurd."""
     target = Target(model, initvals, clip=False)
@@ -107,6 +124,8 @@ def safe_start(model: Any, initvals: Any = None) -> dict[str, np.ndarray]:
         x = _move(target, x, residuals)
     if not all(margin.density for margin in target.other_margins) and not _is_possible(target, x):
         x = _move(target, x, _residuals(target, bounds=True))
+    if model.potentials and not _is_possible(target, x):
+        x = _best_nearby(target, x)
     if not _is_possible(target, x):
         raise ValueError(
             "No start was found at which the posterior is positive. Check that the data are finite "

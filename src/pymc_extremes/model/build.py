@@ -12,8 +12,9 @@ from pymc_extremes.families import gev
 from pymc_extremes.families.law import Law
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.model.data import model_data, variable_name
+from pymc_extremes.model.level_priors import add_level_priors
 from pymc_extremes.model.priors import ANY, POSITIVE, PriorBook
-from pymc_extremes.model.spec import Spec
+from pymc_extremes.model.spec import Spec, with_logarithm
 from pymc_extremes.model.structure import Predictor, Structure
 from pymc_extremes.model.terms import TermBuilder
 from pymc_extremes.ops.math import Array
@@ -143,12 +144,13 @@ class _Builder:
         own = {name: book.make(name, prior, POSITIVE) for name, prior in defaults.items()}
 
         values = {role: terms[role].value(centre, structure) for role, centre in centres.items()}
-        book.refuse_unused()
         law = Law(family, tuple(map(pt.as_tensor, structure.law(values, extra))))
-        record = structure.observations
+        levels = add_level_priors(structure, book, law, own.get("rate"))
+        book.refuse_unused()
+        record = structure.modelled
         name = variable_name(record, model.named_vars, negated=record.sign < 0)
         structure.scheme.observe(name, law, record, self.data | own)
-        return [*names, *own, *self.reported]
+        return [*names, *own, *self.reported, *levels]
 
 
 def build(
@@ -166,7 +168,10 @@ def build(
 def assemble(data: Any, spec: Spec, request: Request, priors: Mapping[str, Any] | None) -> Built:
     """Admit the data, lay the formulas over them, and build the model."""
     scheme, family = look_up(spec.family)
-    built = build(Structure(spec, scheme.admit(data, request)), priors)
+    record = scheme.admit(data, with_logarithm(request, data))
+    if record.logarithm and record.lower.ndim > 1:
+        raise ValueError("The r largest cannot take a logged response. Log the values first.")
+    built = build(Structure(spec, record), priors)
     if family.extra and not family.extra.identifiable and family.extra.name not in built.fixed:
         warn(
             f"{family.extra.name} cannot be learned from data, because this family is a GEV with "

@@ -23,6 +23,7 @@ def model_data(
     scheme: Scheme, observations: Observations, designs: Mapping[str, np.ndarray]
 ) -> dict[str, Any]:
     """The value of each `pm.Data` variable; `designs` holds each role's centred matrix."""
+    observations = observations.on_law_scale()
     centre, scale = scheme.centre_and_scale(observations)
     residual = scale
     if scheme.has_blocks and "location" in designs:

@@ -13,7 +13,7 @@ _ON_LOG_SCALE, _ON_XI = 1.6, 2.0
 
 def _scatter(predictor: Predictor, structure: Structure) -> float:
     """The scale of the values about a location that its terms have moved."""
-    observations = structure.observations
+    observations = structure.modelled
     matrix, y = predictor.design.matrix, observations.middle
     scales = [model_data(structure.scheme, observations, {"location": matrix})["residual_scale"]]
     if structure.scheme.has_blocks:

@@ -147,4 +147,4 @@ class PriorBook:
     def refuse_unused(self) -> None:
         """Refuse a prior for a name that the model does not have."""
         for name in (name for name in self.given if name not in self.choices):
-            raise unknown("prior name", name, dict.fromkeys(self.choices))
+            raise unknown("prior name", name, dict.fromkeys([*self.choices, "level_100"]))

@@ -1,7 +1,8 @@
 """A model apart from its data, checked and reduced to plain values that can be saved."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -9,14 +10,17 @@ import numpy as np
 
 from pymc_extremes.distributions.base import check_probabilities
 from pymc_extremes.distributions.pctail import PCTailRV
-from pymc_extremes.families import Family
+from pymc_extremes.families import LOGGED, Family
 from pymc_extremes.families.base import P_Q, P_SPREAD
 from pymc_extremes.messages import unknown
 from pymc_extremes.model.formula import parse, split
 from pymc_extremes.model.priors import check_priors, support
+from pymc_extremes.records.request import Request
+from pymc_extremes.response import BASES
 from pymc_extremes.schemes import look_up
 
 ROLES = ("location", "scale", "shape")
+_LOGGED_RESPONSE = re.compile(rf"(?:np\.)?({'|'.join(BASES)})\s*\((.+)\)")
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,21 @@ def _settings(
     if own and not all(family.conditions(1.0, 0.0, *own)):
         raise ValueError(f"The {family.label} needs {family.requirements}.")
     return settings
+
+
+def with_logarithm(request: Request, data: object) -> Request:
+    """Take the logarithm that the family's name or the formula's left side asks for."""
+    match = _LOGGED_RESPONSE.fullmatch(request.response or "")
+    names = [*getattr(data, "columns", ()), getattr(data, "name", None)]
+    if match is None or request.response in (data if isinstance(data, Mapping) else names):
+        return replace(request, logarithm=LOGGED.get(request.family))
+    column = match[2].strip().strip("`")
+    if request.family in LOGGED:
+        raise ValueError(
+            f'family="{request.family}" takes the logarithm itself. Name the response plainly, as '
+            f'in "{column} ~ 1".'
+        )
+    return replace(request, response=column, logarithm=match[1])
 
 
 def specify(

@@ -17,6 +17,7 @@ from pymc_extremes.model.newdata import like_fitted
 from pymc_extremes.model.spec import ROLES, Spec
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
+from pymc_extremes.records import low_values
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.schemes import look_up
 
@@ -75,7 +76,10 @@ class Structure:
 
     def __init__(self, spec: Spec, observations: Observations) -> None:
         self.spec, self.observations = spec, observations
+        self.modelled = observations.on_law_scale()
         self.scheme, self.family = look_up(spec.family)
+        # A skew is that of the user's values, whereas a tail index is that of the extreme end.
+        self.shape_sign = observations.sign if self.family.shape_is_odd else 1
         names = [*(("q", "spread") if spec.quantiles else self.family.parameters[:2]), spec.tail]
         self.predictors = {
             role: Predictor(
@@ -101,8 +105,9 @@ class Structure:
 
     def law(self, values: Mapping[str, Array], extra: Array = None) -> tuple[Array, ...]:
         """The law's parameters for maxima, from each role's value in the user's sign."""
-        shapes, observations = self.shapes(extra), self.observations
+        shapes, observations = self.shapes(extra), self.modelled
         xi, scale = self.xi(values["shape"], shapes), values["scale"]
+        xi = xi if self.shape_sign > 0 else -xi
         if "location" not in values:
             return np.float64(observations.threshold), scale, xi
         location = values["location"] if observations.sign > 0 else -values["location"]
@@ -120,7 +125,14 @@ class Structure:
             count += f", {data.blocks_per_year:g} a year"
         if not data.exact.all():
             count += f", {np.sum(~data.exact)} of them censored"
-        lines = [f"{self.scheme.label or self.family.label} model of {data.title}: {count}"]
+        label = self.scheme.label or self.family.label
+        lines = [f"{'Log-' if data.logarithm else ''}{label} model of {data.title}: {count}"]
+        lines += low_values.in_words(data)
+        if data.logarithm:
+            lines.append(
+                f"The parameters describe {data.logarithm}({data.name}); levels are in the data's "
+                "units."
+            )
         for role, predictor in self.predictors.items():
             if predictor.columns:
                 lines.append(f"{predictor.linked_name} ~ {self.spec.formulas[role]}")

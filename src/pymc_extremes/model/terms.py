@@ -62,7 +62,7 @@ class TermBuilder:
 
     def _to_centre(self, structure: Structure) -> Latent | None:
         """The one latent term, if any, that should carry the whole location."""
-        predictor, y = self.predictor, structure.observations.middle
+        predictor, y = self.predictor, structure.modelled.middle
         usable = structure.scheme.has_blocks and np.isfinite(y).all()
         if predictor.link != "identity" or not usable:
             return None

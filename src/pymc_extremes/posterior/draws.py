@@ -12,6 +12,7 @@ from pymc_extremes.families.law import Law
 from pymc_extremes.families.mixture import Mixture
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.records.observations import Observations
+from pymc_extremes.response import PLAIN, ResponseScale
 from pymc_extremes.schemes import Scheme
 from pymc_extremes.schemes.annual import Annual
 from pymc_extremes.schemes.base import Counts
@@ -103,13 +104,14 @@ class Rows:
     frame: pd.DataFrame | None
     family: Family | Mixture
     selector: Selector
+    scale: ResponseScale = PLAIN
 
     def __len__(self) -> int:
         return 1 if self.frame is None else len(self.frame)
 
     def law(self, rows: Any = slice(None)) -> Law:
         """The law, with parameters that broadcast to (draw, row)."""
-        return Law(self.family, self.selector(rows))
+        return Law(self.family, self.selector(rows), self.scale)
 
 
 def as_new_table(newdata: Any) -> pd.DataFrame:
@@ -151,7 +153,8 @@ class Posterior:
         """The law at new covariates, or at the fitted ones."""
         table = None if newdata is None else as_new_table(newdata)
         frame, selector = self.source.select(table)
-        return Rows(frame if self.source.varies else None, self.family, selector)
+        shown = frame if self.source.varies else None
+        return Rows(shown, self.family, selector, self.observations.scale)
 
     def annual(self, law: Law) -> Annual:
         """What happens in a year, under the law of some rows."""

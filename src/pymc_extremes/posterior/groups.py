@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from scipy import special
 
 from pymc_extremes.engine.program import Program
-from pymc_extremes.internals import RandomVariable
+from pymc_extremes.internals import RandomVariable, change_dist_size
+from pymc_extremes.messages import ModelWarning, warn
+from pymc_extremes.model.level_priors import level_potentials, other_potentials
 from pymc_extremes.posterior import predictive
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.schemes import Scheme
+
+# Priors on levels are drawn by resampling: candidates at a time, the most batches of them, and the
+# effective number of draws below which to warn.
+_BATCH, _MOST_BATCHES, _FEWEST_EFFECTIVE = 25_000, 20, 100
 
 
 @dataclass(frozen=True)
@@ -59,16 +66,48 @@ def has_proper_priors(model: Any) -> bool:
     if model is None:
         return False
     flat = (rv.owner.op.name in ("flat", "half_flat") for rv in model.free_RVs)
-    return not model.potentials and not any(flat)
+    return not other_potentials(model) and not any(flat)
 
 
-def prior_group(model: Any, like: xr.Dataset, draws: int, rng: np.random.Generator) -> xr.Dataset:
-    """Draws from a model's prior, for the variables of a posterior and with their axes."""
+def _drawn(model: Any, draws: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """Draws of the free variables."""
     # The Python linker is done before a compiler would have started, unless it has a series to loop
     # over.
     loops = any(rv.ndim and not isinstance(rv.owner.op, RandomVariable) for rv in model.free_RVs)
     free = pm.draw(model.free_RVs, draws, random_seed=rng, mode=None if loops else "FAST_COMPILE")
-    free = [value if draws > 1 else np.asarray(value)[None] for value in free]
+    return [value if draws > 1 else np.asarray(value)[None] for value in free]
+
+
+def _resampled(model: Any, draws: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """Draws of the free variables, in proportion to the priors on the levels that they give.
+
+    Such a model has no covariates, so its variables are independent scalars.
+    """
+    potentials = level_potentials(model)
+    log_weight = Program(model.free_RVs, [sum(potentials.values())], batched=True).bind()
+    wide = [change_dist_size(rv, (_BATCH,)) for rv in model.free_RVs]
+    draw = pm.compile([], wide, random_seed=int(rng.integers(2**31)), mode="FAST_COMPILE")
+    pool, log_weights, effective = np.empty((len(wide), 0)), np.empty(0), 0.0
+    while effective < draws and len(log_weights) < _MOST_BATCHES * _BATCH:
+        batch = np.array(draw())
+        pool, log_weights = np.hstack([pool, batch]), np.r_[log_weights, log_weight(*batch)[0]]
+        # The least finite number, so that the weights exist even if every candidate is impossible.
+        possible = np.isfinite(log_weights)
+        weights = special.softmax(np.where(possible, log_weights, np.finfo(float).min))
+        effective = min(1 / (weights @ weights), possible.sum())
+    if effective < min(_FEWEST_EFFECTIVE, draws):
+        warn(
+            f"The prior draws are worth only {effective:.0f} independent ones, because the other "
+            f"priors seldom agree with those on {', '.join(potentials)}. Do not rely on them; the "
+            "posterior is not affected.",
+            ModelWarning,
+        )
+    return list(pool[:, rng.choice(len(weights), draws, p=weights)])
+
+
+def prior_group(model: Any, like: xr.Dataset, draws: int, rng: np.random.Generator) -> xr.Dataset:
+    """Draws from a model's prior, for the variables of a posterior and with their axes."""
+    free = (_resampled if level_potentials(model) else _drawn)(model, draws, rng)
     wanted = [variable for variable in model.unobserved_RVs if variable.name in like]
     values = Program(model.free_RVs, wanted, batched=True).bind()(*free)
     variables = {

@@ -1,6 +1,6 @@
 """Floods known from before the gauge, and the years that are known to have had none."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +10,11 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Historical:
-    """A period outside the gauged record, in which every flood beyond a threshold was noticed.
+    """A period in which every flood beyond a threshold was noticed.
 
-    Each year of the period with no listed flood enters the fit as "below the threshold".
+    Each year of the period with no listed flood enters the fit as "below the threshold". If the
+    data say in which years they were gauged, the period may span some of those, and they count
+    once. The historic peaks of a USGS file enter by themselves, where the period covers them.
 
     Parameters
     ----------
@@ -21,9 +23,9 @@ class Historical:
     years : int or (int, int)
         The length of the period, or its first and last year.
     floods : sequence, mapping or int
-        The floods beyond the threshold. Each is a value, a pair ``(lower, upper)``, or None if all
-        that is known is that it passed. A mapping from year to flood dates them, as a model with
-        covariates needs. A whole number is that many floods of unknown size.
+        Each is a value beyond the threshold, a pair ``(lower, upper)`` on either side of it, or
+        None if all that is known is that it passed. A mapping from year to flood dates them, as a
+        model with covariates needs. A whole number is that many floods of unknown size.
     column : str
         The column of the data that holds the year.
 
@@ -49,45 +51,68 @@ def _years(history: Historical) -> np.ndarray:
     return np.arange(int(first), int(last) + 1)
 
 
-def _bounds(history: Historical, flood: Any, sign: int) -> tuple[float, float]:
+def dated_years(history: Historical) -> np.ndarray:
+    """The years that a period covers; none if only its length is known."""
+    years = _years(history)
+    return years if np.size(history.years) == 2 else years[:0]
+
+
+def split_floods(history: Historical) -> tuple[dict[int, Any], list[Any]]:
+    """The floods that have a year, and those that have none; one of the two is empty."""
+    period, floods = dated_years(history), history.floods
+    if isinstance(floods, int | np.integer):
+        return {}, [None] * floods
+    if isinstance(floods, pd.Series) and floods.index.isin(period).all():
+        floods = floods.to_dict()
+    if not isinstance(floods, Mapping):
+        return {}, list(floods)
+    if not len(period):
+        return {}, list(floods.values())
+    if outside := sorted(set(floods) - set(period)):
+        raise ValueError(f"The flood of {outside[0]} lies outside the period {history.years}.")
+    return dict(floods), []
+
+
+def flood_bounds(history: Historical, flood: Any, sign: int) -> tuple[float, float]:
+    """A flood's bounds, oriented so that large is extreme."""
     threshold = sign * history.threshold
     if flood is None:
         return threshold, np.inf
-    lower, upper = np.sort(sign * np.broadcast_to(np.asarray(flood, dtype=float), 2))
-    if not (lower >= threshold and np.isfinite(lower) and upper >= lower):
+    ends = np.asarray(flood, dtype=float)
+    if ends.shape not in ((), (1,), (2,)) or np.isnan(ends).any() or np.isinf(ends).all():
+        raise ValueError(
+            f"Cannot read the historical flood {flood}. Give a value, a pair (lower, upper), or "
+            "None."
+        )
+    lower, upper = np.sort(sign * np.broadcast_to(ends, 2))
+    if lower == upper < threshold:
         raise ValueError(
             f"The historical flood {flood} is not beyond the perception threshold "
-            f"{history.threshold}. Leave it out, or change the threshold."
+            f"{history.threshold}. Leave it out, change the threshold, or give it as a pair "
+            "(lower, upper)."
         )
     return lower, upper
 
 
-def rows_of(history: Historical, sign: int, dated: bool) -> pd.DataFrame:
-    """One row a year, with bounds oriented so that large is extreme."""
+def rows_of(history: Historical, sign: int, dated: bool, skip: Collection[float]) -> pd.DataFrame:
+    """One row for each year but those to `skip`, with bounds oriented so that large is extreme."""
     if not np.isfinite(history.threshold):
         raise ValueError(f"The perception threshold is {history.threshold}; give a finite number.")
     period, has_years = _years(history), np.size(history.years) == 2
-    floods = [None] * history.floods if isinstance(history.floods, int) else history.floods
-    if isinstance(floods, pd.Series) and has_years and floods.index.isin(period).all():
-        floods = floods.to_dict()
-    if len(floods) > len(period):
-        raise ValueError(f"{len(floods)} historical floods cannot fall in {len(period)} years.")
-    is_mapping = isinstance(floods, Mapping)
-    if dated and not (has_years and (is_mapping or not len(floods))):
+    if has_years:
+        period = period[~np.isin(period, list(skip))]
+    by_year, undated = split_floods(history)
+    if len(undated) > len(period):
+        raise ValueError(f"{len(undated)} historical floods cannot fall in {len(period)} years.")
+    if dated and (undated or not has_years):
         raise ValueError(
             "With covariates, historical information needs dates: give years=(first, last) and "
             "floods={year: value}."
         )
-    if isinstance(floods, Mapping) and has_years:
-        if outside := sorted(set(floods) - set(period)):
-            raise ValueError(f"The flood of {outside[0]} lies outside the period {history.years}.")
-        by_year = dict(floods)
-    else:
-        values = floods.values() if isinstance(floods, Mapping) else floods
-        by_year = dict(zip(period, values, strict=False))
+    by_year |= dict(zip(period, undated, strict=False))
     quiet = (-np.inf, sign * history.threshold)
-    bounds = [_bounds(history, by_year[y], sign) if y in by_year else quiet for y in period]
-    prefix = "historical " if has_years and (is_mapping or not by_year) else "historical #"
+    bounds = [flood_bounds(history, by_year[y], sign) if y in by_year else quiet for y in period]
+    prefix = "historical " if has_years and not undated else "historical #"
     labels = [f"{prefix}{year}" for year in period]
-    rows = pd.DataFrame(bounds, columns=["lower", "upper"], index=labels)
+    rows = pd.DataFrame(bounds, columns=["lower", "upper"], index=labels, dtype=float)
     return rows.assign(year=period) if has_years else rows

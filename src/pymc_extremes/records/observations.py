@@ -1,11 +1,12 @@
 """The data of a fit, in the one form that the likelihoods, checks and saved files share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pymc_extremes.records.wording import titled
+from pymc_extremes.response import ResponseScale
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,38 @@ class Observations:
     rows: np.ndarray | None = None  # each value's row of `frame`, if some rows have no value
     year: np.ndarray | None = None  # of each value, where the data say; NaN for some
     latent: bool = False  # the values have draws under `name`, and these are their medians
+    low_threshold: float | None = None  # maxima below it count only as being below it
+    set_aside: np.ndarray | None = None  # the value of each such row, and NaN for the others
+    # These three make the `scale`. The values above stay in the data's units.
+    logarithm: str | None = None
+    floor: float | None = None
+    least_positive: float | None = None
+
+    @property
+    def scale(self) -> ResponseScale:
+        """The map from these values to those that the law describes."""
+        return ResponseScale(self.logarithm, self.floor, self.least_positive, self.sign)
+
+    def on_law_scale(self) -> "Observations":
+        """The record as the PyMC model observes it."""
+        if self.logarithm is None:
+            return self
+        forward = self.scale.forward
+        return replace(
+            self,
+            lower=forward(self.lower),
+            upper=forward(self.upper),
+            threshold=float(forward(self.threshold)),
+            name=f"{self.logarithm}_{self.name}",
+            logarithm=None,
+            floor=None,
+            least_positive=None,
+        )
+
+    @property
+    def log_jacobian(self) -> float:
+        """What the log-likelihood in the data's units has beyond that on the law's scale."""
+        return float(self.scale.log_slope(self.lower[self.exact]).sum())
 
     def rows_of(self, values: slice) -> slice | np.ndarray:
         """The rows of `frame` that some of the values belong to."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,15 @@ from pymc_extremes.messages import unknown
 from pymc_extremes.records.gate.codes import Missing
 from pymc_extremes.records.historical import Historical
 from pymc_extremes.records.results import BlockMaxima, Peaks
+
+_OF_SOME_SCHEMES = (
+    *("bounds", "historical", "threshold", "years_observed", "blocks_per_year", "r"),
+    *("low_outliers", "floor"),
+)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,7 @@ class Request:
     units: str | None = None
     covariates: pd.DataFrame | None = None
     missing: Missing = None
+    logarithm: str | None = None
     # Each scheme says which of the rest it takes.
     blocks_per_year: float = 1
     bounds: tuple[str | None, str | None] | None = None
@@ -30,6 +41,8 @@ class Request:
     threshold: float | None = None
     years_observed: float | None = None
     r: int | None = None
+    low_outliers: str | float | None = None
+    floor: float | None = None
 
     @property
     def sign(self) -> int:
@@ -43,9 +56,23 @@ class Request:
             raise ValueError(
                 'bounds names two columns, as in ("lower", "upper") or (None, "upper").'
             )
-        for name in ("bounds", "historical", "threshold", "years_observed", "blocks_per_year", "r"):
+        for name in _OF_SOME_SCHEMES:
             if name not in options and getattr(self, name) != getattr(Request, name):
                 raise ValueError(f'{name}= does not apply to family="{self.family}". Leave it out.')
+        if self.floor is not None and not _is_number(self.floor):
+            raise ValueError(f"floor is {self.floor!r}, but it must be a finite number, such as 0.")
+        if self.low_outliers is None:
+            return
+        if not _is_number(self.low_outliers) and str(self.low_outliers) != "mgbt":
+            raise ValueError(
+                f'low_outliers is {self.low_outliers!r}. Give "mgbt" for the multiple Grubbs-Beck '
+                "test, or the number below which to censor."
+            )
+        if self.minima:
+            raise ValueError(
+                "low_outliers= is for maxima: among minima the lowest values matter most. For dry "
+                "years, pass floor=0."
+            )
 
     def inherit(self, data: BlockMaxima | Peaks) -> "Request":
         """Take over what extraction learned, and refuse to be told otherwise."""

@@ -13,6 +13,7 @@ from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks
 from pymc_extremes.records.gate import Extremes, Gate
+from pymc_extremes.records.low_values import check_logarithm
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.records.request import Request
 from pymc_extremes.records.tables import stated_codes
@@ -67,7 +68,9 @@ class Scheme(ABC):
             units=request.units or found.units,
             sign=request.sign,
             blocks_per_year=float(request.blocks_per_year),
+            logarithm=request.logarithm,
         )
+        check_logarithm(found, gate)
         usable = found.sign * found.middle[np.isfinite(found.middle)]
         gate.inspect(
             Extremes(usable, len(found.lower), found.duration, found.sign, request.threshold)
@@ -134,6 +137,8 @@ class Scheme(ABC):
         lower, upper, exact = record.lower[piece], record.upper[piece], record.exact[piece]
         if exact.all():
             return law.logpdf(lower)
+        if not exact.any():
+            return law.logprob_between(lower, upper)
         return np.where(exact, law.logpdf(lower), law.logprob_between(lower, upper))
 
     def replicate(

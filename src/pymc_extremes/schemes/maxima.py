@@ -7,20 +7,37 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.distributions.base import distribution_of
-from pymc_extremes.distributions.within import Within
+from pymc_extremes.distributions.tally import Tally
 from pymc_extremes.families import MAXIMA, Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks, censoring, tables
 from pymc_extremes.records.gate import Gate
+from pymc_extremes.records.history import History
+from pymc_extremes.records.low_values import censor_low_values
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.records.request import Request
 from pymc_extremes.schemes.base import Scheme
 
 
+def _censored_rows(record: Observations) -> dict[str, np.ndarray]:
+    """The censored rows that have only an upper bound, only a lower one, or both."""
+    below, above = np.isneginf(record.lower), np.isposinf(record.upper)
+    kinds = {"below": below, "above": above & ~below, "within": ~(record.exact | below | above)}
+    return {kind: np.flatnonzero(rows) for kind, rows in kinds.items() if rows.any()}
+
+
+def _distinct(record: Observations, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One of the rows for each set of bounds and covariates, and how many it stands for."""
+    covariates = [pd.factorize(cells)[0] for _, cells in record.frame.items()]
+    keys = np.column_stack([record.lower, record.upper, *covariates])[rows]
+    _, first, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
+    return rows[first], counts
+
+
 class MaximaScheme(Scheme):
     laws = MAXIMA
-    options = ("blocks_per_year", "bounds", "historical")
+    options = ("blocks_per_year", "bounds", "historical", "low_outliers", "floor")
 
     def read(self, data: Any, request: Request, gate: Gate) -> Observations:
         if isinstance(data, Peaks):
@@ -36,34 +53,42 @@ class MaximaScheme(Scheme):
             name = request.response_in(table, default)
             gate.timing(table, name, request.columns, request.blocks_per_year)
         table = tables.label_by_year(table)
-        censoring.check_historic_flags(table, name, request, gate)
-        lower, upper = censoring.read_bounds(table, name, request, gate)
+        bounds = censoring.read_bounds(table, name, request, gate)
+        history = History(table, name, bounds, request, gate)
+        table, (lower, upper) = table[~history.replaced], bounds[:, ~history.replaced]
         frame = gate.covariates(tables.join(table, request.covariates), request.columns)
         keep = gate.complete_rows(frame, np.isinf(lower) & np.isinf(upper), name)
         lower, upper, frame = lower[keep], upper[keep], frame[keep]
         year = None if (years := tables.years_of(table)) is None else years[keep]
-        for rows in censoring.history(table, keep, request):
+        for rows in history.parts:
             if year is not None:
                 year = np.r_[year, np.full(len(rows), np.nan)]  # they are no series of years
             lower, upper = np.r_[lower, rows["lower"]], np.r_[upper, rows["upper"]]
             frame = pd.concat([frame.set_axis(frame.index.map(str)), rows[list(request.columns)]])
-        return Observations(
-            lower, upper, frame.index, frame, name, tables.units_of(table, name), year=year
+        units = tables.units_of(table, name)
+        record = Observations(
+            lower, upper, frame.index, frame, name, units, request.sign, year=year
         )
+        return censor_low_values(record, request, int(keep.sum()), gate)
 
     def data(self, record: Observations) -> dict[str, np.ndarray]:
-        data, censored = super().data(record), ~record.exact
-        if censored.any():
-            data |= {"lower_bound": record.lower[censored], "upper_bound": record.upper[censored]}
+        data = super().data(record)
+        for kind, all_rows in _censored_rows(record).items():
+            rows, counts = _distinct(record, all_rows)
+            data |= {"exact_rows": np.flatnonzero(record.exact)}
+            data |= {f"{kind}_rows": rows, f"{kind}_count": counts}
+            for side, bound in (("lower", record.lower[rows]), ("upper", record.upper[rows])):
+                if np.isfinite(bound).any():
+                    data[f"{kind}_{side}"] = bound
         return data
 
     def observe(self, name: str, law: Law, record: Observations, data: Mapping[str, Array]) -> None:
-        exact, censored = np.flatnonzero(record.exact), np.flatnonzero(~record.exact)
-        distribution = distribution_of(cast(Family, law.family))
-        if exact.size:
-            values = law.at(exact).values if censored.size else law.values
+        distribution, censored = distribution_of(cast(Family, law.family)), _censored_rows(record)
+        if record.exact.any():
+            values = law.at(data["exact_rows"]).values if censored else law.values
             distribution(name, *values, observed=data["observed_values"])
-        if censored.size:
-            bounds = data["lower_bound"], data["upper_bound"]
-            unseen = distribution.dist(*law.at(censored).values)
-            Within(f"{name}_within_bounds", unseen, *bounds, shape=censored.size)
+        for kind in censored:
+            unseen = distribution.dist(*law.at(data[f"{kind}_rows"]).values)
+            bounds = data.get(f"{kind}_lower"), data.get(f"{kind}_upper")
+            count = data[f"{kind}_count"]
+            Tally(f"{name}_{kind}_bounds", unseen, *bounds, count, observed=count)

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from pymc_extremes.families import Family, gev, gpd
 from pymc_extremes.families.law import Law
-from pymc_extremes.ops.math import Array
+from pymc_extremes.ops.math import Array, is_symbolic
 from pymc_extremes.records.gate import Gate
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.records.request import Request
@@ -29,16 +29,17 @@ class AnnualPoints(Annual):
     @property
     def single(self) -> Law:
         mu, sigma, xi = self.law.values
-        return Law(gpd, (self.threshold, sigma + xi * (self.threshold - mu), xi))
+        start = self.law.scale.forward(self.threshold)
+        return Law(gpd, (start, sigma + xi * (start - mu), xi), self.law.scale)
 
     @property
     def rate(self) -> Array:
         with np.errstate(all="ignore"):
-            return -gev.logcdf(self.threshold, *self.law.values)
+            return -gev.logcdf(self.law.scale.forward(self.threshold), *self.law.values)
 
     def level_staying_below(self, log_probability: Array) -> np.ndarray:
         level = super().level_staying_below(log_probability)
-        if np.any(level < self.threshold):
+        if not is_symbolic(level) and np.any(level < self.threshold):
             with np.errstate(divide="ignore"):
                 raise below_threshold(1 / self.frequency(self.threshold).min())
         return level

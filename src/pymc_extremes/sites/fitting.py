@@ -15,11 +15,12 @@ import xarray as xr
 from pymc_extremes.families import MAXIMA
 from pymc_extremes.inference.keywords import check_options
 from pymc_extremes.messages import DataWarning, unknown, warn
-from pymc_extremes.model.spec import ROLES, specify
+from pymc_extremes.model.spec import ROLES, specify, with_logarithm
 from pymc_extremes.numerics import as_seed, check_prob
 from pymc_extremes.records.gate import Gate, Missing, Schedule
 from pymc_extremes.records.request import Request
 from pymc_extremes.records.tables import stated_codes
+from pymc_extremes.schemes import look_up
 from pymc_extremes.schemes.annual import as_periods
 from pymc_extremes.sites.inputs import as_array, as_covariate
 from pymc_extremes.sites.worker import Job, Worker, fit_block, worker_for
@@ -86,6 +87,8 @@ def fit_sites(
     priors: Mapping[str, Any] | None = None,
     minima: bool = False,
     blocks_per_year: float = 1,
+    low_outliers: str | float | None = None,
+    floor: float | None = None,
     missing: Missing = None,
     prob: float = 0.95,
     draws: int = 600,
@@ -107,7 +110,7 @@ def fit_sites(
     dim : str
         The dimension or column of the blocks, such as "year".
     periods : float or sequence of float
-    family : {"gev", "bgev", "ggev", "egev", "tgev"}
+    family : {"gev", "bgev", "ggev", "egev", "tgev", "pearson3", "lp3"}
     site, value : str, optional
         A DataFrame's columns, or a Dataset's variable, where they are not obvious.
     covariate : str, DataArray, Series or array, optional
@@ -116,7 +119,7 @@ def fit_sites(
         What the covariate moves: any of "location", "scale" and "shape".
     at : float or sequence of float, optional
         The covariate's values at which to give levels; by default, its last.
-    priors, minima, blocks_per_year, missing
+    priors, minima, blocks_per_year, low_outliers, floor, missing
         As for `Model`. Default priors are scaled to each site's own data.
     prob : float
         The probability of the equal-tailed intervals.
@@ -139,7 +142,8 @@ def fit_sites(
     xarray.Dataset
         ``return_level`` over ``period``, and each parameter, with ``stat`` = median, lower, upper;
         and for each site ``n``, ``ess``, ``r_hat``, ``sampler`` and ``status``, which is "ok" or
-        says what is wrong.
+        says what is wrong. With `low_outliers` or `floor`, also the number ``censored`` and the
+        ``low_threshold``.
     """
     if family not in MAXIMA:
         raise unknown("family for many sites", family, MAXIMA)
@@ -164,10 +168,14 @@ def fit_sites(
         raise ValueError("at= gives values of a covariate, but there is none. Pass covariate=.")
     spec = specify(family, formulas, priors)
     request = Request(family, "y", spec.columns, minima, missing=stated_codes(dataarray, missing))
+    request = replace(
+        request, blocks_per_year=blocks_per_year, low_outliers=low_outliers, floor=floor
+    )
+    request.check(look_up(family)[0].options)
     job = Job(
         token=uuid.uuid4().hex,
         spec=spec,
-        request=replace(request, blocks_per_year=blocks_per_year),
+        request=with_logarithm(request, None),
         priors=priors,
         covariates=covariates,
         at=rows,

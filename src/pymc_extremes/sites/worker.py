@@ -5,6 +5,7 @@ import warnings
 from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,18 @@ from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.sampler import Sampler
 from pymc_extremes.levels.results import level_draws
 from pymc_extremes.messages import ModelWarning
-from pymc_extremes.model.build import assemble
+from pymc_extremes.model.build import Built, assemble, build
 from pymc_extremes.model.data import model_data
 from pymc_extremes.model.spec import Spec
+from pymc_extremes.model.structure import Structure
 from pymc_extremes.numerics import interval
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.posterior.predictive import gumbel_scale
 from pymc_extremes.records.gate import Extremes, Gate
+from pymc_extremes.records.low_values import censor_low_values, check_logarithm, with_floor
+from pymc_extremes.records.observations import Observations
 from pymc_extremes.records.request import Request
+from pymc_extremes.response import ResponseScale
 
 _ABOUT = [("status", "U24"), ("sampler", "U10"), ("n", int), ("ess", float), ("r_hat", float)]
 
@@ -53,11 +58,11 @@ class Worker:
         self.job = job
         # The model is built on a well-mixed Gumbel sample, and never sampled with it.
         uniform = (0.5 + np.arange(len(job.covariates)) * (np.sqrt(5) - 1) / 2) % 1
-        stand_in = job.covariates.assign(y=job.request.sign * gumbel_scale(uniform, 1 - uniform))
-        self.built = assemble(stand_in, job.spec, job.request, job.priors)
-        self.engine = Sampler(self.built.pymc)
-        if not job.priors:
-            self.engine.learn_from_own_data()
+        request = replace(job.request, low_outliers=None, floor=None)
+        scale = ResponseScale(request.logarithm, sign=request.sign)
+        y = request.sign * scale.backward(gumbel_scale(uniform, 1 - uniform))
+        self.built = assemble(job.covariates.assign(y=y), job.spec, request, job.priors)
+        self.engine = self._engine_for(self.built)
         predictors = self.built.structure.predictors
         self.designs = {role: p.design.centred() for role, p in predictors.items() if p.slopes}
 
@@ -69,8 +74,25 @@ class Worker:
         if job.keep_draws:
             chains = {"chain": job.chains, "draw": job.draws}
             self.sizes |= {f"{name}_draws": sizes | chains for name, sizes in quantities.items()}
+        self.censors = request != job.request
+        if self.censors:
+            self.sizes |= {"censored": {}, "low_threshold": {}}
         fields = [(name, float, tuple(sizes.values())) for name, sizes in self.sizes.items()]
         self.dtype = np.dtype([*_ABOUT, *fields])
+
+    def _engine_for(self, built: Built) -> Sampler:
+        engine = Sampler(built.pymc)
+        if not self.job.priors:
+            engine.learn_from_own_data()
+        return engine
+
+    @cached_property
+    def _censored_engine(self) -> Sampler:
+        """For sites whose lowest values are censored, which gives the model a further term."""
+        record = self.built.structure.observations
+        bound = np.sort(record.sign * record.lower)[0]
+        structure = Structure(self.job.spec, with_floor(record, bound))
+        return self._engine_for(build(structure, self.job.priors))
 
     def blank(self, shape: tuple[int, ...]) -> np.ndarray:
         """Results for sites with no values."""
@@ -80,21 +102,32 @@ class Worker:
         results["status"], results["sampler"] = "masked", "none"
         return results
 
-    def _fit(self, y: np.ndarray, present: np.ndarray, site: int) -> dict[str, Any]:
-        job, structure, oriented = self.job, self.built.structure, self.job.request.sign * y
-        observations = replace(structure.observations, lower=oriented, upper=oriented)
+    def _admit(self, y: np.ndarray, present: np.ndarray, gate: Gate) -> Observations:
+        """A site's values as a record, with what is wrong with them left in the gate."""
+        record, request = self.built.structure.observations, self.job.request
+        frame = record.frame[present]
+        values = request.sign * y
+        record = replace(record, lower=values, upper=values, labels=frame.index, frame=frame)
+        record = censor_low_values(record, request, y.size, gate)
+        check_logarithm(record, gate)
+        gate.inspect(Extremes(y[record.exact], y.size, y.size / request.blocks_per_year))
+        return record
+
+    def _fit(self, observations: Observations, present: np.ndarray, site: int) -> dict[str, Any]:
+        job, structure = self.job, self.built.structure
+        engine = self.engine if observations.exact.all() else self._censored_engine
         designs = {role: matrix[present] for role, matrix in self.designs.items()}
         data = model_data(structure.scheme, observations, designs)
         options = {"draws": job.draws, "chains": job.chains}
         rng = np.random.default_rng([job.seed, site])
-        groups, record, health = self.engine.draw(job.sampler, rng, options, data, job.min_ess)
+        groups, record, health = engine.draw(job.sampler, rng, options, data, job.min_ess)
         x = groups["posterior"]
         health = health or Health.of({"x": x}, int(groups["sample_stats"]["diverging"].sum()))
 
         count = job.chains * job.draws
         draws = {name: np.full(count, value) for name, value in self.built.fixed.items()}
-        draws |= self.engine.target.variables(x.reshape(count, -1), data)
-        posterior = Posterior.of(structure, draws)
+        draws |= engine.target.variables(x.reshape(count, -1), data)
+        posterior = replace(Posterior.of(structure, draws), observations=observations)
         draws["return_level"] = level_draws(posterior, posterior.rows(job.at), job.periods)
         found = {"sampler": record["sampler"], "ess": health.ess, "r_hat": health.r_hat}
         for name in (*self.built.reported, "return_level"):
@@ -114,10 +147,13 @@ class Worker:
         y = series[present]
         if np.isinf(y).any():
             return {"n": y.size, "status": "infinite values"}
-        gate.inspect(Extremes(y, y.size, y.size / self.job.request.blocks_per_year))
+        record = self._admit(y, present, gate)
         found = {"n": y.size, "status": gate.status}
+        if self.censors and not gate.refusal:
+            threshold = np.nan if record.low_threshold is None else record.low_threshold
+            found |= {"censored": np.sum(~record.exact), "low_threshold": threshold}
         try:
-            return found if gate.refusal else found | self._fit(y, present, site)
+            return found if gate.refusal else found | self._fit(record, present, site)
         except (ArithmeticError, RuntimeError, ValueError):
             return found | {"status": "failed"}
 

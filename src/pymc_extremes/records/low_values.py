@@ -1,0 +1,116 @@
+"""The low end of a record: low outliers, values at a floor, and zeros under a logarithm."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymc_extremes.records.gate import Finding, Gate
+from pymc_extremes.records.low_outliers import low_outliers
+from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.request import Request
+
+_FEWEST_LEFT = 5
+
+
+def _user_bounds(record: Observations) -> np.ndarray:
+    return np.sort([record.sign * record.lower, record.sign * record.upper], axis=0)
+
+
+def _low_threshold(record: Observations, choice: str | float, gauged: int, gate: Gate) -> float:
+    if not isinstance(choice, str):
+        return float(choice)
+    try:
+        return low_outliers(record.lower[:gauged][record.exact[:gauged]]).threshold
+    except ValueError as error:
+        message = f'low_outliers="{choice}" cannot test this record. {error}'
+        gate.findings.append(Finding("low outliers untestable", message, fatal=True))
+        return -np.inf
+
+
+def _without_low_outliers(record: Observations, threshold: float) -> Observations:
+    low = record.upper < threshold
+    return replace(
+        record,
+        lower=np.where(low, -np.inf, record.lower),
+        upper=np.where(low, threshold, record.upper),
+        low_threshold=threshold if low.any() else None,
+        set_aside=np.where(low & record.exact, record.lower, np.nan),
+    )
+
+
+def with_floor(record: Observations, floor: float) -> Observations:
+    """The record with its values at the floor censored there."""
+    lower, upper = _user_bounds(record)
+    lower = np.where(lower <= floor, -np.inf, lower)
+    lower, upper = np.sort([record.sign * lower, record.sign * upper], axis=0)
+    return replace(record, lower=lower, upper=upper, floor=floor)
+
+
+def censor_low_values(
+    record: Observations, request: Request, gauged: int, gate: Gate
+) -> Observations:
+    """Apply ``low_outliers=`` and ``floor=``. The first `gauged` rows are not historical."""
+    if gate.refusal or (request.low_outliers is None and request.floor is None):
+        return record
+    before, highest = np.isfinite(record.middle).sum(), _user_bounds(record)[1]
+    if request.floor is not None and (highest < request.floor).any():
+        message = (
+            f"Row {record.labels[highest.argmin()]} is {highest.min():g}, below the floor "
+            f"{request.floor:g}. Correct it, or lower the floor."
+        )
+        gate.findings.append(Finding("below the floor", message, fatal=True))
+    if request.low_outliers is not None:
+        threshold = _low_threshold(record, request.low_outliers, gauged, gate)
+        record = _without_low_outliers(record, threshold)
+    if request.floor is not None:
+        record = with_floor(record, float(request.floor))
+        positive = highest[(highest > 0) & (highest < np.inf)]
+        if request.logarithm and request.floor == highest.min(initial=np.inf) == 0:
+            record = replace(record, least_positive=float(positive.min(initial=np.inf)))
+    left = np.isfinite(record.middle).sum()
+    if left < _FEWEST_LEFT <= before:
+        message = (
+            f"{before - left} of the {before} values are low outliers or at the floor, which "
+            f"leaves {left} to fit a law to, and a fit needs at least {_FEWEST_LEFT}. Use a "
+            "longer record, or censor fewer."
+        )
+        gate.findings.append(Finding("too few values", message, fatal=True))
+    return record
+
+
+def check_logarithm(record: Observations, gate: Gate) -> None:
+    """Refuse a value that the law of a logarithm cannot give."""
+    if record.logarithm is None:
+        return
+    if np.isfinite(record.threshold) and record.sign * record.threshold <= 0:
+        message = f"{record.logarithm}({record.name}) needs a threshold above 0. Choose one."
+        gate.findings.append(Finding("not positive", message, fatal=True))
+    highest = _user_bounds(record)[1]
+    bad = np.isfinite(highest) & (highest <= 0)
+    if record.least_positive is None and bad.any():
+        cure = "Fit the values themselves, without a logarithm."
+        if highest[bad].min() == 0 and record.lower.ndim == 1 and np.isinf(record.threshold):
+            also = 'low_outliers="mgbt" or ' if record.sign > 0 else ""
+            cure = f"Pass {also}floor=0, so that dry years count only as being low."
+        message = (
+            f"{bad.sum()} of the values of {record.name} are zero or negative, and have no "
+            f"logarithm. {cure}"
+        )
+        gate.findings.append(Finding("not positive", message, fatal=True))
+
+
+def in_words(record: Observations) -> list[str]:
+    """What was done with the low values, a sentence to a line."""
+    lines = []
+    if record.set_aside is not None:
+        count = np.isfinite(record.set_aside).sum()
+        found = f"{count} censored below {record.low_threshold:g}" if count else "none"
+        lines.append(f"Low outliers: {found}.")
+    if record.floor is not None:
+        count = np.sum(_user_bounds(record)[1] == record.floor)
+        meaning = "at or below it"
+        if record.least_positive is not None:
+            meaning = f"below {record.least_positive:g}, the least positive value"
+        counted = f"; {count} censored as {meaning}" if count else ""
+        lines.append(f"Floor: {record.floor:g}{counted}.")
+    return lines
