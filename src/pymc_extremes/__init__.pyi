@@ -39,6 +39,7 @@ from .records import (
     mean_residual_life as mean_residual_life,
     peaks_over_threshold as peaks_over_threshold,
     read_table as read_table,
+    stack_durations as stack_durations,
 )
 from .records.historical import Historical as Historical
 from .sites.fitting import fit_sites as fit_sites

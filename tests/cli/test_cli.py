@@ -36,6 +36,8 @@ def files(tmp_path, monkeypatch):
     daily[daily["date"].dt.day == 1].to_csv("monthly.csv", index=False)
     port = pd.read_csv(PORT)
     port.replace(4.03, -9999).to_csv("coded.csv", index=False)
+    pd.concat([port, port[-3:]]).to_csv("repeated.csv", index=False)
+    daily.sample(300, random_state=1).to_csv("peaks.csv", index=False)
     port.to_csv("levels.csv", index=False)
     return daily.set_index("date")["flow"]
 
@@ -66,11 +68,19 @@ def test_writes_the_table_the_plots_and_the_fit(run, tmp_path):
 
 def test_water_year_minima_with_a_trend(run, files):
     flags = "--block year --start-month 10 --minima --duration 7D --trend --at 1995 2020"
+    flags += " --statistic mean"
     status, out, _ = run("daily.csv", *flags.split())
     assert status == 0 and "Note: Left out 1 block" in out and "--min-coverage 0.9" in out
     with pytest.warns(pe.DataWarning, match="Left out"):
-        lows = pe.block_maxima(files, start_month=10, minima=True, duration="7D")
+        lows = pe.block_maxima(files, start_month=10, minima=True, duration="7D", statistic="mean")
     assert_prints(out, fit(lows, "~ year"), {"year": [1995, 2020]})
+
+
+def test_a_total_of_flows_does_not_pass_as_a_flow(run, files):
+    flags = "--block year --minima --duration 7D --units m3/s"
+    out = run("daily.csv", *flags.split())[1]
+    assert "Return levels of 7-day total of flow (m3/s × 1 day)" in out
+    assert '--statistic "mean"' in out
 
 
 def test_peaks(run):
@@ -104,6 +114,8 @@ def test_bounds_in_the_file_enter_the_fit(run, tmp_path):
         (["levels.csv", "--out", "."], "would replace the input"),
         (["daily.csv"], "--block year or --threshold"),
         (["monthly.csv"], "--blocks-per-year 12"),
+        (["repeated.csv"], "Years repeat"),
+        (["peaks.csv"], "with --threshold and --years-observed"),
         (["coded.csv"], "--missing -9999"),
         (["daily.csv", "--threshold", 9000], "threshold 9000: the maximum is"),
         (["daily.csv", "--threshold", 200], "short of the threshold"),

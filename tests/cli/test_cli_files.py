@@ -60,9 +60,9 @@ def test_a_long_file_needs_a_selection(modelled):
 
 
 def test_skip_and_names(modelled):
-    Path("a.txt").write_text("1 2\n3 4\n" + "".join(f"{1990 + n} {n}.5\n" for n in range(20)))
+    Path("a.txt").write_text("1 2\n3 4\n" + "".join(f"{1990 + n} {n % 7}.5\n" for n in range(20)))
     table, _ = modelled("a.txt", "--skip", 2, "--names", "year", "flow")
-    assert table.set_index("year")["flow"].to_dict() == {1990 + n: n + 0.5 for n in range(20)}
+    assert table.set_index("year")["flow"].to_dict() == {1990 + n: n % 7 + 0.5 for n in range(20)}
 
 
 def test_a_column_for_each_month(modelled):

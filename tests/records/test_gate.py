@@ -107,4 +107,5 @@ def test_maxima_are_let_through():
     for sites in (3, 30, 300, 3000):
         years = np.tile(pd.date_range("1990", periods=30, freq="YS"), sites)
         for days in (0, rng.integers(0, 365, len(years))):
-            refuse_raw_series(pd.DataFrame({"date": years + np.timedelta64(1, "D") * days}), 1)
+            with pytest.warns(DataWarning, match='Years repeat.*cluster="year"'):
+                refuse_raw_series(pd.DataFrame({"date": years + np.timedelta64(1, "D") * days}), 1)

@@ -175,7 +175,7 @@ def test_a_thousand_numbered_years():
 
 
 def test_fixed_counts():
-    values = np.arange(120.0)
+    values = np.arange(120.0).reshape(4, 30)[:, ::-1].ravel()
     assert block_maxima(values, 30, per_year=360).blocks_per_year == 12
     with pytest.warns(DataWarning, match="per_year="):
         assert block_maxima(values, 30).table["value"].tolist() == [29, 59, 89, 119]

@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+from dataclasses import replace
 from typing import Any
 
 import pymc_extremes as pe
@@ -19,43 +20,35 @@ from pymc_extremes.cli.report import Report
 _MOST_UNDATED_YEARS = 1000
 
 
-def _refuse_undated_series(times: Any) -> None:
-    """Stop rows that are plainly not years, where the library has no dates to judge by."""
-    from pymc_extremes.records import names
-
-    if names.is_year(times.name):
-        reason = "Years repeat" if len(times) > 1.5 * times.nunique() else None
-    elif part := names.date_part(times.name):
-        reason = f"The rows are numbered by {part}"
-    else:
-        reason = f"There are {len(times):,} rows" if len(times) > _MOST_UNDATED_YEARS else None
-    if reason:
-        raise ValueError(
-            f"{reason}, so this does not look like one maximum a year. Take its extremes with "
-            "--block year or --threshold, or pass --blocks-per-year if the rows really are maxima."
-        )
-
-
 def _as_maxima(table: Any, args: argparse.Namespace, report: Report) -> tuple[Any, str]:
     """The whole table, so that its bounds and historic flags count, and the formula's left side."""
     from pymc_extremes.records import choose_series, names
     from pymc_extremes.records.columns import find_times, is_dated
-    from pymc_extremes.records.gate import Gate, Schedule
+    from pymc_extremes.records.gate import Gate
 
     if args.family == "rlargest":
         times, left = find_times(table, args.time)[0], args.column or ""
+        name = None
     else:
         bounds = {f"{name}_{side}" for name in table for side in ("lower", "upper")} - {args.column}
         series = choose_series(table.drop(columns=bounds, errors="ignore"), args.column, args.time)
-        times, left, table.attrs["value_column"] = series.index, "", series.name
-        gate = Gate()
-        gate.inspect(Schedule(times, args.blocks_per_year or 1, one_site=True))
-        # A note that the periods are not in years would not travel with levels.csv.
-        gate.report(strict=args.blocks_per_year is None)
+        times, left, name = series.index, "", series.name
+        table.attrs["value_column"] = name
+    gate = Gate()
+    rows = table if name else table.assign(_row=0.0)
+    chosen = times if args.time else None
+    gate.timing(rows, str(name or "_row"), [], args.blocks_per_year or 1, times=chosen)
+    # A note that the periods are not in years would not travel with levels.csv.
+    gate.report(strict=args.blocks_per_year is None)
     dated = is_dated(times)
     if args.blocks_per_year is None:
-        if not dated:
-            _refuse_undated_series(times)
+        # In Python, so long a record may well be simulated.
+        if not (dated or names.is_year(times.name)) and len(times) > _MOST_UNDATED_YEARS:
+            raise ValueError(
+                f"There are {len(times):,} rows, so this does not look like one maximum a year. "
+                "Take its extremes with --block year or --threshold, or pass --blocks-per-year if "
+                "the rows really are maxima."
+            )
         report.say("Each row is taken as one year.")
     if args.trend:
         if not (dated or names.is_year(times.name) or args.time):
@@ -109,8 +102,8 @@ def _read(args: argparse.Namespace, report: Report) -> Any:
 
 def read_model(args: argparse.Namespace, report: Report) -> Any:
     table = _read(args, report)
-    common = given(args, "column", "time", "minima", "missing", *SERIES)
-    options, left = given(args, "family", "units", "minima"), ""
+    common = given(args, "column", "time", "minima", "missing", "units", *SERIES)
+    options, left = given(args, "family", "minima"), ""
     data: Any
     if args.threshold is not None:
         data = pe.peaks_over_threshold(table, **given(args, *PEAKS), **common)
@@ -123,9 +116,11 @@ def read_model(args: argparse.Namespace, report: Report) -> Any:
         data = pe.block_maxima(table, **given(args, *BLOCKS), **common)
     else:
         data, left = _as_maxima(table, args, report)
-        options |= given(args, "blocks_per_year", "missing")
+        options |= given(args, "blocks_per_year", "missing", "units")
         if args.family == "rlargest":
             options |= given(args, "r")
+    if args.duration is not None:
+        data = replace(data, name=data.label, window=None)
     if args.trend and args.family == "gpd":
         return pe.Model(data, scale="~ year", **options)
     return pe.Model(data, f"{left} ~ {'year' if args.trend else 1}", **options)

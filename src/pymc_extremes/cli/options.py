@@ -83,7 +83,7 @@ PEAKS: _Options = {
 SERIES: _Options = {
     "start_month": (int, "the year's first month: 10 for water years from October"),
     "duration": (_whole_or_text, "use running totals over this long, such as 3D"),
-    "statistic": (str, "sum or mean, over the duration"),
+    "statistic": (str, "sum, mean or intensity (per hour), over the duration"),
     "per_year": (float, "values in a year, for an undated series"),
     "step": (_whole_or_text, "the longest interval that is not a gap, for irregular times"),
     "duplicates": (str, "max, min, mean, first or last, for repeated times"),

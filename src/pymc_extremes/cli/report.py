@@ -15,6 +15,9 @@ _PHRASES = {
     r"pe\.read_table\(path, (.*?)\)": r"\1",
     r"pass historical=(pe\.Historical)": r"work in Python with \1",
     r" See \.dropped\.": "",
+    r'pass cluster="year"': 'work in Python with cluster="year"',
+    r"[Pp]ass (floor=0|low_outliers=\S+),": r"use \1 in Python,",
+    r"fit the rows of one": "choose one with --select",
     r"lower min_coverage": "lower --min-coverage",
 }
 

@@ -7,6 +7,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.model.formula import whole_number_columns
+from pymc_extremes.records import names
+from pymc_extremes.records.wording import listed
+
+_MOST_NUMBERED_CATEGORIES = 12
+
+
+def _warn_of_numbers_as_text(name: str, levels: pd.Index) -> None:
+    many = len(levels) > _MOST_NUMBERED_CATEGORIES
+    measures = names.is_year(name) or (many and not (names.is_label(name) or names.is_key(name)))
+    if measures and pd.to_numeric(levels, errors="coerce").notna().all():
+        warn(
+            f"{name} holds numbers as text, such as {levels[0]!r}, so each of its {len(levels)} "
+            f"values gets a coefficient of its own. For a trend, convert it with pd.to_numeric; "
+            f"for categories, write C({name}).",
+            DataWarning,
+        )
+
+
+def _as_fitted_categories(values: pd.Series, levels: pd.Index) -> pd.Categorical:
+    """Formulaic would copy a number into every column of a category."""
+    codes = levels.astype(object).get_indexer(values.astype(object))
+    if (codes < 0).any():
+        raise ValueError(
+            f"A category in newdata was not in the fitted data: {values.name} is "
+            f"{values[codes < 0].tolist()[0]!r}, and was fitted with "
+            f"{listed(map(repr, levels.tolist()))}. To predict for new groups, model them with "
+            f"group({values.name})."
+        )
+    return pd.Categorical.from_codes(codes, levels)
+
 
 def _build(spec: Any, frame: pd.DataFrame, **options: Any) -> Any:
     from formulaic.errors import DataMismatchWarning, FormulaicError
@@ -39,6 +71,8 @@ class Design:
     def __init__(self, terms: Sequence[Any], frame: pd.DataFrame) -> None:
         self._spec, self.names = None, []
         self.matrix = np.empty((len(frame), 0))
+        self._levels: dict[str, pd.Index] = {}
+        self._whole: set[str] = set()
         if terms:
             from formulaic import Formula
 
@@ -47,12 +81,29 @@ class Design:
             frame = frame.assign(
                 **{str(k): v.cat.remove_unused_categories() for k, v in categorical}
             )
-            built = _build(Formula(["1", *terms]), frame, na_action="ignore")
+            for factor in dict.fromkeys(factor for term in terms for factor in term.factors):
+                self._note(factor, frame)
+            built = _build(Formula(["1", *terms]), self._widened(frame), na_action="ignore")
             self._spec, self.matrix = built.model_spec, built.to_numpy(dtype=float)[:, 1:]
             # PyMC and netCDF both give these marks a meaning.
             self.names = [c.replace("/", "÷").replace("::", ":") for c in built.columns[1:]]
         self.centres, self.widths = self.matrix.mean(axis=0), self.matrix.std(axis=0)
         self._refuse_collinear()
+
+    def _note(self, factor: Any, frame: pd.DataFrame) -> None:
+        """Learn which columns a factor takes as categories."""
+        if factor.eval_method.value == "python":
+            self._whole |= whole_number_columns(factor.expr)
+        elif factor.eval_method.value == "lookup" and frame[factor.expr].dtype.kind == "O":
+            cells = frame[factor.expr]
+            self._levels[factor.expr] = pd.Categorical(cells).categories
+            if not isinstance(cells.dtype, pd.CategoricalDtype):
+                _warn_of_numbers_as_text(factor.expr, self._levels[factor.expr])
+
+    def _widened(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Integers as floats, since a power overflows even 64 bits without a word."""
+        integers = [name for name, cells in frame.items() if cells.dtype.kind in "iu"]
+        return frame.astype({name: np.int64 if name in self._whole else float for name in integers})
 
     def _refuse_collinear(self) -> None:
         for name, width, centre in zip(self.names, self.widths, self.centres, strict=True):
@@ -78,4 +129,6 @@ class Design:
             return self.matrix - self.centres
         if self._spec is None:
             return np.empty((len(frame), 0))
+        matched = {k: _as_fitted_categories(frame[k], levels) for k, levels in self._levels.items()}
+        frame = self._widened(frame.assign(**matched))
         return _build(self._spec, frame).to_numpy(dtype=float)[:, 1:] - self.centres

@@ -22,7 +22,8 @@ _FUNCTIONS = {
     *(f"np.{name}" for name in _NUMPY),
     *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "diff", "poly")),
 }
-_CONSTANTS = {"np.pi", "np.e", "contr.treatment", "contr.sum", "contr.helmert"}
+_CONSTANTS = {"np.pi", "np.e", *(name for name in _FUNCTIONS if name.startswith("contr."))}
+_BITWISE = (ast.BitAnd, ast.BitOr, ast.BitXor, ast.Invert, ast.LShift, ast.RShift)
 _SYNTAX = (
     *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.Tuple, ast.keyword),
     *(ast.operator, ast.unaryop, ast.cmpop, ast.Load),
@@ -48,11 +49,35 @@ class Terms:
     columns: tuple[str, ...] = ()
 
 
+def _refuse_false_powers(right: str) -> None:
+    """Stop ``I(t^2)``, which Python takes as exclusive or, and ``t^2``, which is only ``t``."""
+    text = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "x", right).replace(" ", "")
+    in_call: list[bool] = []  # for each open bracket
+    closed_a_sum = False
+    for match in re.finditer(r"\w?\(|[{})^]|\*\*", text):
+        mark, before, after = match[0], text[: match.start()], text[match.end() :]
+        if mark[-1] in "({":
+            in_call.append(mark != "(")
+        elif mark in ")}":
+            closed_a_sum = bool(in_call) and not in_call.pop()
+        elif any(in_call):
+            between_conditions = re.search(r"[<>=][^()]*\)$", before) and after.startswith("(")
+            if mark == "^" and not between_conditions:
+                raise ValueError(f"^ is not a power in the formula {right!r}. Write ** instead.")
+        elif not (before.endswith(")") and closed_a_sum):
+            raise ValueError(
+                f"{mark} crosses terms in the formula {right!r}, and raises nothing to a power. "
+                "Write a power with ** inside I(), as in I(year**2)."
+            )
+
+
 def split(formula: str | None) -> tuple[str | None, str]:
     """Return the response's column, if named, and the right side."""
     if formula is not None and not isinstance(formula, str):
         raise TypeError(f'A formula is text, such as "level ~ year", not {type(formula).__name__}.')
     left, _, right = (formula or "").partition("~")
+    # Here and not in `parse`, so that a fit that was saved with such a term still opens.
+    _refuse_false_powers(right.strip())
     return left.strip().strip("`") or None, right.strip() or "1"
 
 
@@ -85,6 +110,17 @@ def _columns(node: ast.AST, term: str) -> list[str]:
             f"The term {term} is more than a formula can hold. Compute it as a column."
         )
     return [name for child in children for name in _columns(child, term)]
+
+
+def whole_number_columns(expression: str) -> set[str]:
+    """The columns that a Python term uses as labels or as bits, so that integers must stay so."""
+    tree, quoted = _tree(expression)
+    found = set()
+    for node in ast.walk(tree):
+        labels = isinstance(node, ast.Call) and ast.unparse(node.func) == "C"
+        if labels or isinstance(getattr(node, "op", None), _BITWISE):
+            found |= {quoted.get(name, name) for name in _columns(node, expression)}
+    return found
 
 
 def _latent(call: ast.Call, quoted: dict[str, str], term: str) -> LatentCall:

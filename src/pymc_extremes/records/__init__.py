@@ -2,6 +2,7 @@
 
 from pymc_extremes.records.blocks import block_maxima
 from pymc_extremes.records.columns import choose_series
+from pymc_extremes.records.durations import stack_durations
 from pymc_extremes.records.low_outliers import LowOutliers, low_outliers
 from pymc_extremes.records.peaks import peaks_over_threshold
 from pymc_extremes.records.reading import read_table
@@ -18,4 +19,5 @@ __all__ = [
     "mean_residual_life",
     "peaks_over_threshold",
     "read_table",
+    "stack_durations",
 ]

@@ -11,7 +11,8 @@ import pandas as pd
 from pymc_extremes.records.columns import is_cftime
 
 SECOND = 1_000_000
-DAY = 86_400 * SECOND
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
 
 
 class Clock:
@@ -50,6 +51,19 @@ def _microseconds(times: pd.DatetimeIndex) -> np.ndarray:
     return times.as_unit("us").asi8
 
 
+def _without_clock_changes(ticks: np.ndarray) -> np.ndarray:
+    """Move readings that follow summer time, as seen from another zone, to standard time."""
+    gaps = np.diff(np.unique(ticks[:1000]))
+    period = min(DAY, int(np.quantile(gaps, 0.5, method="lower"))) if len(gaps) else 0
+    if period <= 2 * HOUR or DAY % period:
+        return ticks
+    phase = (ticks - ticks[0] + period // 2) % period
+    if np.ptp(phase) not in (HOUR // 2, HOUR) or len(np.unique(phase)) > 2:
+        return ticks
+    moved = ticks + (phase.max() - phase)
+    return moved if len(np.unique(moved)) == len(np.unique(ticks)) else ticks
+
+
 class Gregorian(Clock):
     """pandas dates. Months begin at midnight in the series' own time zone."""
 
@@ -63,6 +77,7 @@ class Gregorian(Clock):
             wall = _microseconds(times.tz_localize(None))
             if np.all((wall - wall[0]) % DAY == 0):
                 self.ticks, self.elapsed = wall, False
+        self.ticks = _without_clock_changes(self.ticks)
         self.years = (times.min().year - 1, times.max().year + 2)
 
     def _local(self, wall: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -11,6 +11,7 @@ from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records import names
 from pymc_extremes.records.bounds import marked_times
 from pymc_extremes.records.dates import assemble, looks_like_date, parse_dates
+from pymc_extremes.records.dtypes import as_pandas
 from pymc_extremes.records.months import stack_months
 from pymc_extremes.records.parts import date_parts
 from pymc_extremes.records.wording import counted, listed
@@ -23,6 +24,8 @@ def _first(values: pd.Series | pd.Index) -> Any:
 
 def is_cftime(values: pd.Series | pd.Index) -> bool:
     """Whether these are dates in a climate model's calendar."""
+    if isinstance(values, pd.MultiIndex):
+        return False
     return values.dtype == object and hasattr(_first(values), "calendar")
 
 
@@ -216,6 +219,7 @@ def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable =
     ValueError
         If several columns fit, naming them and the argument that chooses.
     """
+    table = as_pandas(table)
     if column is not None:
         column = _named(table, column)
     elif time is None and "value_column" not in table.attrs:
@@ -243,6 +247,7 @@ def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable =
 
 def as_series(data: Any, column: Hashable = None, time: Hashable = None) -> pd.Series:
     """Return a Series, array, DataArray or table as a series of floats indexed by its times."""
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
         data = choose_series(data, column, time)
     elif column is not None or time is not None:
@@ -255,7 +260,7 @@ def as_series(data: Any, column: Hashable = None, time: Hashable = None) -> pd.S
     attrs = dict(getattr(data, "attrs", {}))
     if hasattr(data, "dims"):
         data = data.to_series()
-    series = data if isinstance(data, pd.Series) else pd.Series(data)
+    series = as_pandas(data if isinstance(data, pd.Series) else pd.Series(data))
     if isinstance(series.index, pd.MultiIndex):
         raise ValueError("The series has a MultiIndex. Select one site and index it by time alone.")
     try:

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
-from pymc_extremes.records.gate import Missing, admit_series
+from pymc_extremes.records.bounds import warn_of_bounds
+from pymc_extremes.records.dtypes import as_written, is_beyond
+from pymc_extremes.records.gate import Missing, admit_course, admit_series
+from pymc_extremes.records.listed import listing_of
 from pymc_extremes.records.results import Peaks
 from pymc_extremes.records.timeline import (
     Length,
@@ -17,6 +20,7 @@ from pymc_extremes.records.timeline import (
     positive,
     timeline,
 )
+from pymc_extremes.records.windows import window_of
 
 
 def _intervals_index(beyond: np.ndarray) -> float:
@@ -88,7 +92,8 @@ def peaks_over_threshold(
         Take troughs below the threshold. They keep their sign.
     rate, years_observed : float, optional
         State one of them, in peaks a year or in years, to override what the times show. The other
-        and ``exposure`` follow. A list of peaks needs one.
+        and ``exposure`` follow. A list of peaks needs one, unless its file gave the years, as
+        the NRFA's .PT files do.
     start_month : int
         The first month of the years in ``table`` and ``exposure``.
     duration, statistic, per_year, step, duplicates, column, time, units, missing
@@ -105,9 +110,13 @@ def peaks_over_threshold(
         np.ndim(threshold) == 0 and np.isfinite(threshold)
     ):
         raise ValueError(f"threshold must be one finite number, not {threshold!r}.")
-    threshold = float(threshold)
+    threshold = as_written(float(threshold))
     stated = rate is not None or years_observed is not None
-    series = admit_series(series, column, time, minima, missing)
+    given, series = series, admit_series(series, column, time, minima, missing)
+    if listing := listing_of(given, series):
+        listing.check(threshold, minima, stated)
+        if not stated:
+            years_observed, stated = listing.years_observed, True
     if stated and per_year is None and is_bare(series.index):
         # Nothing says which year a peak fell in, so the record stays one period.
         series, per_year = series.reset_index(drop=True), len(series)
@@ -115,10 +124,13 @@ def peaks_over_threshold(
         series, per_year=per_year, step=step, duplicates=duplicates, units=units, events=stated
     )
     line.check_start_month(start_month)
-    line = line.running(duration, statistic)
+    if not stated:  # a list of peaks may have been sorted by size
+        admit_course(line.values)
+    window = window_of(line, duration, statistic, minima)
+    line = window.over_record(line)
 
     sign = -1 if minima else 1
-    beyond = np.flatnonzero(line.values < threshold if minima else line.values > threshold)
+    beyond = np.flatnonzero(is_beyond(line.values, threshold, sign))
     if not len(beyond):
         side, end, cure = ("below", "minimum", "Raise") if minima else ("above", "maximum", "Lower")
         raise ValueError(
@@ -152,6 +164,10 @@ def peaks_over_threshold(
                 DataWarning,
             )
     which = edges.searchsorted(line.ticks[peaks], side="right") - 1
+    if listing and listing.periods and isinstance(line.times, pd.DatetimeIndex):
+        year, shares = listing.exposure(line.time_of(peaks), start_month)
+        labels, years = shares.index.to_numpy(), shares.to_numpy()
+        which = labels.searchsorted(year)
     exposure = pd.DataFrame(
         {
             "year": labels,
@@ -170,14 +186,16 @@ def peaks_over_threshold(
         }
     )
     table.attrs["missing"] = []  # the series has passed the gate
+    warn_of_bounds(series, table)
     return Peaks(
         table=table,
         threshold=threshold,
         years_observed=total,
-        exposure=exposure[observed > 0].reset_index(drop=True),
+        exposure=exposure[years > 0].reset_index(drop=True),
         extremal_index=len(peaks) / len(beyond),
         intervals_index=float(_intervals_index(beyond)),
         minima=bool(minima),
         name=line.name,
-        units=line.units,
+        units=window.units,
+        window=window.label,
     )

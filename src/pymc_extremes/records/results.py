@@ -7,6 +7,10 @@ import pandas as pd
 from pymc_extremes.records.wording import counted, titled
 
 
+def _label(name: str, window: str | None) -> str:
+    return name if window in (None, name) else f"{window} of {name}"
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class BlockMaxima:
     """The most extreme values of each block of a series; see `block_maxima`.
@@ -29,6 +33,11 @@ class BlockMaxima:
         Of the series; ``units`` is None when unknown.
     dropped : pandas.DataFrame
         The blocks left out, with their ``reason`` and the most extreme ``value`` seen in them.
+    durations : {"depth", "intensity"} or None
+        What the values are, if the table holds several durations. Its ``duration`` column then
+        gives each row's, in hours.
+    window : str or None
+        What each value is, if it was taken over one duration: "7-day total", for example.
     """
 
     table: pd.DataFrame
@@ -38,13 +47,23 @@ class BlockMaxima:
     name: str = "value"
     units: str | None = None
     dropped: pd.DataFrame = field(default_factory=pd.DataFrame)
+    durations: str | None = None
+    window: str | None = None
+
+    @property
+    def label(self) -> str:
+        """What the values are, such as "7-day total of flow"."""
+        return _label(self.name, self.window or self.durations)
 
     def __repr__(self) -> str:
         kind = "minima" if self.minima else "maxima"
         if self.r > 1:
             kind = f"the {self.r} {'smallest' if self.minima else 'largest'} values"
+        what = titled(self.label, self.units)
+        if self.durations:
+            what += f" over {counted(self.table['duration'].nunique(), 'duration')}"
         return (
-            f"BlockMaxima: {kind} of {titled(self.name, self.units)} in "
+            f"BlockMaxima: {kind} of {what} in "
             f"{counted(self.table['block'].nunique(), 'block')}, {self.blocks_per_year:g} a year; "
             f"{len(self.dropped)} left out\n{self.table.to_string(max_rows=10, index=False)}"
         )
@@ -75,6 +94,8 @@ class Peaks:
         Whether the peaks are troughs below the threshold.
     name, units : str
         Of the series; ``units`` is None when unknown.
+    window : str or None
+        What each value is, if it was taken over a duration: "3-day total", for example.
     """
 
     table: pd.DataFrame
@@ -86,6 +107,12 @@ class Peaks:
     minima: bool = False
     name: str = "value"
     units: str | None = None
+    window: str | None = None
+
+    @property
+    def label(self) -> str:
+        """What the values are, such as "3-day total of rain"."""
+        return _label(self.name, self.window)
 
     @property
     def rate(self) -> float:
@@ -94,7 +121,7 @@ class Peaks:
 
     def __repr__(self) -> str:
         return (
-            f"Peaks: {len(self.table):,} of {titled(self.name, self.units)} "
+            f"Peaks: {len(self.table):,} of {titled(self.label, self.units)} "
             f"{'below' if self.minima else 'above'} {self.threshold:g} in "
             f"{self.years_observed:.4g} observed years, {self.rate:.3g} a year; extremal index "
             f"{self.extremal_index:.2f}\n{self.table.to_string(max_rows=10, index=False)}"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_extremes.messages import unknown
 from pymc_extremes.records.columns import as_times, find_times, is_dated
+from pymc_extremes.records.dtypes import as_pandas
 from pymc_extremes.records.names import is_year
 
 _TIME_COLUMNS = {"year", "water_year", "date", "time"}
@@ -20,6 +21,7 @@ def as_table(data: Any) -> tuple[pd.DataFrame, str | None]:
         raise TypeError("data is text, not values. Read a file first, with pe.read_table(path).")
     if isinstance(data, Mapping):
         data = pd.DataFrame(data)
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
         if data.columns.has_duplicates:
             twice = data.columns[data.columns.duplicated()][0]
@@ -31,7 +33,7 @@ def as_table(data: Any) -> tuple[pd.DataFrame, str | None]:
     if hasattr(data, "dims") and data.ndim == 1:
         data = data.to_series()
     if np.ma.isMaskedArray(data):
-        data = np.ma.filled(data.astype(float), np.nan)
+        data = np.ma.filled(data if data.dtype.kind == "f" else data.astype(float), np.nan)
     if not isinstance(data, pd.Series):
         array = np.asarray(data)
         if array.ndim == 2 and array.shape[1] == 1:
@@ -43,7 +45,7 @@ def as_table(data: Any) -> tuple[pd.DataFrame, str | None]:
             )
         data = pd.Series(array)
     name = "y" if data.name is None else str(data.name)
-    table = data.to_frame(name)
+    table = as_pandas(data).to_frame(name)
     table.attrs = attrs
     return table, name
 
@@ -57,8 +59,15 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
     raise unknown("column", name, [*table.columns, *filter(None, table.index.names)])
 
 
+def with_index(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with the named levels of its index as columns too."""
+    levels = [name for name in table.index.names if isinstance(name, str) and name not in table]
+    return table.assign(**{name: table.index.get_level_values(name) for name in levels})
+
+
 def numbers(values: pd.Series, allow_infinite: bool = False) -> np.ndarray:
     """A column as floats with NaN for missing values; text and infinities are refused."""
+    values = as_pandas(values)
     if values.dtype.kind in "mMbc":
         raise TypeError(f"{values.name} holds {values.dtype} values, but it must hold numbers.")
     if values.dtype.kind not in "iuf":
@@ -86,7 +95,7 @@ def join(table: pd.DataFrame, covariates: Any) -> pd.DataFrame:
     """Add covariates to each row, matched on the columns that the two tables share."""
     if covariates is None:
         return table
-    extra = pd.DataFrame(covariates)
+    extra = as_pandas(pd.DataFrame(as_pandas(covariates)))
     extra = extra.reset_index() if any(extra.index.names) else extra
     keys = [k for k in extra if k in table and k in _TIME_COLUMNS | {"month", "season", "block"}]
     if not keys or extra.duplicated(keys).any():
@@ -120,14 +129,23 @@ def times_of(table: pd.DataFrame) -> pd.Index:
         return pd.RangeIndex(len(table))
 
 
+def _as_years(times: pd.Index) -> np.ndarray:
+    years = pd.to_numeric(pd.Series(getattr(times, "year", times), dtype=object), errors="coerce")
+    return years.to_numpy(dtype=float, na_value=np.nan)
+
+
+def named_years(table: pd.DataFrame) -> np.ndarray | None:
+    """The year of each row, if a column or a level of the index is named for it."""
+    named = [name for name in (*table.columns, *table.index.names) if is_year(name)]
+    return _as_years(pd.Index(column(table, named[0]))) if named else None
+
+
 def years_of(table: pd.DataFrame) -> np.ndarray | None:
     """The year of each row, if the table says."""
-    named = [name for name in (*table.columns, *table.index.names) if is_year(name)]
-    times = pd.Index(column(table, named[0])) if named else times_of(table)
-    if not named and not hasattr(times, "year"):
-        return None
-    years = pd.to_numeric(pd.Series(getattr(times, "year", times)), errors="coerce")
-    return years.to_numpy(dtype=float, na_value=np.nan)
+    if (years := named_years(table)) is not None:
+        return years
+    times = times_of(table)
+    return _as_years(times) if hasattr(times, "year") else None
 
 
 def stated_codes(data: Any, missing: Any) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records import names
-from pymc_extremes.records.clocks import DAY, Clock, Counted, Monthly, YearNumbers, date_clock
+from pymc_extremes.records.clocks import DAY, HOUR, Clock, Counted, Monthly, YearNumbers, date_clock
 from pymc_extremes.records.columns import units_of
 from pymc_extremes.records.wording import counted, listed
 
@@ -34,6 +34,15 @@ class Timeline:
     name: str
     units: str | None
 
+    @property
+    def step_hours(self) -> float | None:
+        """The step in hours, if the times or a year of 365 values tell it."""
+        if self.step is None:
+            return None
+        if self.clock.timed:
+            return self.step / HOUR
+        return 24.0 if 365 <= self.clock.per_year / self.step <= 366 else None
+
     def time_of(self, positions: np.ndarray) -> pd.Index:
         """Return the user's own times of these values."""
         return self.times[self.rows[positions]]
@@ -48,7 +57,7 @@ class Timeline:
             return whole_number(given, argument) * self.step
         if not self.clock.timed:
             raise ValueError(f"This series has no days or hours, so give {argument}= in steps.")
-        return _duration(given, argument)
+        return ticks_in(given, argument)
 
     def observed(self, edges: np.ndarray) -> np.ndarray:
         """Return the observed ticks between each pair of neighbouring edges."""
@@ -74,27 +83,16 @@ class Timeline:
         if start_month != 1 and not self.clock.has_months:
             raise ValueError("start_month= needs dates, and the series has none. Index it by date.")
 
-    def running(self, duration: Length | None, statistic: str) -> "Timeline":
-        """Return the totals or means of all complete windows, each dated by its last value."""
-        if statistic not in ("sum", "mean"):
-            raise unknown("statistic", statistic, ["sum", "mean"])
-        if duration is None:
-            return self
-        length, gaps = self.length(duration, "duration"), np.diff(self.ticks)
-        if self.step is None or length % self.step or (gaps < 0.9 * self.step).any():
-            raise ValueError(
-                f"duration={duration!r} needs one regular time step that divides it. Choose a "
-                "multiple of the step, or resample the series first."
-            )
-        width = length // self.step
+    def running(self, width: int, statistic: str) -> "Timeline":
+        """Return the sum or mean of every `width` steps in a row, dated by the last of them."""
+        assert self.step is not None
+        gaps = np.diff(self.ticks)
         breaks = np.append(0, (gaps >= 1.5 * self.step).cumsum())
         ends = np.flatnonzero(breaks[width - 1 :] == breaks[: max(0, len(breaks) - width + 1)])
-        if not len(ends):
-            raise ValueError(f"No {width} values in a row are observed. Shorten duration=.")
         ends += width - 1
         totals = pd.Series(self.values).rolling(width).agg(statistic).to_numpy()[ends]
         # Rounding error must not lift a total of exactly 30 over a threshold of 30.
-        totals = totals.round(13 - int(np.ceil(np.log10(np.abs(totals).max() or 1))))
+        totals = totals.round(13 - int(np.ceil(np.log10(np.abs(totals).max(initial=0) or 1))))
         return replace(self, values=totals, ticks=self.ticks[ends], rows=self.rows[ends])
 
 
@@ -124,7 +122,8 @@ def positive(given: Any, argument: str) -> float:
     return float(given)
 
 
-def _duration(given: Any, argument: str) -> int:
+def ticks_in(given: Any, argument: str) -> int:
+    """Return a length of time, such as "3D", in the ticks of a dated series."""
     try:
         ticks = int(pd.Timedelta(given) // pd.Timedelta(microseconds=1))
     except ValueError:
@@ -245,7 +244,7 @@ def timeline(
     if step is not None:
         if not clock.timed or isinstance(step, int | float | np.integer):
             raise ValueError('step= takes a length of time such as "1D", for a dated series.')
-        interval: int | None = _duration(step, "step")
+        interval: int | None = ticks_in(step, "step")
     else:
         if clock.timed and len(ticks) > 1 and median_step(np.diff(ticks)) >= 28 * DAY:
             monthly = Monthly(clock)

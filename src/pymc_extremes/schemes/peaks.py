@@ -1,6 +1,7 @@
 """Peaks over a threshold: a Poisson number each year, with generalised Pareto sizes."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +14,9 @@ from pymc_extremes.families import MAXIMA, Family, gpd
 from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks, tables
+from pymc_extremes.records.dtypes import as_written, is_beyond
 from pymc_extremes.records.gate import Finding, Gate
+from pymc_extremes.records.listed import Listing, listing_of, lists_peaks
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.records.request import Request
 from pymc_extremes.schemes.annual import Annual
@@ -28,6 +31,19 @@ def below_threshold(period: float) -> ValueError:
         "That level lies below the threshold in some draws, where the model says nothing. Use "
         f"periods above {period:.3g} years, or a lower threshold."
     )
+
+
+def _by_water_year(peaks: Peaks, listing: Listing | None) -> Peaks:
+    """Spread the observed time over the years in which the file says that the gauge ran."""
+    table = peaks.table
+    if not listing or not listing.periods or "time" not in table:
+        return peaks
+    year, shares = listing.exposure(table["time"], start_month=10)
+    if "year" in table and (table["year"] != year).any():  # the user counts other years
+        return peaks
+    years = shares.to_numpy() * peaks.years_observed
+    exposure = pd.DataFrame({"year": shares.index, "years": years})
+    return replace(peaks, table=table.assign(year=year), exposure=exposure)
 
 
 class AnnualPeaks(Annual):
@@ -56,6 +72,18 @@ class PeaksScheme(Scheme):
     has_blocks = False
     shortest_period = 0.0
 
+    def admit(self, data: Any, request: Request) -> Observations:
+        """Let a file of peaks supply the threshold and the years that the user leaves out."""
+        if lists_peaks(data):
+            table, default = tables.as_table(data)
+            if listing := listing_of(table, table[request.response_in(table, default)]):
+                listing.check(request.threshold, request.minima, request.years_observed is not None)
+                if request.threshold is None:
+                    request = replace(request, threshold=listing.threshold)
+                if request.years_observed is None:
+                    request = replace(request, years_observed=listing.years_observed)
+        return super().admit(data, request)
+
     def listed_peaks(self, data: Any, request: Request, gate: Gate) -> Peaks:
         """Take a plain list of peaks, with the threshold and the years that the user states."""
         if isinstance(data, BlockMaxima):
@@ -71,9 +99,12 @@ class PeaksScheme(Scheme):
                 "watched. Pass pe.peaks_over_threshold(series, threshold), or for a list of peaks "
                 "give threshold= and a positive years_observed=."
             )
+        threshold, listing = as_written(threshold), listing_of(table, table[name])
+        if listing and "rejected" in table:  # the reader has said so, and taken off their time
+            table = table[~table["rejected"] | table[name].notna()]
         y = gate.column(table[name], "The list of peaks")
         keep = gate.complete_rows(table[[]], np.isnan(y), name)
-        beyond = keep & (sign * y > sign * threshold)
+        beyond = keep & is_beyond(y, threshold, sign)
         if keep.any() and not beyond.any():
             raise ValueError(
                 f"No value is beyond the threshold {threshold:g}: the most extreme is "
@@ -84,7 +115,8 @@ class PeaksScheme(Scheme):
             gate.findings.append(Finding("short of the threshold", message))
         peaks, exposure = table[beyond].assign(value=y[beyond]), pd.DataFrame({"years": [years]})
         units = tables.units_of(table, name)
-        return Peaks(peaks, threshold, years, exposure, name=name, units=units)
+        found = Peaks(peaks, threshold, years, exposure, name=name, units=units)
+        return _by_water_year(found, listing)
 
     def covariate_rows(self, peaks: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
         """Of the peaks and the spans of time, the table whose rows have covariates."""

@@ -12,6 +12,7 @@ from pymc_extremes.families import Family, gev, rlargest
 from pymc_extremes.families.law import Law, RandomSource
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks
+from pymc_extremes.records.dtypes import as_pandas, widened
 from pymc_extremes.records.gate import Gate
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.records.request import Request
@@ -26,13 +27,14 @@ def _ranked(data: Any, request: Request) -> tuple[pd.DataFrame, list[str]]:
         wide = long.pivot(index="block", columns="rank", values="value").add_prefix("r")
         table = long[long["rank"] == 1].join(wide, on="block")
         return label_by_year(table), list(wide.columns)
+    data = as_pandas(data)
     if not isinstance(data, pd.DataFrame):
         if isinstance(data, Peaks) or np.ndim(data) != 2:
             raise ValueError(
                 'family="rlargest" needs several values a block: pass '
                 "pe.block_maxima(series, r=5), or a table with the columns r1, r2, ..."
             )
-        data = pd.DataFrame(np.ma.filled(np.ma.asarray(data, dtype=float), np.nan))
+        data = pd.DataFrame(np.where(np.ma.getmaskarray(data), np.nan, widened(np.asarray(data))))
     table = as_table(data)[0]
     prefix = re.escape(request.response) if request.response else "r"
     ranks = [c for c in table if re.fullmatch(rf"{prefix}_?\d+", c)] or [
@@ -58,6 +60,9 @@ class RankedScheme(Scheme):
         r = len(ranks) if request.r is None else request.r
         if r not in range(1, len(ranks) + 1):
             raise ValueError(f"r is {r!r}, but it must be a whole number from 1 to {len(ranks)}.")
+        if not isinstance(data, BlockMaxima):
+            about = table.drop(columns=ranks[1:])
+            gate.timing(about, ranks[0], request.columns, request.blocks_per_year)
         values = np.column_stack([numbers(table[c]) for c in ranks[: int(r)]])
         values = request.sign * gate.numbers(values, "The table")
         values[np.isnan(values)] = -np.inf

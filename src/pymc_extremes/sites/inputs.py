@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_extremes.messages import unknown
+from pymc_extremes.records.dtypes import as_pandas, widened
 from pymc_extremes.records.tables import numbers, units_of
 
 
@@ -49,6 +50,7 @@ def _from_long(table: pd.DataFrame, dim: str, site: str | None, value: str | Non
 
 def as_array(data: Any, dim: str, site: str | None, value: str | None) -> xr.DataArray:
     """The records as a DataArray with the dimension `dim`."""
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
         return _from_long(data, dim, site, value)
     if isinstance(data, xr.Dataset):
@@ -65,6 +67,10 @@ def as_array(data: Any, dim: str, site: str | None, value: str | None) -> xr.Dat
         raise unknown("dimension", dim, data.dims)
     if data.dtype.kind not in "iuf":
         raise TypeError(f"The data hold {data.dtype} values, but they must be numbers.")
+    if data.dtype.kind == "f" and data.dtype != float:
+        return xr.apply_ufunc(
+            widened, data, dask="parallelized", output_dtypes=[float], keep_attrs=True
+        )
     return data
 
 

@@ -5,6 +5,7 @@ with `Gate.report`, or into a site's status. A new rule is a function and a row 
 """
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,19 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names, tables
-from pymc_extremes.records.columns import as_series
-from pymc_extremes.records.gate import spacing, values
+from pymc_extremes.records.columns import as_series, is_dated
+from pymc_extremes.records.dtypes import as_pandas
+from pymc_extremes.records.gate import lone, spacing, totals, values, years
 from pymc_extremes.records.gate.codes import Missing, suspected_codes, without_codes
-from pymc_extremes.records.gate.findings import Extremes, Finding, Schedule
+from pymc_extremes.records.gate.findings import Course, Extremes, Finding, Readings, Schedule
+from pymc_extremes.records.listed import lists_peaks, not_maxima
 from pymc_extremes.records.wording import listed
 
 RULES: dict[type, list[Any]] = {
-    Extremes: [values.enough, values.piled_up],
-    Schedule: [spacing.too_dense],
+    Extremes: [values.enough, lone.among_extremes, values.piled_up, values.rounded_at_threshold],
+    Schedule: [spacing.too_dense, spacing.numbered_within_years, years.shared],
+    Readings: [lone.in_series],
+    Course: [totals.accumulating],
 }
 
 
@@ -30,6 +35,7 @@ class Gate:
     def __init__(self, missing: Missing = None) -> None:
         self.missing = missing
         self.findings: list[Finding] = []
+        self._timed = False
 
     @property
     def refusal(self) -> Finding | None:
@@ -48,18 +54,73 @@ class Gate:
         while self.findings:
             warn(self.findings.pop(0).message, DataWarning)
 
-    def inspect(self, subject: Extremes | Schedule) -> None:
+    def inspect(self, subject: Extremes | Schedule | Readings | Course) -> None:
         """Apply the rules for one aspect of the record, until one of them refuses it."""
         for rule in RULES[type(subject)]:
             if not self.refusal:
                 self.findings += rule(subject)
 
     def timing(
-        self, table: pd.DataFrame, name: str, columns: Sequence[str], blocks_per_year: float
+        self,
+        table: pd.DataFrame,
+        name: str,
+        columns: Sequence[str],
+        blocks_per_year: float,
+        *,
+        clustered: bool = False,
+        times: pd.Index | None = None,
     ) -> None:
-        """Inspect when the rows of a user's table were observed; `columns` are the covariates."""
-        one_site = table.shape[1] == table.index.nlevels == 1
-        self.inspect(Schedule(tables.times_of(table), blocks_per_year, one_site))
+        """Inspect when the rows of a user's table were observed; `columns` are the covariates.
+
+        `clustered` says that the intervals allow for stations that share storms, and `times`
+        replaces those that the table shows.
+        """
+        self._timed, before = True, len(self.findings)
+        present = table[name].notna().to_numpy()
+        year = tables.named_years(table) if times is None else None
+        times = tables.times_of(table) if times is None else times
+        labels = tables.with_index(table).drop(columns=name)
+        schedule = Schedule(
+            times=times[present],
+            blocks_per_year=blocks_per_year,
+            one_site=table.shape[1] == table.index.nlevels == 1,
+            years=None if year is None else year[present],
+            labels=labels[present],
+            covariates=columns,
+            clustered=clustered,
+        )
+        if lists_peaks(table) and any(years.shared(replace(schedule, blocks_per_year=1))):
+            self.findings.append(Finding("list of peaks", not_maxima(table), fatal=True))
+        self.inspect(schedule)
+        if len(self.findings) == before and not clustered:
+            self.one_series(labels, columns)
+        when = schedule.times if schedule.years is None else pd.Index(schedule.years)
+        # Rows that have no times may have been sorted by size.
+        if (year is not None or is_dated(when)) and when.is_unique and not when.hasnans:
+            self.inspect(Course(tables.numbers(table[name])[present][when.argsort()]))
+
+    def one_series(self, table: pd.DataFrame, columns: Sequence[str] = ()) -> None:
+        """Note a table that is known to hold several series, unless covariates tell them apart."""
+        used = [table[name] for name in columns if name in table]
+        recurring = [cells for cells in used if cells.nunique() <= len(table) / 2]
+        for name in table.attrs.get("separated_by", ()):
+            if name not in table or name in columns or table[name].nunique() < 2:
+                continue
+            if recurring and table[name].groupby(recurring, observed=True).nunique().max() == 1:
+                continue
+            message = (
+                f"The table holds several series, told apart by {name!r}, and they are being "
+                f"taken as one. Keep the rows of one, or give the model a term in {name}."
+            )
+            self.findings.append(Finding("several series", message))
+
+    def series(self, given: np.ndarray, name: str, sign: int) -> np.ndarray:
+        """Inspect a raw series for the extremes of one sign; stated codes become NaN."""
+        before = len(self.findings)
+        clean = self.numbers(given, name, series_sign=sign)
+        if len(self.findings) == before:
+            self.inspect(Readings(clean, sign))
+        return clean
 
     def numbers(
         self, given: np.ndarray, name: str, *, repeats: bool = False, series_sign: int = 0
@@ -90,7 +151,10 @@ class Gate:
 
     def covariates(self, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
         """The columns that the formulas use."""
+        if not self._timed:
+            self.one_series(table, columns)
         frame = pd.DataFrame({k: tables.column(table, k).array for k in columns}, index=table.index)
+        frame = as_pandas(frame)
         for name, cells in frame.items():
             if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
                 raise TypeError(
@@ -120,10 +184,19 @@ def admit_series(
 ) -> pd.Series:
     """Return a raw series as floats indexed by their times, once it has passed the gate."""
     series, gate = as_series(data, column, time), Gate(tables.stated_codes(data, missing))
-    clean = gate.numbers(series.to_numpy(), "The series", series_sign=-1 if minima else 1)
+    clean = gate.series(series.to_numpy(), "The series", -1 if minima else 1)
+    if isinstance(data, pd.DataFrame):
+        gate.one_series(data)
     gate.report()
     if np.isnan(clean).all():
         raise ValueError("The series has no values. Check the column and any selection of rows.")
     result = pd.Series(clean, series.index, name=series.name, copy=False)
     result.attrs = series.attrs | {"missing": []}
     return result
+
+
+def admit_course(ordered: np.ndarray) -> None:
+    """Inspect an admitted series again, now that its values are in order of time."""
+    gate = Gate()
+    gate.inspect(Course(ordered))
+    gate.report()

@@ -1,5 +1,6 @@
 """What the gate is shown, and what it finds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,3 +34,22 @@ class Schedule:
     times: pd.Index  # dates, years or mere labels
     blocks_per_year: float
     one_site: bool  # as far as the form of the data shows
+    years: np.ndarray | None = None  # if a column gives them
+    labels: pd.DataFrame | None = None  # the columns that might tell the rows of a year apart
+    covariates: Sequence[str] = ()  # those that the model uses
+    clustered: bool = False  # whether the intervals allow for dependence within a year
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A raw series, from which the extremes of one sign will be taken."""
+
+    values: np.ndarray
+    sign: int
+
+
+@dataclass(frozen=True)
+class Course:
+    """One site's values in order of time, without gaps."""
+
+    values: np.ndarray

@@ -1,46 +1,75 @@
 """Rules on the times of rows that are said to be block maxima."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from pymc_extremes.records import names
 from pymc_extremes.records.clocks import DAY, date_clock
 from pymc_extremes.records.gate.findings import Finding, Schedule
 from pymc_extremes.records.timeline import is_regular, median_step
 
 
-def too_dense(schedule: Schedule) -> Iterator[Finding]:
-    """Dates that are much too close together belong to a raw series, or to shorter blocks."""
-    dates, blocks_per_year = schedule.times.dropna(), schedule.blocks_per_year
+class Pace(NamedTuple):
+    """How closely dates follow each other."""
+
+    step: int
+    per_year: float
+    regular: bool
+    single: bool  # whether hardly any date repeats
+    dates: int
+
+    @property
+    def in_words(self) -> str:
+        days = self.step / DAY
+        interval = f"{days:.3g} days" if days > 1 else f"{24 * days:.3g} hours"
+        return f"The values are about {interval} apart"
+
+
+def pace_of(times: pd.Index) -> Pace | None:
+    """Return the pace of times, if they are dates and enough of them."""
+    dates = times.dropna()
     if len(dates) < 5 or (clock := date_clock(dates)) is None:
-        return
+        return None
     ticks, repeats = np.unique(clock.ticks, return_counts=True)
     if len(ticks) < 5:
-        return
+        return None
     gaps = np.diff(ticks)
     step = median_step(gaps)
-    per_year = clock.per_year / step
-    excess = per_year / blocks_per_year
     # The peak dates of many sites can fill the calendar too, but not with equal numbers each day.
-    if is_regular(gaps, step) and np.mean(repeats[1:] == repeats[:-1]) > 0.8:
-        raw, doubtful = excess > 3 and step < 27 * DAY, excess > 1.5
+    regular = is_regular(gaps, step) and bool(np.mean(repeats[1:] == repeats[:-1]) > 0.8)
+    return Pace(step, clock.per_year / step, regular, bool(np.mean(repeats > 1) < 0.01), len(ticks))
+
+
+def too_dense(schedule: Schedule) -> Iterator[Finding]:
+    """Dates that are much too close together belong to a raw series."""
+    if (pace := pace_of(schedule.times)) is None:
+        return
+    excess = pace.per_year / schedule.blocks_per_year
+    if pace.regular:
+        raw = excess > 3 and pace.step < 27 * DAY
     else:
-        once = np.mean(repeats > 1) < 0.01
-        raw = bool(once and excess > 100 and len(ticks) > 100)
-        doubtful = bool(once and schedule.one_site and excess > 3 and len(ticks) > 20)
-    interval = f"{step / DAY:.3g} days" if step > DAY else f"{24 * step / DAY:.3g} hours"
+        raw = pace.single and excess > 100 and pace.dates > 100
     if raw:
         yield Finding(
             "raw series",
-            f"The values are about {interval} apart, so they are a raw series and not "
-            f"{blocks_per_year:g} maxima a year. Take its extremes first with pe.block_maxima or "
+            f"{pace.in_words}, so they are a raw series and not {schedule.blocks_per_year:g} "
+            "maxima a year. Take its extremes first with pe.block_maxima or "
             "pe.peaks_over_threshold, or set blocks_per_year= if they really are maxima.",
             fatal=True,
         )
-    elif doubtful:
+
+
+def numbered_within_years(schedule: Schedule) -> Iterator[Finding]:
+    """Rows that are counted in days or hours are not years."""
+    times, part = schedule.times, names.date_part(schedule.times.name)
+    counted = times.dtype.kind in "iuf" and times.is_monotonic_increasing
+    if counted and part not in (None, "year") and schedule.blocks_per_year == 1:
         yield Finding(
             "not one a block",
-            f"The values are about {interval} apart, but blocks_per_year={blocks_per_year:g}, so "
-            "return periods will not be in years. If they are the maxima of shorter blocks, pass "
-            f"blocks_per_year={round(per_year)}; otherwise use pe.block_maxima first.",
+            f"The rows are numbered by {part}, so this does not look like one maximum a year. Take "
+            "its extremes first with pe.block_maxima or pe.peaks_over_threshold, or set "
+            "blocks_per_year= if the rows really are maxima.",
         )

@@ -34,13 +34,65 @@ def enough(record: Extremes) -> Iterator[Finding]:
         )
 
 
+def _zeros(count: int, record: Extremes) -> Finding:
+    total = len(record.values)
+    if record.sign < 0:
+        cure = "Pass floor=0, so that they count as dry and no level falls below zero."
+    else:
+        cure = 'If they are dry years, pass low_outliers="mgbt", so that they count only as low.'
+    if total > 100 and count > total / 5:
+        cure += " If this is a raw series with dry days, take its extremes with pe.block_maxima."
+    return Finding(
+        "many zeros",
+        f"{count} of the {total} values are zero. A continuous law has no such pile, and bends "
+        f"its tail to reach it. {cure} If they stand for gaps, pass missing=[0].",
+    )
+
+
 def piled_up(record: Extremes) -> Iterator[Finding]:
-    """Dry days and detection limits leave a pile at one end."""
-    values = record.values
-    if len(values) > 100 and max(np.mean(values == x) for x in (min(values), max(values))) > 0.2:
+    """Dry years, detection limits, filled gaps and coarse rounding all leave equal values."""
+    distinct, counts = np.unique(record.values, return_counts=True)
+    total, of_blocks = len(record.values), record.threshold is None
+    if len(distinct) < 2:
+        return
+    second, most = np.sort(counts)[-2:]
+    # Rounded peaks are commonest beside their threshold, and rightly so.
+    at_an_end = of_blocks and total > 100 and counts[[0, -1]].max() > total / 5
+    if of_blocks and distinct[0] == 0 and counts[0] > 1:
+        yield _zeros(counts[0], record)
+    elif total >= 10 and counts @ (counts - 1) > total * (total - 1) / 4:  # a quarter of all pairs
+        cure = ", or give each its rounding interval with bounds=" if of_blocks else ""
         yield Finding(
             "many ties",
-            "Over a fifth of the values sit at one end of the range, as in a raw series with dry "
-            "days. If it is one, take its extremes with pe.block_maxima; if they mark a detection "
-            "limit, pass them as bounds=.",
+            f"The {total} values have many ties: they take only {len(distinct)} distinct values, "
+            f"and {most} equal {distinct[counts.argmax()]:g}. That says little about a tail. Use "
+            f"values with more digits{cure}.",
+        )
+    elif at_an_end or (most >= max(5, total / 10) and most > 3 * second):
+        value = distinct[counts.argmax()]
+        cure = " If it is a detection limit, pass those rows as bounds=." if of_blocks else ""
+        yield Finding(
+            "many ties",
+            f"The values have many ties: {most} of {total} equal {value:g}. If that number fills "
+            f"gaps, pass missing=[{value:g}].{cure}",
+        )
+
+
+def rounded_at_threshold(record: Extremes) -> Iterator[Finding]:
+    """Rounded peaks were really cut halfway between two values that can be recorded."""
+    if record.threshold is None:
+        return
+    excess = record.sign * (record.values - record.threshold)
+    distinct = np.unique(excess.round(12))
+    if not 3 <= len(distinct) <= 0.7 * len(excess):
+        return
+    step = np.diff(distinct[:8]).min()
+    first = distinct[0] - step * np.floor(distinct[0] / step - 1e-4)
+    if abs(shift := first - step / 2) > 0.05 * excess.mean():
+        yield Finding(
+            "coarse peaks",
+            f"The peaks are rounded to steps of {step:.4g}, which is coarse beside their mean "
+            f"excess of {excess.mean():.3g}, and this biases the tail. Put the threshold halfway "
+            "between two values that can be recorded: "
+            f"threshold={record.threshold + record.sign * shift:.7g} keeps the same peaks.",
         )

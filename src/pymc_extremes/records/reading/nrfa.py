@@ -147,6 +147,12 @@ def _within(days: np.ndarray, periods: list[tuple[int, int]]) -> np.ndarray:
     return inside
 
 
+def _stretches(days: np.ndarray) -> list[tuple[str, str]]:
+    """Return the first and last date of each run of days."""
+    runs = np.split(days.astype("datetime64[D]"), np.flatnonzero(np.diff(days) > 1) + 1)
+    return [(str(run[0]), str(run[-1])) for run in runs]
+
+
 def _detail(sections: dict[str, _Rows], name: str) -> _Rows:
     details = sections.get("pot details", {})
     rows = {line: row[1:] for line, row in details.items() if row[0].lower() == name.lower()}
@@ -168,8 +174,9 @@ def _read_peaks(sections: dict[str, _Rows], options: Options) -> pd.DataFrame:
     [(first, last)] = _periods(_detail(sections, "Record Period"), options)
     gaps = _periods(sections.get("pot gaps", {}), options)
     refused = _periods(sections.get("pot rejected", {}), options)
-    observed = int((~_within(np.arange(first, last + 1), gaps + refused)).sum())
-    if not observed:
+    record = np.arange(first, last + 1)
+    watched = record[~_within(record, gaps + refused)]
+    if not len(watched):
         raise ValueError("The gaps and rejected periods of the .PT file cover its whole record.")
 
     dates, days = values["date"], _day_numbers(values["date"])
@@ -191,7 +198,9 @@ def _read_peaks(sections: dict[str, _Rows], options: Options) -> pd.DataFrame:
         format="NRFA peaks over a threshold",
         time_column="time",
         threshold=threshold,
-        years_observed=observed / _DAYS_IN_YEAR,
+        years_observed=len(watched) / _DAYS_IN_YEAR,
+        observed_periods=_stretches(watched),
+        peak_sum=float(table["peak"].sum()),
     )
     return table
 

@@ -112,7 +112,8 @@ def read_table(
         With numbers as numbers, dates as dates and years as integers. Its ``attrs`` hold
         ``format`` and ``units``, a dict by column. Agency formats add ``time_column``, the usual
         ``value_column`` and, for files of annual peaks, ``annual_maxima``. A list of peaks over a
-        threshold adds ``threshold`` and ``years_observed``, and a file of several series
+        threshold adds ``threshold``, ``years_observed``, ``observed_periods`` and ``peak_sum``
+        (by which a fit knows that no row has changed), and a file of several series
         ``separated_by``, the columns that tell them apart.
 
     Warns

@@ -1,0 +1,61 @@
+"""Rules on the few values that stand orders of magnitude from the rest."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pymc_extremes.records.gate.findings import Extremes, Finding, Readings
+from pymc_extremes.records.wording import listed
+
+_FEWEST_OTHERS = 8
+_MOST_LONE = 3
+
+
+def _far_out(value: float, rest: np.ndarray) -> bool:
+    """Whether a value lies far above the rest, which are sorted."""
+    low, middle, high = rest[[len(rest) // 4, len(rest) // 2, 3 * len(rest) // 4]]
+    reach = rest[-1] - middle
+    if reach <= 0 or high <= low:
+        return bool(0 < 100 * np.ptp(rest) < value - middle)
+    # A heavy tail takes long strides, and the rest show how heavy this one is.
+    stride = np.clip(12 * reach / (high - low), 20, 150)
+    return bool(value - middle > stride * reach)
+
+
+def _vanishing(value: float, rest: np.ndarray) -> bool:
+    """Whether a value is next to nothing, beside others that keep well away from zero."""
+    if np.ptp(np.sign(rest)) or rest[-1] > 0:
+        return False
+    return bool(abs(value) < abs(rest[-1]) / 20 and abs(rest[-1]) > abs(rest[len(rest) // 2]) / 4)
+
+
+def _at_one_end(values: np.ndarray, sign: int) -> Iterator[Finding]:
+    ordered = np.sort(sign * values)
+    for count in range(min(_MOST_LONE, len(ordered) - _FEWEST_OTHERS), 0, -1):
+        rest, lone = ordered[:-count], ordered[-count:]
+        # Several zeros are a pile, which has its own rule and cure.
+        if np.count_nonzero(lone == 0) > 1:
+            return
+        if _far_out(lone[0], rest) or all(_vanishing(value, rest) for value in lone):
+            shown = listed(f"{value:.10g}" for value in np.unique(sign * lone) + 0.0)
+            yield Finding(
+                "lone value",
+                f"The record holds {shown}, orders of magnitude from the rest: the nearest is "
+                f"{sign * rest[-1]:g}. One such value can steer the whole fit. Check its units and "
+                f"decimal point, or pass missing=[{shown}] if it is no measurement.",
+            )
+            return
+
+
+def among_extremes(record: Extremes) -> Iterator[Finding]:
+    """A slip of units or of the decimal point, or a code that we do not know, at either end."""
+    for sign in (1, -1):
+        yield from _at_one_end(record.values, sign)
+
+
+def in_series(series: Readings) -> Iterator[Finding]:
+    """The same, among the most extreme of a raw series."""
+    values = series.sign * series.values[~np.isnan(series.values)]
+    if len(values) > 2000:
+        values = np.partition(values, -2000)[-2000:]
+    yield from _at_one_end(series.sign * np.unique(values)[-100:], series.sign)

@@ -1,0 +1,72 @@
+"""Tables that list only the peaks over a threshold, and say when the gauge was watching."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.records.timeline import water_year
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What a file such as the NRFA's .PT says about its peaks."""
+
+    threshold: float
+    years_observed: float
+    periods: list[tuple[str, str]]  # the first and last day of each stretch without a gap
+    intact: bool  # whether the peaks are still those that were read
+
+    def check(self, threshold: float | None, minima: bool, years_stated: bool) -> None:
+        """Refuse to go where the list says nothing, or to trust it once its rows have changed."""
+        if not self.intact:
+            if threshold is None or not years_stated:
+                raise ValueError(
+                    "The peaks have changed since their file was read, so its threshold and "
+                    "years may no longer hold. State both threshold= and years_observed=."
+                )
+        elif minima or (threshold is not None and threshold < self.threshold):
+            raise ValueError(
+                f"The table lists only the peaks over {self.threshold:g}, so it has no minima, "
+                "and the threshold cannot be lower than that."
+            )
+
+    def exposure(
+        self, peaks: pd.Series | pd.Index, start_month: int
+    ) -> tuple[np.ndarray, pd.Series]:
+        """Return the year of each peak, and each year's share of the observed time."""
+
+        def years(days: pd.DatetimeIndex) -> pd.Series:
+            return water_year(pd.Series(days.year), pd.Series(days.month), start_month).astype(int)
+
+        # The day of a peak was watched, even if the file puts it in a gap.
+        days = watched = pd.DatetimeIndex(peaks).tz_localize(None).normalize()
+        for first, last in self.periods:
+            watched = watched.append(pd.date_range(first, last))
+        shares = years(watched.unique()).value_counts(normalize=True).sort_index()
+        return years(days).to_numpy(), shares
+
+
+def lists_peaks(data: Any) -> bool:
+    """Whether the data come from a file of peaks over a threshold."""
+    return {"threshold", "years_observed"} <= set(getattr(data, "attrs", ()))
+
+
+def listing_of(data: Any, values: pd.Series) -> Listing | None:
+    """Return what the file says of one column of the data, if it is the file's column of peaks."""
+    if not lists_peaks(data) or data.attrs.get("value_column", values.name) != values.name:
+        return None
+    attrs = data.attrs
+    # pandas hands attrs on to a selection of rows, and to values in other units.
+    intact = "peak_sum" not in attrs or bool(np.isclose(values.sum(), attrs["peak_sum"]))
+    periods = attrs.get("observed_periods", []) if intact else []
+    return Listing(attrs["threshold"], attrs["years_observed"], periods, intact)
+
+
+def not_maxima(data: Any) -> str:
+    """Say why a list of peaks has no block maxima."""
+    return (
+        f"The table lists only the peaks over {data.attrs['threshold']:g}, so some years have "
+        'several and others none, and it holds no block maxima. Fit it with family="gpd" or "pp".'
+    )
