@@ -177,7 +177,8 @@ def by_month(months, keys="Year", rows=((1990,), (1991,), (1992,))):
 def test_a_column_for_each_month():
     months = list(pd.date_range("2000", periods=12, freq="MS").strftime("%b"))
     table = read("Rain in mm\n" + by_month([*months, "Annual"]))
-    maxima = block_maxima(table)
+    with pytest.warns(DataWarning, match="running total"):  # the made-up values count up
+        maxima = block_maxima(table)
     assert (maxima.table["value"].tolist(), maxima.units) == ([11, 111, 211], "mm")
     assert choose_series(table, "Feb").to_dict() == {1990: 1, 1991: 101, 1992: 201}
     with pytest.warns(DataWarning, match="'Oct' into the next year"):
