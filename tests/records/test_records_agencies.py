@@ -182,10 +182,11 @@ def test_ghcn_presumed_zeros_totals_and_other_tenths():
     assert table["PRCP"][31:].isna().all()
     assert table[["MDPR", "DAPR", "WSF2"]].max().tolist() == [250, 2, 21.5]
     assert table.attrs["units"] == {"PRCP": "mm", "MDPR": "mm", "WSF2": "m/s"}
-    with pytest.warns(DataWarning, match="running total"):  # the made-up values count up
-        with pytest.warns(DataWarning, match="Left out|lower bound of 1 extreme: 125") as caught:
+    # The made-up values count up, as a running total does.
+    expected = "Left out|lower bound of 1 extreme: 125|running total"
+    with pytest.warns(DataWarning, match=expected) as caught:
         assert block_maxima(table, "month").table["value"].tolist() == [125]
-    assert len(caught) == 2
+    assert len(caught) == 3
 
 
 def test_ghcn_csv_presumed_zeros_and_totals():
