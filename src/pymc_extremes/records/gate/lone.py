@@ -18,7 +18,7 @@ def _far_out(value: float, rest: np.ndarray) -> bool:
     if reach <= 0 or high <= low:
         return bool(0 < 100 * np.ptp(rest) < value - middle)
     # A heavy tail takes long strides, and the rest show how heavy this one is.
-    stride = np.clip(12 * reach / (high - low), 20, 150)
+    stride = np.clip(8 * reach / (high - low), 15, 100)
     return bool(value - middle > stride * reach)
 
 
