@@ -46,8 +46,9 @@ def test_a_sum_of_flows_is_no_flow():
         with pytest.warns(DataWarning, match='7-day total.*statistic="mean"'):
             total = pe.block_maxima(noise(), minima=True, duration="7D", units=units)
         assert total.units == (units and f"{units} × 1 day")
-    mean = pe.block_maxima(noise(), minima=True, duration="7D", units="m3/s", statistic="mean")
-    assert "7-day mean of rain (m3/s)" in repr(mean)
+    flow = noise().rename("Flow (m3/s)")
+    mean = pe.block_maxima(flow, minima=True, duration="7D", units="m3/s", statistic="mean")
+    assert "7-day mean of Flow (m3/s) in" in repr(mean)
     assert_allclose(7 * mean.table["value"], total.table["value"])
 
 

@@ -1,14 +1,21 @@
 """What extraction returns: the extremes, with all that a fit needs to know about them."""
 
+import re
 from dataclasses import dataclass, field
 
 import pandas as pd
 
+from pymc_extremes.records.units import as_rate
 from pymc_extremes.records.wording import counted, titled
 
 
 def _label(name: str, window: str | None) -> str:
-    return name if window in (None, name) else f"{window} of {name}"
+    if window in (None, name):
+        return name
+    # A unit in the series' name, as in "Flow (m3/s)", need not be that of its total.
+    if (unit := re.search(r"\s*[(\[](.+)[)\]]$", name)) and as_rate(unit[1]):
+        name = name[: unit.start()]
+    return f"{window} of {name}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
