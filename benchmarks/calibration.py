@@ -35,6 +35,11 @@ def cases():
             family: {"family": family, "priors": anchored}
             for family in ("bgev", "ggev", "egev", "tgev")
         },
+        "pearson3": {"family": "pearson3", "priors": plain},
+        "lp3": {
+            "family": "lp3",
+            "priors": {"mu": pm.Normal.dist(3, 0.3), "sigma": pm.LogNormal.dist(-1, 0.3)},
+        },
         "gpd": {
             "family": "gpd",
             "priors": {"sigma": scale, "rate": pm.LogNormal.dist(0.7, 0.3)},
@@ -57,7 +62,7 @@ def simulate(model, count, rng):
         *pm.draw(variables, 2 * count, random_seed=rng, mode="FAST_COMPILE"), strict=True
     ):
         truth = dict(zip(names, values, strict=True))
-        data = {"observed_values": truth["y"]}
+        data = {"observed_values": truth[model.observed_RVs[0].name]}
         if "peak_count" in truth:
             # The number of peaks is itself random, so their sizes are drawn to match.
             scale = truth["sigma"] + truth["xi"] * (80 - truth.get("mu", 80))

@@ -4,6 +4,7 @@ import berlin_dahlem
 import bgev_tutorial
 import extended_gev_comparison as comparison
 import extended_gev_simulation as simulation
+import flood_studies
 import fremantle
 import numpy as np
 import pandas as pd
@@ -101,6 +102,12 @@ def test_fremantle_gives_the_fit_of_ismev():
     )
     assert_finite_start(model)
     assert_near_maximum(fitted(model), reference)
+
+
+def test_the_kamp_with_history_and_a_prior_on_a_level_gives_bestfits_limits():
+    model = flood_studies.build_kamp(validation("kamp_zwettl.csv"), 7)
+    limits = model.fit(random_seed=1).return_level_table(100, prob=0.9)[["lower", "upper"]]
+    np.testing.assert_allclose(limits.iloc[0], flood_studies.BESTFIT[7], rtol=0.03)
 
 
 def test_regional_model_holds_an_ungauged_station():

@@ -57,8 +57,8 @@ def test_a_saved_fit_keeps_its_logarithm_floor_and_low_outliers(orestimba, tmp_p
 def test_the_moose_river_agrees_with_bestfit_and_ranks_beside_a_gev():
     priors = {"skew": pm.Uniform.dist(-2, 2)}
     lp3 = pe.fit(MOOSE, family="lp3", priors=priors, random_seed=1, draws=4000)
-    table = lp3.return_level_table(100, prob=0.9)[["mean", "lower", "upper"]]
-    np.testing.assert_allclose(table.iloc[0], [5231.9, 4248.9, 6902.7], rtol=0.03)
+    table = lp3.return_level_table(100, prob=0.9)[["predictive", "lower", "upper"]]
+    np.testing.assert_allclose(table.iloc[0], [5371.7, 4248.9, 6902.7], rtol=0.02)
     # Without the Jacobian the two would differ by more than 500.
     ranks = pe.compare({"lp3": lp3, "gev": pe.fit(MOOSE, random_seed=1)})
     assert ranks["elpd_diff"].abs().max() < 2
@@ -121,6 +121,15 @@ def test_low_flows_stop_at_the_floor(family):
 def test_refusals(data, options, message):
     with pytest.raises(ValueError, match=message):
         pe.Model(data, **options)
+
+
+def test_dry_years_that_do_not_continue_the_wet_ones_get_a_warning():
+    y = stats.genextreme.ppf((np.arange(60) + 0.5) / 60, -0.15, 300, 150)
+    assert "15 censored" in repr(pe.Model(np.maximum(y - y[14], 0), floor=0))
+    y[::4] = 0
+    for family in ("gev", "lp3"):
+        with pytest.warns(pe.DataWarning, match='stand apart.*low_outliers="mgbt"'):
+            pe.Model(y, family=family, floor=0)
 
 
 def test_history_over_gauged_years_with_intervals_on_either_side():

@@ -6,6 +6,7 @@ methods on the scale of y.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -161,10 +162,10 @@ class Family(ABC):
 
     def logprob_between(self, lower: Array, upper: Array, *parameters: Array) -> Array:
         """log(F(upper) - F(lower)), from the tail in which the difference does not cancel."""
-        below = self.logcdf(lower, *parameters)
+        below, up_to = _at_both(self.logcdf, lower, upper, parameters)
+        beyond, above = _at_both(self.logsf, lower, upper, parameters)
         high = below > -0.7
-        whole = m.where(high, self.logsf(lower, *parameters), self.logcdf(upper, *parameters))
-        excess = m.where(high, self.logsf(upper, *parameters), below)
+        whole, excess = m.where(high, beyond, up_to), m.where(high, above, below)
         possible, bounded = whole > excess, (whole > excess) & (excess > -np.inf)
         share = m.where(bounded, m.log1mexp(m.guard(bounded, excess - whole, -1.0)), 0.0)
         return m.where(possible, whole + share, -np.inf)
@@ -223,6 +224,16 @@ class Family(ABC):
         """Return q and spread."""
         centre, width = self.anchors(xi, *shapes, **probabilities)
         return mu + sigma * centre, sigma * width
+
+
+def _at_both(
+    tail: Callable[..., Array], lower: Array, upper: Array, parameters: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    """A function at two bounds. For tensors it is one call, which halves the graph."""
+    if not m.is_symbolic(lower, upper, *parameters):
+        return tail(lower, *parameters), tail(upper, *parameters)
+    both = tail(m.stack(lower, upper), *(m.as_array(value)[..., None] for value in parameters))
+    return both[..., 0], both[..., 1]
 
 
 def _beyond(y: Array, mu: Array, below: float, above: float) -> Array:

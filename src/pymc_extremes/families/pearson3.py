@@ -149,7 +149,7 @@ class Pearson3Family(Family):
     shape_is_odd = True
     bounded_tails = (-2.0, 2.0)
     regular_tails = (-np.sqrt(2), np.sqrt(2))
-    tail_prior = "TruncatedNormal", dict(mu=0, sigma=1, lower=-2, upper=2)
+    tail_prior = "Uniform", dict(lower=-2, upper=2)  # chosen by benchmarks/floods.py
 
     def wall_xi(self, shape: Array) -> Array:
         return shape / 2

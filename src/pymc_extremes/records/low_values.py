@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from pymc_extremes.records.gate import Finding, Gate
 from pymc_extremes.records.low_outliers import low_outliers
@@ -10,6 +11,8 @@ from pymc_extremes.records.observations import Observations
 from pymc_extremes.records.request import Request
 
 _FEWEST_LEFT = 5
+# The gap above a floor is set beside this many spacings, once so many values lie at the floor.
+_SPACINGS, _FEWEST_DRY, _ALARM = 10, 3, 0.01
 
 
 def _user_bounds(record: Observations) -> np.ndarray:
@@ -46,6 +49,22 @@ def with_floor(record: Observations, floor: float) -> Observations:
     return replace(record, lower=lower, upper=upper, floor=floor)
 
 
+def _dry_years_stand_apart(record: Observations) -> bool:
+    """Whether the maxima at the floor are no continuation of those above it.
+
+    No logarithm runs down to zero. Otherwise, under a smooth law, the gap above the floor is one
+    more exponential spacing, and its ratio to the next ones follows an F distribution.
+    """
+    wet = np.sort(record.lower[record.exact])
+    if np.sum(record.upper == record.floor) < _FEWEST_DRY or len(wet) <= _SPACINGS:
+        return False
+    if record.least_positive is not None:
+        return True
+    floor, lowest, later = record.scale.forward([record.floor, wet[0], wet[_SPACINGS]])
+    limit = special.fdtri(2, 2 * _SPACINGS, 1 - _ALARM)
+    return lowest - floor > limit * (later - lowest) / _SPACINGS
+
+
 def censor_low_values(
     record: Observations, request: Request, gauged: int, gate: Gate
 ) -> Observations:
@@ -75,6 +94,12 @@ def censor_low_values(
             "longer record, or censor fewer."
         )
         gate.findings.append(Finding("too few values", message, fatal=True))
+    elif request.low_outliers is None and record.sign > 0 and _dry_years_stand_apart(record):
+        message = (
+            "The years at the floor stand apart from the others, so a law that has to reach both "
+            'is likely to misjudge the high levels. Pass low_outliers="mgbt" as well.'
+        )
+        gate.findings.append(Finding("dry years stand apart", message))
     return record
 
 
