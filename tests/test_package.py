@@ -20,7 +20,18 @@ LAYERS = [
     *("messages", "internals", "numerics", "display", "datasets", "response"),
     *("ops", "engine", "families"),
     *("distributions", "records", "schemes", "model", "inference", "posterior", "levels"),
-    *("storage", "handwritten", "idata", "checks", "plots", "estimation", "sites", "api", "cli"),
+    *(
+        "storage",
+        "dependence",
+        "handwritten",
+        "idata",
+        "checks",
+        "plots",
+        "estimation",
+        "sites",
+        "api",
+        "cli",
+    ),
     *("__main__", "__init__"),
 ]
 

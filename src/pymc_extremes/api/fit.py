@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_extremes.api.idf import Durations
 from pymc_extremes.api.plotting import Plotting
 from pymc_extremes.checks import comparison, predictive
 from pymc_extremes.display import html_report
@@ -28,7 +29,7 @@ _AUTOMATIC_VALUES = 5_000_000  # draws times observations, up to which groups ar
 _PRIOR_DRAWS = 1000
 
 
-class Fit(Plotting):
+class Fit(Plotting, Durations):
     """A fitted extreme-value model.
 
     Made by `fit`, `Model.fit`, `Fit.from_pymc` or `load`. Periods are in years, and levels are in
@@ -51,6 +52,7 @@ class Fit(Plotting):
         rate: float | str | None = None,
         minima: bool = False,
         units: str | None = None,
+        cluster: Any = None,
     ) -> "Fit":
         """Make a fit from a PyMC model of your own, whatever its variables are called.
 
@@ -72,6 +74,9 @@ class Fit(Plotting):
         minima : bool
             The model observes the negatives of minima; report levels with the sign restored.
         units : str, optional
+        cluster : str or array_like, optional
+            A dimension, a `pm.Data` variable, or a label for each observation. Those that share a
+            label may depend on each other, and every interval allows for that.
 
         Warns
         -----
@@ -86,6 +91,7 @@ class Fit(Plotting):
             rate=rate,
             minima=minima,
             units=units,
+            cluster=cluster,
         )
         return cls(origin, draws)
 

@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from pymc_extremes.api.fit import Fit
+from pymc_extremes.dependence.draws import allow_for_clusters, check_size
 from pymc_extremes.estimation.mle import MLE, Profile
-from pymc_extremes.inference.keywords import check_keywords
+from pymc_extremes.inference.keywords import check_keywords, check_options
 from pymc_extremes.inference.sampling import sample
 from pymc_extremes.model.build import assemble
 from pymc_extremes.model.formula import split
@@ -70,6 +71,12 @@ class Model:
         For tables and plots; by default, those that came with the data.
     missing : number or list of numbers, optional
         Codes that mean "no value". An empty list says that numbers such as -999 are data.
+    multiplicative : bool
+        The terms of `formula` multiply location and scale together, so that every level changes
+        by the same factor. It allows the term ``duration(hours)``.
+    cluster : str, optional
+        A column such as ``"year"``. Rows that share its value may depend on each other, as
+        stations do that share storms, and every interval allows for that.
 
     Attributes
     ----------
@@ -107,11 +114,13 @@ class Model:
         r: int | None = None,
         units: str | None = None,
         missing: Missing = None,
+        multiplicative: bool = False,
+        cluster: str | None = None,
     ) -> None:
         response, location = split(formula)
         settings = {"p_q": p_q, "p_spread": p_spread, "p_a": p_a, "p_b": p_b, "blend": blend}
         formulas = {"location": f"~ {location}", "scale": scale, "shape": shape}
-        spec = specify(family, formulas, priors, parametrisation, **settings)
+        spec = specify(family, formulas, priors, parametrisation, multiplicative, **settings)
         request = Request(
             family=family,
             response=response,
@@ -128,6 +137,7 @@ class Model:
             years_observed=years_observed,
             r=r,
             missing=missing,
+            cluster=cluster,
         )
         self._built = assemble(data, spec, request, priors)
         self._structure = self._built.structure
@@ -158,6 +168,9 @@ class Model:
                 f"A Fit needs the whole trace. For {name}=, use pe.sample(model=model.pymc)."
             )
         seed = as_seed(random_seed)
+        if self._structure.observations.cluster is not None:
+            check_options(sampler, draws, chains)
+            check_size(self.pymc, draws * chains)
         idata = sample(
             draws,
             chains=chains,
@@ -167,7 +180,7 @@ class Model:
             model=self.pymc,
             **kwargs,
         )
-        return Fit(Origin.of_model(self._built, idata, seed), idata)
+        return Fit(allow_for_clusters(Origin.of_model(self._built, idata, seed), idata), idata)
 
     def mle(self) -> MLE:
         """Maximise the same likelihood. Fixed values stay fixed; priors play no part.

@@ -1,6 +1,7 @@
 """`MLE`: the maximum-likelihood estimate of a `Model`, and its profiles."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ import pymc as pm
 from scipy import special
 
 from pymc_extremes.display import html_report
-from pymc_extremes.inference.maximum import Likelihood, sensitivity
+from pymc_extremes.inference.maximum import Likelihood, Maximum, sensitivity
 from pymc_extremes.levels.results import level_draws
 from pymc_extremes.messages import ConvergenceWarning, unknown, warn
 from pymc_extremes.model.build import Built, build
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.numerics import check_prob
 from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.posterior.predictive import log_likelihood
 from pymc_extremes.schemes.annual import as_periods
 
 
@@ -48,7 +50,7 @@ def _estimated(structure: Structure) -> list[str]:
     names = []
     for role, predictor in structure.predictors.items():
         plain = structure.family.shape_name if role == "shape" else predictor.name
-        names += predictor.coefficients or [plain]
+        names += predictor.coefficients or ([] if role == "factor" else [plain])
     return names + ([structure.family.extra.name] if structure.family.extra else [])
 
 
@@ -73,6 +75,7 @@ class MLE:
             raise ValueError("Every parameter is fixed, so there is nothing to estimate.")
         self._likelihood = Likelihood(self._built.pymc)
         self._top = top = self._likelihood.maximise()
+        self._spread = top if structure.observations.cluster is None else self._sandwich()
         names = _estimated(structure)
 
         def estimates(x: np.ndarray) -> np.ndarray:
@@ -81,7 +84,7 @@ class MLE:
 
         # At the edge of a parameter's range its error is undefined, and `problems` says so.
         with np.errstate(invalid="ignore"):
-            axes = sensitivity(estimates, top)
+            axes = sensitivity(estimates, self._spread)
             covariance = axes.T @ axes
         self.params = pd.Series(estimates(top.x[None])[0], names, name="estimate")
         self.cov = pd.DataFrame(covariance, names, names)
@@ -98,6 +101,15 @@ class MLE:
                 "whose prior keeps the answer sound.",
                 ConvergenceWarning,
             )
+
+    def _sandwich(self) -> Maximum:
+        """The maximum with Chandler and Bate's covariance, from the scores of whole clusters."""
+        top, record = self._top, self._structure.observations
+        with np.errstate(invalid="ignore"):
+            scores = sensitivity(lambda x: log_likelihood(self._posterior(x)), top)
+        summed = pd.DataFrame(scores.T).groupby(record.clusters()[0]).sum(skipna=False)
+        # Along these axes the Hessian is the identity.
+        return replace(top, root=top.root @ np.linalg.qr(summed.to_numpy(), mode="r").T)
 
     def _values(self, x: np.ndarray) -> dict[str, np.ndarray]:
         fixed = {name: np.full(len(x), value) for name, value in self._built.fixed.items()}
@@ -118,6 +130,8 @@ class MLE:
         if tails.max() > most:
             problems.append(f"{family.tail_name} is {tails.max():.2f}, above {most:.3g}, {beyond}")
         edges = {family.shape_name: family.shape_range}
+        if self._structure.factor:
+            edges |= {"eta": (0.0, 1.0), "theta": (0.0, np.inf)}
         if family.extra:
             edges[family.extra.name] = family.extra.bounds
         for name, bounds in edges.items():
@@ -179,12 +193,22 @@ class MLE:
                 raise ValueError("Profile one level at a time: one period, and one row as newdata.")
             return levels[:, 0, 0]
 
-        drop = special.chdtri(1, 1 - prob) / 2
+        # With clusters the profile is flattened by as much as the quantity's variance has grown.
+        plain, adjusted = (
+            np.sum(sensitivity(quantity, at) ** 2) for at in (self._top, self._spread)
+        )
+        drop = special.chdtri(1, 1 - prob) / 2 * (adjusted / plain if plain else 1)
         return self._likelihood.profile_interval(self._top, quantity, drop)
 
     def _heading(self) -> list[str]:
+        lines, record = self._structure.describe(), self._structure.observations
+        if record.cluster is not None:
+            lines.append(
+                "Standard errors and profile intervals allow for dependence within "
+                f"{len(record.clusters()[1])} clusters of {record.cluster_name}. AIC does not."
+            )
         return [
-            *self._structure.describe(),
+            *lines,
             f"Maximum likelihood: nll {self.nll:.6g}, AIC {self.aic:.6g}, BIC {self.bic:.6g}",
             *(f"NOT TO BE TRUSTED: {problem}." for problem in self.problems),
             self._structure.family.shape_note,

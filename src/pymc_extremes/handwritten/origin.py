@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 import pymc as pm
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy import special
 
+from pymc_extremes.dependence.draws import allow_for_clusters
 from pymc_extremes.engine.program import evaluate
 from pymc_extremes.families import Family
 from pymc_extremes.families.mixture import Mixture, just_below, point_mass
@@ -18,11 +20,12 @@ from pymc_extremes.handwritten.source import GraphSource
 from pymc_extremes.handwritten.subject import Subject, choose_subject
 from pymc_extremes.inference.trace import health_of
 from pymc_extremes.internals import MixtureRV
-from pymc_extremes.messages import ConvergenceWarning, ModelWarning, warn
+from pymc_extremes.messages import ConvergenceWarning, ModelWarning, unknown, warn
 from pymc_extremes.posterior.draws import Posterior, flatten
 from pymc_extremes.posterior.groups import Layout
+from pymc_extremes.records.clusters import with_clusters
 from pymc_extremes.records.observations import Observations
-from pymc_extremes.storage.origin import Origin
+from pymc_extremes.storage.origin import UNADJUSTED, Origin, unadjusted
 
 _TOLERABLE_SHARE = 0.02
 
@@ -108,6 +111,27 @@ def _warn_of_foreign_draws(posterior: Posterior) -> None:
             return
 
 
+def _clustered(
+    model: pm.Model, record: Observations, cluster: str | ArrayLike, shape: tuple[int, ...]
+) -> Observations:
+    """Label the values by a dimension, a `pm.Data` variable or an array."""
+    if record.latent:
+        raise ValueError("cluster= needs observed values. Model a latent law's dependence itself.")
+    name, labels = "cluster", cluster
+    if isinstance(cluster, str):
+        known = {data.name: data.get_value() for data in model.data_vars}
+        known |= {str(k): column.to_numpy() for k, column in record.frame.items()}
+        if cluster not in known:
+            raise ValueError(f"{unknown('cluster', cluster, known)} Or pass each row's label.")
+        name, labels = cluster, known[cluster]
+    if np.shape(labels) not in (shape, (len(record.frame),)):
+        raise ValueError(
+            f"cluster= needs a label for each of the {len(record.frame)} rows, but {name} has "
+            f"shape {np.shape(labels)}."
+        )
+    return with_clusters(record, name, np.ravel(labels)[record.rows_of(slice(None))])
+
+
 def read_model(
     model: pm.Model,
     idata: xr.DataTree,
@@ -117,11 +141,14 @@ def read_model(
     rate: float | str | None,
     minima: bool,
     units: str | None,
+    cluster: str | ArrayLike | None,
 ) -> tuple[Origin, xr.DataTree]:
     """Return the fit's origin, and a copy of the draws; the arguments are `Fit.from_pymc`'s."""
     if "posterior" not in getattr(idata, "children", ()):
         raise ValueError("idata has no posterior group. Pass what pm.sample or pe.sample returned.")
-    model, idata = as_sampled(model, idata), idata.copy()
+    if UNADJUSTED in idata.children and cluster is None:
+        raise ValueError("These draws were adjusted for clusters. Pass the same cluster= again.")
+    model, idata = as_sampled(model, idata), unadjusted(idata).copy()
     subject = choose_subject(model, var_name)
     _check_frequency(subject, blocks_per_year, rate)
     draws = flatten(idata["posterior"], {})
@@ -165,4 +192,6 @@ def read_model(
     if not subject.latent:
         _warn_of_foreign_draws(posterior)
     health_of(idata, free or origin.reported).warn_if_poor()
-    return replace(origin, observations=observations), idata
+    if cluster is not None:
+        observations = _clustered(model, observations, cluster, graph.shape)
+    return allow_for_clusters(replace(origin, observations=observations), idata), idata

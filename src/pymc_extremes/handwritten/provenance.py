@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from pymc_extremes.handwritten.isolated import Draws, Isolated
+from pymc_extremes.handwritten.isolated import Draws
 from pymc_extremes.handwritten.snapshot import changed_since_sampling
 from pymc_extremes.inference.target import Target
 
@@ -26,18 +26,6 @@ def _were_rewritten(idata: xr.DataTree) -> bool:
     return predicted is not None and any(time >= predicted for time in data)
 
 
-def _unbounded(model: pm.Model, draws: Draws) -> np.ndarray:
-    """Draws as rows of PyMC's unconstrained values."""
-    tensors = [
-        rv
-        if (transform := model.rvs_to_transforms[rv]) is None
-        else transform.forward(rv, *rv.owner.inputs)
-        for rv in model.free_RVs
-    ]
-    graph = Isolated(model, tensors, draws)
-    return np.hstack([v.reshape(len(v), -1) for v in graph.evaluate(graph.outputs, draws)])
-
-
 def refuse_replaced_data(model: pm.Model, idata: xr.DataTree, draws: Draws) -> None:
     """Refuse data that were written into idata later, if the draws are not their posterior."""
     testable = all(
@@ -46,8 +34,8 @@ def refuse_replaced_data(model: pm.Model, idata: xr.DataTree, draws: Draws) -> N
     )
     if not (model.data_vars and testable and _were_rewritten(idata)):
         return
-    x = _unbounded(model, {k: v[:: max(1, len(v) // _DRAWS)] for k, v in draws.items()})
     target = Target(model, clip=False)
+    x = target.coordinates({k: v[:: max(1, len(v) // _DRAWS)] for k, v in draws.items()})
     logp = target.density().logp
     # Shared parameters feel every row, so they come first.
     sizes = [int(np.prod(shape)) for shape in target.shapes]

@@ -14,7 +14,7 @@ from pymc_extremes.model.level_priors import other_potentials
 from pymc_extremes.ops.math import Array
 from pymc_extremes.posterior import groups
 from pymc_extremes.posterior.draws import Posterior
-from pymc_extremes.storage.origin import Origin
+from pymc_extremes.storage.origin import Origin, unadjusted
 
 _PREDICTIVE = ("posterior_predictive", "prior_predictive")
 
@@ -47,7 +47,7 @@ class Tree:
 
     @property
     def _model(self) -> ModelAtDraws:
-        return ModelAtDraws(self.origin.pymc, self.idata)
+        return ModelAtDraws(self.origin.pymc, unadjusted(self.idata))
 
     @property
     def has_data(self) -> bool:
@@ -148,7 +148,10 @@ class Tree:
         if model is None:
             lost = ["the PyMC model, which is not saved with a fit"]
         else:
-            priors, at_draws = top_level(model, self.origin.priors), ModelAtDraws(model, self.idata)
+            priors, at_draws = (
+                top_level(model, self.origin.priors),
+                ModelAtDraws(model, unadjusted(self.idata)),
+            )
             lost = [f"draws of {name}" for name in at_draws.lost(priors)]
         if lost and asked:
             raise ValueError(f"The log-prior needs {', '.join(lost)}. Fit again to get it.")

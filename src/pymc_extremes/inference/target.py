@@ -186,6 +186,16 @@ class Target:
         names = [variable.name for variable in self.model.unobserved_RVs]
         return self._by_name(names, self._variables_program.bind(data), x)
 
+    def coordinates(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The points that give some draws of the free variables, for a target without a clip."""
+        rvs = self.model.free_RVs
+        forward = [
+            rv if (how := self._transforms[rv]) is None else how.forward(rv, *rv.owner.inputs)
+            for rv in rvs
+        ]
+        values = Program(rvs, forward, batched=True).bind()(*(draws[rv.name] for rv in rvs))
+        return np.hstack([value.reshape(len(value), -1) for value in values])
+
     def transformed(self, x: np.ndarray) -> dict[str, Any]:
         """The variables that PyMC itself would transform, under its names such as sigma_log__."""
         graphs = {

@@ -15,8 +15,8 @@ from pymc_extremes.model.data import model_data, variable_name
 from pymc_extremes.model.level_priors import add_level_priors
 from pymc_extremes.model.priors import ANY, POSITIVE, PriorBook
 from pymc_extremes.model.spec import Spec, with_logarithm
-from pymc_extremes.model.structure import Predictor, Structure
-from pymc_extremes.model.terms import TermBuilder
+from pymc_extremes.model.structure import Structure
+from pymc_extremes.model.terms import FactorBuilder, TermBuilder
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records.request import Request
 from pymc_extremes.schemes import look_up
@@ -43,7 +43,9 @@ class _Builder:
         self.structure, self.book, self.family = structure, book, structure.family
         self.reported: list[str] = []
         designs = {k: p.design.centred() for k, p in structure.predictors.items() if p.slopes}
-        values = model_data(structure.scheme, structure.observations, designs)
+        rough = structure.factor.rough() if structure.factor else None
+        values = model_data(structure.scheme, structure.observations, designs, rough)
+        self.at_origin: Array = None  # the factor there, if there is one
         self.data = {
             name: pm.Data(name, value, shape=(None, value.shape[1]))
             if name.endswith("_design")
@@ -54,16 +56,22 @@ class _Builder:
     def _derived(self, name: str, value: Array) -> Array:
         return pm.Deterministic(name, pt.as_tensor(value))
 
+    def _moved(self, role: str, value: Array, power: int) -> Array:
+        """A value taken from the centre of the data to the factor's origin, or back."""
+        if self.at_origin is None:
+            return value
+        return self.structure.multiplied(role, value, self.at_origin**power)
+
     def _centre(
-        self, predictor: Predictor, at_mean: Array, default: Array, bounds: Any, keys: list[str]
+        self, role: str, at_mean: Array, default: Array, bounds: Any, keys: list[str]
     ) -> Array:
         """The parameter at the mean covariates, from its own prior or from its intercept's."""
+        predictor = self.structure.predictors[role]
         key = self.book.one_of(*keys, *predictor.coefficients[:1])
         if key != predictor.intercept:
             return self.book.make(predictor.name, default, bounds, key)
-        return self._derived(
-            predictor.name, predictor.from_link(self.book.make(key, None) + at_mean)
-        )
+        value = predictor.from_link(self.book.make(key, None) + at_mean)
+        return self._derived(predictor.name, self._moved(role, value, -1))
 
     def _extra(self) -> Array:
         extra = self.family.extra
@@ -77,7 +85,7 @@ class _Builder:
         self, at_mean: dict[str, Array], xi: Array, shapes: list[Array]
     ) -> dict[str, Array]:
         structure, family, sign = self.structure, self.family, self.structure.observations.sign
-        predictors = {k: p for k, p in structure.predictors.items() if k != "shape"}
+        predictors = {k: p for k, p in structure.predictors.items() if k in ("location", "scale")}
         own = [name for p in predictors.values() for name in [p.name, *p.coefficients[:1]]]
         # Moving the extra parameter moves mu and sigma a long way, but q and spread hardly at all.
         has_both = family.extra is not None and not structure.spec.quantiles
@@ -94,7 +102,7 @@ class _Builder:
         defaults = {"location": (location, ANY), "scale": (scale, POSITIVE)}
         if not anchored:
             return {
-                k: self._centre(p, at_mean[k], *defaults[k], [p.name])
+                k: self._centre(k, at_mean[k], *defaults[k], [p.name])
                 for k, p in predictors.items()
             }
         q = self.book.make("q", *defaults["location"])
@@ -115,22 +123,31 @@ class _Builder:
         terms = {
             role: TermBuilder(p, book, self.data.get(f"{role}_design"), self.data["data_scale"])
             for role, p in predictors.items()
+            if p is not structure.factor
         }
+        if structure.factor:
+            terms["factor"] = factor = FactorBuilder(
+                structure.factor, book, self.data.get("factor_design")
+            )
+            self.at_origin = factor.at_origin
         at_mean = {role: builder.at_mean for role, builder in terms.items()}
         extra = self._extra()
         shapes = structure.shapes(extra)
         keys = list(dict.fromkeys([shape.name, family.shape_name, family.tail_name]))
         kind, arguments = family.tail_prior
         default = (PCTail if kind == "PCTail" else getattr(pm, kind)).dist(**arguments)
-        tail = self._centre(shape, at_mean["shape"], default, family.shape_range, keys)
+        tail = self._centre("shape", at_mean["shape"], default, family.shape_range, keys)
         xi = structure.xi(tail, shapes)
         centres = {**self._location_and_scale(at_mean, xi, shapes), "shape": tail}
 
         model, names = pm.modelcontext(None), []
         for role, predictor in predictors.items():
-            if predictor.slopes and predictor.intercept not in model.named_vars:
-                self._derived(predictor.intercept, predictor.to_link(centres[role]) - at_mean[role])
-            names += [predictor.name, *predictor.coefficients]
+            name = predictor.intercept
+            if name in predictor.coefficients and name not in model.named_vars:
+                linked = predictor.to_link(self._moved(role, centres[role], 1))
+                self._derived(name, linked - at_mean[role])
+            names += [predictor.name] if role in centres else []
+            names += predictor.coefficients
             names += [name for latent in predictor.latents for name in latent.hyperparameters]
         if family.tail_name != family.shape_name:
             other = {
@@ -143,7 +160,7 @@ class _Builder:
         defaults = structure.scheme.own_priors(self.data)
         own = {name: book.make(name, prior, POSITIVE) for name, prior in defaults.items()}
 
-        values = {role: terms[role].value(centre, structure) for role, centre in centres.items()}
+        values = {k: term.value(centres.get(k, 1.0), structure) for k, term in terms.items()}
         law = Law(family, tuple(map(pt.as_tensor, structure.law(values, extra))))
         levels = add_level_priors(structure, book, law, own.get("rate"))
         book.refuse_unused()

@@ -1,6 +1,7 @@
 """The numbers that a model takes from its record: the values, and the scales of its priors."""
 
 from collections.abc import Container, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,21 @@ def residuals(y: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 
 def model_data(
-    scheme: Scheme, observations: Observations, designs: Mapping[str, np.ndarray]
+    scheme: Scheme,
+    observations: Observations,
+    designs: Mapping[str, np.ndarray],
+    factor: np.ndarray | None = None,
 ) -> dict[str, Any]:
-    """The value of each `pm.Data` variable; `designs` holds each role's centred matrix."""
+    """The value of each `pm.Data` variable; `designs` holds each role's centred matrix.
+
+    The priors are scaled to the values over `factor`, if that is given.
+    """
+    typical = observations
+    if factor is not None and scheme.has_blocks:
+        values = observations.middle / factor
+        typical = replace(observations, lower=values, upper=values)
     observations = observations.on_law_scale()
-    centre, scale = scheme.centre_and_scale(observations)
+    centre, scale = scheme.centre_and_scale(typical.on_law_scale())
     residual = scale
     if scheme.has_blocks and "location" in designs:
         usable = np.isfinite(observations.middle)

@@ -11,7 +11,7 @@ from typing import Any
 
 from pymc_extremes.messages import unknown
 
-LATENT = ("group", "rw1", "rw2", "ar", "gp")
+LATENT = ("group", "rw1", "rw2", "ar", "gp", "duration")  # terms that stand alone
 _TRANSFORMS = ("C", "I", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly")
 _PLAIN = ("log", "log2", "log10", "exp", "exp2")
 _SMOOTH = ("log1p", "sqrt", "sin", "cos", "tanh")

@@ -4,7 +4,8 @@ import numpy as np
 
 from pymc_extremes.model.data import model_data, residuals
 from pymc_extremes.model.latent.base import cell_means
-from pymc_extremes.model.structure import Predictor, Structure
+from pymc_extremes.model.predictor import Factor, Predictor
+from pymc_extremes.model.structure import Structure
 from pymc_extremes.schemes.base import data_scale
 
 # The Fisher information in one value of a GEV near xi = 0, whose other parameters are unknown.
@@ -33,6 +34,11 @@ def row_information(predictor: Predictor, structure: Structure) -> np.ndarray:
     values, rows = structure.observations.exact.astype(float), len(structure.observations.frame)
     if len(values) != rows:  # the rows are spans of time, which share the peaks
         values = np.full(rows, len(values) / rows)
+    if isinstance(predictor, Factor):
+        data = model_data(structure.scheme, structure.observations, {}, predictor.rough())
+        # How far the location moves, in scales, for each unit of the factor's log.
+        moved = structure.multiplied("location", data["data_centre"], 1.001) - data["data_centre"]
+        return values * (_ON_LOG_SCALE + (1000 * moved / data["data_scale"]) ** 2)
     if predictor.link == "log":
         return values * _ON_LOG_SCALE
     if predictor.link == "logit":

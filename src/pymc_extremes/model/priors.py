@@ -99,6 +99,7 @@ class PriorBook:
         bounds: tuple[float, float] = ANY,
         key: str | None = None,
         for_log: internals.Transform | None = None,
+        may_be_zero: bool = False,
     ) -> Array:
         """Add a parameter to the model in context; `key` is its name in the user's priors.
 
@@ -107,7 +108,8 @@ class PriorBook:
         prior = self.given[key or name] if self.has(key or name) else default
         if isinstance(prior, Real):
             value = float(prior)
-            if not bounds[0] <= value <= bounds[1] or (bounds == POSITIVE and value == 0):
+            degenerate = bounds == POSITIVE and value == 0 and not may_be_zero
+            if degenerate or not bounds[0] <= value <= bounds[1]:
                 raise ValueError(f"{name} is fixed at {value:g}, outside its range {bounds}.")
             self.fixed[name], self.text[name] = value, f"fixed at {value:g}"
             held = pm.Data(name, value)

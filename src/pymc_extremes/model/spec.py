@@ -33,6 +33,7 @@ class Spec:
     settings: dict[str, float]  # p_q, p_spread, and the family's own
     tail: str  # "xi", or the tail index where that differs
     tail_bounds: tuple[float, float]
+    multiplicative: bool = False  # the location's terms multiply location and scale together
 
     @property
     def columns(self) -> list[str]:
@@ -109,6 +110,7 @@ def specify(
     formulas: Mapping[str, str],
     priors: Mapping[str, Any] | None,
     parametrisation: str | None = None,
+    multiplicative: bool = False,
     **settings: float | None,
 ) -> Spec:
     """Check the arguments of `Model` that do not concern the data; `formulas` is by role."""
@@ -120,4 +122,10 @@ def specify(
     quantiles = parametrisation == "quantile" if parametrisation else family.prefers_quantiles
     scheme.check_formulas(sides, quantiles)
     tail, bounds = _tail(family, priors or {}, varies=sides["shape"] != "1")
-    return Spec(spelling, sides, quantiles, _settings(family, quantiles, settings), tail, bounds)
+    if multiplicative and sides["location"] == "1":
+        raise ValueError(
+            "multiplicative=True acts on the terms of the main formula, and it has none. Give it "
+            'one, as in "rain ~ temperature".'
+        )
+    own = _settings(family, quantiles, settings)
+    return Spec(spelling, sides, quantiles, own, tail, bounds, bool(multiplicative))

@@ -1,74 +1,24 @@
 """How the law's parameters follow from coefficients and covariates, for tensors and draws alike."""
 
 import re
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.messages import unknown
-from pymc_extremes.model.design import Design
 from pymc_extremes.model.formula import Terms, parse
-from pymc_extremes.model.latent import make_latent
-from pymc_extremes.model.latent.base import Draws
 from pymc_extremes.model.latent.group import Group
 from pymc_extremes.model.newdata import like_fitted
+from pymc_extremes.model.predictor import Factor, Predictor
 from pymc_extremes.model.spec import ROLES, Spec
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import low_values
 from pymc_extremes.records.observations import Observations
+from pymc_extremes.response import BASES
 from pymc_extremes.schemes import look_up
 
-
-class Predictor:
-    """One parameter: its value at the mean covariates, moved on a link scale by the terms."""
-
-    def __init__(
-        self, name: str, link: str, terms: Terms, frame: pd.DataFrame, bounds: tuple[float, float]
-    ) -> None:
-        self.name, self.link, self.bounds, self.columns = name, link, bounds, terms.columns
-        # A name that is no column would be looked up among Python's own.
-        for missing in (name for name in terms.columns if name not in frame):
-            raise unknown("column", missing, frame.columns)
-        self.prefix = name if link == "identity" else f"{link}_{name}"
-        self.linked_name = name if link == "identity" else f"{link}({name})"
-        self.design = Design(terms.fixed, frame)
-        self.slopes = [f"{self.prefix}_{term}" for term in self.design.names]
-        self.intercept = f"{self.prefix}_Intercept"
-        self.coefficients = [self.intercept, *self.slopes] if self.slopes else []
-        self.latents = [make_latent(call, self.prefix, frame) for call in terms.latent]
-
-    def to_link(self, value: Array) -> Array:
-        if self.link == "logit":
-            return m.log((value - self.bounds[0]) / (self.bounds[1] - value))
-        return m.log(value) if self.link == "log" else value
-
-    def from_link(self, value: Array) -> Array:
-        if self.link == "logit":
-            return self.bounds[0] + (self.bounds[1] - self.bounds[0]) * m.expit(value)
-        return m.exp(value) if self.link == "log" else value
-
-    def shifted(self, centre: Array, offset: Array) -> Array:
-        """The parameter, given the sum of its terms."""
-        # As a product, the scale stays a straight line in its central value, which the sampler
-        # uses.
-        if self.link == "log":
-            return centre * m.exp(offset)
-        return self.from_link(self.to_link(centre) + offset)
-
-    def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Callable[[Any], np.ndarray]:
-        """A function from a selection of the frame's rows to draws of (draw, row)."""
-        centre = draws[self.name][:, None]
-        if not self.columns:
-            return lambda rows: centre
-        matrix = self.design.centred(frame)
-        slopes = np.array([draws[name] for name in self.slopes]).reshape(-1, len(centre)).T
-        effects = [latent.predict(draws, frame, seed) for latent in self.latents]
-        return lambda rows: self.shifted(
-            centre, sum((effect(rows) for effect in effects), slopes @ matrix[rows].T)
-        )
+MULTIPLIED = ("location", "scale")
 
 
 class Structure:
@@ -81,13 +31,21 @@ class Structure:
         # A skew is that of the user's values, whereas a tail index is that of the extreme end.
         self.shape_sign = observations.sign if self.family.shape_is_odd else 1
         names = [*(("q", "spread") if spec.quantiles else self.family.parameters[:2]), spec.tail]
+        terms = {role: parse(spec.formulas[role]) for role in ROLES}
+        self.factor = None
+        if spec.multiplicative:
+            self.factor, terms["location"] = Factor(terms["location"], observations), Terms()
         self.predictors = {
-            role: Predictor(
-                name, link, parse(spec.formulas[role]), observations.frame, spec.tail_bounds
-            )
+            role: Predictor(name, link, terms[role], observations.frame, spec.tail_bounds)
             for role, name, link in zip(ROLES, names, ("identity", "log", "logit"), strict=True)
             if role in self.scheme.roles
         }
+        if self.factor:
+            self.predictors = {"factor": self.factor, **self.predictors}
+            # Where the factor has an origin, location and scale have a value there.
+            for role in MULTIPLIED if self.factor.coefficients else ():
+                predictor = self.predictors[role]
+                predictor.coefficients = [predictor.intercept, *predictor.slopes]
         self.columns = list(dict.fromkeys(c for p in self.predictors.values() for c in p.columns))
         self.latents = [latent for p in self.predictors.values() for latent in p.latents]
         self.probabilities = {key: spec.settings[key] for key in ("p_q", "p_spread")}
@@ -103,8 +61,16 @@ class Structure:
             return tail
         return tail * self.family.xi_per_tail_index(*shapes)
 
+    def multiplied(self, role: str, value: Array, factor: Array) -> Array:
+        """A parameter's value when the response is so many times as large."""
+        if (logarithm := self.observations.logarithm) and role == "location":
+            return value + m.log(factor) / np.log(BASES[logarithm])
+        return value * factor if role in MULTIPLIED and not logarithm else value
+
     def law(self, values: Mapping[str, Array], extra: Array = None) -> tuple[Array, ...]:
         """The law's parameters for maxima, from each role's value in the user's sign."""
+        if self.factor:
+            values = {k: self.multiplied(k, value, values["factor"]) for k, value in values.items()}
         shapes, observations = self.shapes(extra), self.modelled
         xi, scale = self.xi(values["shape"], shapes), values["scale"]
         xi = xi if self.shape_sign > 0 else -xi
@@ -135,7 +101,14 @@ class Structure:
             )
         for role, predictor in self.predictors.items():
             if predictor.columns:
-                lines.append(f"{predictor.linked_name} ~ {self.spec.formulas[role]}")
+                formula = self.spec.formulas.get(role, self.spec.formulas["location"])
+                lines.append(f"{predictor.linked_name} ~ {formula}")
+        if self.factor:
+            lines.append("The factor multiplies location and scale together.")
+        if self.factor and self.factor.duration:
+            lines.append(
+                f"The values are {'depths' if self.factor.duration.depth else 'intensities'}."
+            )
         return lines
 
     def categories(self) -> list[str]:

@@ -8,8 +8,9 @@ from pymc_extremes.model.data import residuals
 from pymc_extremes.model.information import row_information
 from pymc_extremes.model.latent.base import Latent
 from pymc_extremes.model.latent.coordinates import sd_transform
+from pymc_extremes.model.predictor import Factor, Predictor
 from pymc_extremes.model.priors import POSITIVE, PriorBook, pc_sd
-from pymc_extremes.model.structure import Predictor, Structure
+from pymc_extremes.model.structure import Structure
 from pymc_extremes.ops.math import Array
 
 # Default priors by link. The location's are in units of the data's scale, and slopes are per
@@ -26,7 +27,7 @@ class TermBuilder:
         self.predictor, self.book = predictor, book
         self._unit = scale if predictor.link == "identity" else 1.0
         self._parts: list[Array] = []
-        self.at_mean: Array = None  # the slopes' contribution at the mean covariates
+        self.at_mean: Array = 0.0  # the slopes' contribution at the mean covariates
         if predictor.slopes:
             slopes = self._slopes()
             if len(predictor.slopes) <= _MAX_SCALAR_SLOPES:
@@ -87,3 +88,21 @@ class TermBuilder:
         """The parameter at each row."""
         parts = self._with_latents(centre, structure) if self.predictor.latents else self._parts
         return self.predictor.shifted(centre, sum(parts[1:], parts[0])) if parts else centre
+
+
+class FactorBuilder(TermBuilder):
+    """The same for the factor of a multiplicative model, with its duration term."""
+
+    def __init__(self, factor: Factor, book: PriorBook, matrix: Array) -> None:
+        super().__init__(factor, book, matrix, 1.0)
+        log_origin = -self.at_mean if factor.slopes else 0.0
+        if term := factor.duration:
+            own = term.make(book)
+            self._parts.append(term.log_factor(term.fitted, *own))
+            log_origin = log_origin + term.log_factor(1.0, *own)
+        self.at_origin = pt.exp(log_origin)  # where covariates are 0 and the duration is 1
+
+    def _with_latents(self, centre: Array, structure: Structure) -> list[Array]:
+        # Their means are left to location and scale: the two could only trade off, and slowly.
+        parts, model = super()._with_latents(centre, structure), pm.modelcontext(None)
+        return [*parts, *(-model[latent.name].mean() for latent in self.predictor.latents)]

@@ -1,7 +1,7 @@
 """Draws of a law's parameters, at the fitted rows or at new ones."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -138,6 +138,8 @@ class Posterior:
     source: Source
     shape: tuple[int, int]  # chains and draws
     latent: np.ndarray | None = None  # values that were not observed, as (draw, row)
+    # With clusters: the sampler's own draws, which alone are sure to have the data in support.
+    sampled: Source | None = None
 
     @classmethod
     def of(cls, structure: Structure, draws: Mapping[str, np.ndarray]) -> "Posterior":
@@ -162,7 +164,8 @@ class Posterior:
 
     def observed_laws(self) -> Iterator[tuple[slice, Law]]:
         """The law of each observation (of the largest, in a block of several), piece by piece."""
-        rows, observations = self.rows(), self.observations
+        rows = replace(self, source=self.sampled or self.source).rows()
+        observations = self.observations
         for piece in slices(len(observations.lower), self.size):
             yield piece, self.annual(rows.law(self.scheme.rows_of(observations, piece))).single
 

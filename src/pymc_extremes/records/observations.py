@@ -32,6 +32,8 @@ class Observations:
     rows: np.ndarray | None = None  # each value's row of `frame`, if some rows have no value
     year: np.ndarray | None = None  # of each value, where the data say; NaN for some
     latent: bool = False  # the values have draws under `name`, and these are their medians
+    cluster: np.ndarray | None = None  # each value's label; those that share one may depend
+    cluster_name: str | None = None
     low_threshold: float | None = None  # maxima below it count only as being below it
     set_aside: np.ndarray | None = None  # the value of each such row, and NaN for the others
     # These three make the `scale`. The values above stay in the data's units.
@@ -64,6 +66,11 @@ class Observations:
     def log_jacobian(self) -> float:
         """What the log-likelihood in the data's units has beyond that on the law's scale."""
         return float(self.scale.log_slope(self.lower[self.exact]).sum())
+
+    def clusters(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each value's cluster, counted from 0, and the clusters' labels."""
+        labels, codes = np.unique(np.asarray(self.cluster), return_inverse=True)
+        return codes, labels
 
     def rows_of(self, values: slice) -> slice | np.ndarray:
         """The rows of `frame` that some of the values belong to."""

@@ -14,7 +14,7 @@ from pymc_extremes.records.results import BlockMaxima, Peaks
 
 _OF_SOME_SCHEMES = (
     *("bounds", "historical", "threshold", "years_observed", "blocks_per_year", "r"),
-    *("low_outliers", "floor"),
+    *("low_outliers", "floor", "cluster"),
 )
 
 
@@ -43,6 +43,7 @@ class Request:
     r: int | None = None
     low_outliers: str | float | None = None
     floor: float | None = None
+    cluster: str | None = None
 
     @property
     def sign(self) -> int:
@@ -59,6 +60,8 @@ class Request:
         for name in _OF_SOME_SCHEMES:
             if name not in options and getattr(self, name) != getattr(Request, name):
                 raise ValueError(f'{name}= does not apply to family="{self.family}". Leave it out.')
+        if not isinstance(self.cluster, str | None):
+            raise TypeError('cluster names one column of the data, as in cluster="year".')
         if self.floor is not None and not _is_number(self.floor):
             raise ValueError(f"floor is {self.floor!r}, but it must be a finite number, such as 0.")
         if self.low_outliers is None:

@@ -12,6 +12,7 @@ from pymc_extremes.families import Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks
+from pymc_extremes.records.clusters import with_clusters
 from pymc_extremes.records.gate import Extremes, Gate
 from pymc_extremes.records.low_values import check_logarithm
 from pymc_extremes.records.observations import Observations
@@ -61,6 +62,9 @@ class Scheme(ABC):
         if extracted:
             request = request.inherit(data)
         gate = Gate(stated_codes(data.table if extracted else data, request.missing))
+        columns = list(request.columns)
+        if request.cluster and request.cluster not in columns:
+            request = replace(request, columns=[*columns, request.cluster])
         found = self.read(data, request, gate)
         found = replace(
             found,
@@ -76,6 +80,9 @@ class Scheme(ABC):
             Extremes(usable, len(found.lower), found.duration, found.sign, request.threshold)
         )
         gate.report()
+        if request.cluster:
+            found = with_clusters(found, request.cluster, found.frame[request.cluster])
+            found = replace(found, frame=found.frame[columns])
         return found
 
     @abstractmethod

@@ -37,7 +37,7 @@ def _distinct(record: Observations, rows: np.ndarray) -> tuple[np.ndarray, np.nd
 
 class MaximaScheme(Scheme):
     laws = MAXIMA
-    options = ("blocks_per_year", "bounds", "historical", "low_outliers", "floor")
+    options = ("blocks_per_year", "bounds", "historical", "low_outliers", "floor", "cluster")
 
     def read(self, data: Any, request: Request, gate: Gate) -> Observations:
         if isinstance(data, Peaks):
@@ -51,7 +51,13 @@ class MaximaScheme(Scheme):
         else:
             table, default = tables.as_table(data)
             name = request.response_in(table, default)
-            gate.timing(table, name, request.columns, request.blocks_per_year)
+            gate.timing(
+                table,
+                name,
+                request.columns,
+                request.blocks_per_year,
+                clustered=bool(request.cluster),
+            )
         table = tables.label_by_year(table)
         bounds = censoring.read_bounds(table, name, request, gate)
         history = History(table, name, bounds, request, gate)

@@ -53,7 +53,7 @@ class RankedScheme(Scheme):
     label = "r-largest"
     points = "Observed (most extreme of each block)"
     dims = ("observation", "rank")
-    options = ("blocks_per_year", "r")
+    options = ("blocks_per_year", "r", "cluster")
 
     def read(self, data: Any, request: Request, gate: Gate) -> Observations:
         table, ranks = _ranked(data, request)
@@ -62,7 +62,13 @@ class RankedScheme(Scheme):
             raise ValueError(f"r is {r!r}, but it must be a whole number from 1 to {len(ranks)}.")
         if not isinstance(data, BlockMaxima):
             about = table.drop(columns=ranks[1:])
-            gate.timing(about, ranks[0], request.columns, request.blocks_per_year)
+            gate.timing(
+                about,
+                ranks[0],
+                request.columns,
+                request.blocks_per_year,
+                clustered=bool(request.cluster),
+            )
         values = np.column_stack([numbers(table[c]) for c in ranks[: int(r)]])
         values = request.sign * gate.numbers(values, "The table")
         values[np.isnan(values)] = -np.inf

@@ -90,6 +90,7 @@ def fit_sites(
     low_outliers: str | float | None = None,
     floor: float | None = None,
     missing: Missing = None,
+    multiplicative: bool = False,
     prob: float = 0.95,
     draws: int = 600,
     chains: int = 4,
@@ -117,6 +118,8 @@ def fit_sites(
         One value for each block, shared by the sites; a string names a coordinate or column.
     trend : str or sequence of str
         What the covariate moves: any of "location", "scale" and "shape".
+    multiplicative : bool
+        A trend in the location multiplies location and scale together.
     at : float or sequence of float, optional
         The covariate's values at which to give levels; by default, its last.
     priors, minima, blocks_per_year, low_outliers, floor, missing
@@ -166,7 +169,7 @@ def fit_sites(
             formulas[role] = f"~ `{name}`"
     elif at is not None:
         raise ValueError("at= gives values of a covariate, but there is none. Pass covariate=.")
-    spec = specify(family, formulas, priors)
+    spec = specify(family, formulas, priors, multiplicative=multiplicative)
     request = Request(family, "y", spec.columns, minima, missing=stated_codes(dataarray, missing))
     request = replace(
         request, blocks_per_year=blocks_per_year, low_outliers=low_outliers, floor=floor

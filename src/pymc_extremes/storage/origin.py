@@ -1,7 +1,7 @@
 """Where a fit's draws came from, which decides how they are read and what is saved."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from pymc_extremes.posterior.groups import Layout, observed_group
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.schemes import look_up
 from pymc_extremes.storage import netcdf
+
+UNADJUSTED = "unadjusted_posterior"  # with clusters, the group of the sampler's own draws
 
 
 @dataclass(frozen=True)
@@ -65,25 +67,27 @@ class Origin:
             structure=structure,
         )
 
+    def _source(self, idata: xr.DataTree, group: str, family: Family | Mixture) -> Source:
+        if self.structure is not None:
+            return FormulaSource(self.structure, flatten(idata[group], self.fixed), self.seed)
+        if self.graph is not None:
+            return self.graph(flatten(idata[group], self.fixed), self.observations.frame)
+        stored = self.stored or {}
+        values = [stored[f"{group}_{name}"] for name in family.parameters]
+        return StoredSource(values, self.observations.frame, stored.get(f"{group}_rate"))
+
     def read(self, idata: xr.DataTree, group: str = "posterior") -> Posterior:
         """Interpret the posterior group, or the prior group."""
-        draws, observations = flatten(idata[group], self.fixed), self.observations
-        scheme, spelled = look_up(self.kind)
+        record, (scheme, spelled) = self.observations, look_up(self.kind)
         family = self.law or spelled
-        source: Source
-        if self.structure is not None:
-            source = FormulaSource(self.structure, draws, self.seed)
-        elif self.graph is not None:
-            source = self.graph(draws, observations.frame)
-        else:
-            stored = self.stored or {}
-            values = [stored[f"{group}_{name}"] for name in family.parameters]
-            source = StoredSource(values, observations.frame, stored.get(f"{group}_rate"))
         shape = idata[group].sizes["chain"], idata[group].sizes["draw"]
-        latent = None
-        if observations.latent:
-            latent = draws[observations.name].reshape(-1, len(observations.lower))
-        return Posterior(scheme, family, observations, source, shape, latent)
+        posterior = Posterior(scheme, family, record, self._source(idata, group, family), shape)
+        if record.latent:
+            values = flatten(idata[group], {})[record.name]
+            return replace(posterior, latent=values.reshape(-1, len(record.lower)))
+        if group == "posterior" and UNADJUSTED in idata.children:
+            return replace(posterior, sampled=self._source(idata, UNADJUSTED, family))
+        return posterior
 
     def encode(self, idata: xr.DataTree) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Return a JSON record, and the arrays that stand in for a hand-written model's graph."""
@@ -96,7 +100,7 @@ class Origin:
             record["spec"] = asdict(self.structure.spec)
             return record | {"design": self.structure.fingerprint()}, {}
         arrays: dict[str, np.ndarray] = {}
-        for group in (group for group in ("posterior", "prior") if group in idata.children):
+        for group in (k for k in ("posterior", UNADJUSTED, "prior") if k in idata.children):
             posterior = self.read(idata, group)
             values = posterior.rows().law().values
             named = [*zip(posterior.family.parameters, values, strict=True)]
@@ -122,3 +126,12 @@ class Origin:
         ):
             raise ValueError("its formulas no longer give the columns that were fitted")
         return cls(**record, observations=observations, layout=layout, structure=structure)
+
+
+def unadjusted(idata: xr.DataTree) -> xr.DataTree:
+    """The tree with the sampler's own draws as its posterior."""
+    if UNADJUSTED not in idata.children:
+        return idata
+    tree = idata.drop_nodes(UNADJUSTED)
+    tree["posterior"] = idata[UNADJUSTED].to_dataset()
+    return tree

@@ -1,0 +1,1 @@
+"""Intervals that allow for rows which depend on each other within clusters."""

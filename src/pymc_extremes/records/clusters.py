@@ -1,0 +1,36 @@
+"""Which rows may depend on each other."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.observations import Observations
+
+_FEWEST = 20
+
+
+def with_clusters(record: Observations, name: str, labels: ArrayLike) -> Observations:
+    """Give each value the label of its cluster."""
+    if pd.isna(labels := np.asarray(labels)).any():
+        raise ValueError(f"Some rows have no {name}, so their cluster is unknown. Fill it in.")
+    if labels.dtype.kind == "f" and not (labels % 1).any():
+        labels = labels.astype(np.int64)
+    count = len(np.unique(labels := labels.astype(str)))
+    if count < 2:
+        raise ValueError(
+            f"Every row has the same {name}, and one cluster shows nothing of how clusters differ. "
+            'Name a column whose values are independent of each other, such as cluster="year".'
+        )
+    if count == len(labels):
+        warn(f"No two rows share a {name}, so cluster= has nothing to allow for.", DataWarning)
+        return record
+    if count < _FEWEST:
+        warn(
+            f"There are only {count} clusters of {name}. The allowance for dependence is rough "
+            f"with fewer than {_FEWEST}, and the intervals may still be too narrow.",
+            DataWarning,
+        )
+    return replace(record, cluster=labels, cluster_name=name)
