@@ -17,21 +17,11 @@ from pymc_extremes import internals
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "pymc_extremes"
 LAYERS = [
-    *("messages", "internals", "numerics", "display", "datasets", "response"),
+    *("messages", "internals", "numerics", "display", "limits", "datasets", "response"),
     *("ops", "engine", "families"),
     *("distributions", "records", "schemes", "model", "inference", "posterior", "levels"),
-    *(
-        "storage",
-        "dependence",
-        "handwritten",
-        "idata",
-        "checks",
-        "plots",
-        "estimation",
-        "sites",
-        "api",
-        "cli",
-    ),
+    *("storage", "dependence", "handwritten", "idata", "plots", "checks", "estimation"),
+    *("sites", "api", "cli"),
     *("__main__", "__init__"),
 ]
 

@@ -2,7 +2,7 @@
 from . import datasets as datasets, ops as ops
 from .api.fit import Fit as Fit, compare as compare, load as load
 from .api.model import Model as Model, fit as fit
-from .checks.predictive import Check as Check
+from .checks.verdict import Check as Check
 from .distributions import (
     BGEV as BGEV,
     EGEV as EGEV,
@@ -23,7 +23,7 @@ from .estimation.thresholds import (
     plot_parameter_stability as plot_parameter_stability,
 )
 from .inference.sampling import sample as sample
-from .levels.results import summarise as summarise
+from .levels.summary import summarise as summarise
 from .messages import (
     ConvergenceWarning as ConvergenceWarning,
     DataWarning as DataWarning,

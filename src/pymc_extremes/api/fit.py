@@ -12,11 +12,13 @@ import xarray as xr
 from pymc_extremes.api.idf import Durations
 from pymc_extremes.api.plotting import Plotting
 from pymc_extremes.checks import comparison, predictive
+from pymc_extremes.checks.verdict import Check
 from pymc_extremes.display import html_report
 from pymc_extremes.handwritten.origin import read_model
 from pymc_extremes.idata.tree import Tree
 from pymc_extremes.inference.trace import health_of
 from pymc_extremes.levels import results
+from pymc_extremes.levels.change import change
 from pymc_extremes.levels.entries import By
 from pymc_extremes.posterior import groups
 from pymc_extremes.posterior.draws import Posterior, flatten
@@ -199,7 +201,9 @@ class Fit(Plotting, Durations):
         draws = flatten(self._idata["posterior"], self._origin.fixed)
         return parameter_table(draws, self._origin.reported, self._posterior.shape, prob)
 
-    def return_levels(self, periods: Any, newdata: Any = None, *, by: By = None) -> xr.DataArray:
+    def return_levels(
+        self, periods: Any, newdata: Any = None, *, by: By = None, over: By = None
+    ) -> xr.DataArray:
         """Draws of the levels that are passed once in so many years, on average.
 
         Parameters
@@ -212,6 +216,10 @@ class Fit(Plotting, Durations):
             Covariates or model dimensions, such as ``"station"``, with one entry for each distinct
             value. The parameters must not vary within one. If `newdata` leaves one of them out,
             each of its fitted values is used.
+        over : str or list of str, optional
+            A covariate that changes within the year, such as ``"season"``. Rows that differ only
+            in it make up one year, and one row alone is that season, once a year. If `newdata`
+            leaves it out, the year has each of its fitted values.
 
         Returns
         -------
@@ -219,16 +227,22 @@ class Fit(Plotting, Durations):
             Over ``chain, draw, period``, and ``row`` if the parameters vary. With `by`, its names
             stand in place of ``row``, and a combination that no row has is NaN.
         """
-        return results.return_levels(self._posterior, periods, newdata, by)
+        return results.return_levels(self._posterior, periods, newdata, by, over)
 
     def return_level_table(
-        self, periods: Any, newdata: Any = None, prob: float = 0.95, *, by: By = None
+        self,
+        periods: Any,
+        newdata: Any = None,
+        prob: float = 0.95,
+        *,
+        by: By = None,
+        over: By = None,
     ) -> pd.DataFrame:
         """Summarise `return_levels`, without holding all their draws in memory.
 
         Parameters
         ----------
-        periods, newdata, by
+        periods, newdata, by, over
             As for `return_levels`.
         prob : float
             The probability of the equal-tailed interval.
@@ -240,15 +254,36 @@ class Fit(Plotting, Durations):
             is the level whose yearly exceedance probability, averaged over the posterior, is
             1/period.
         """
-        return results.return_level_table(self._posterior, periods, newdata, prob, by)
+        return results.return_level_table(self._posterior, periods, newdata, prob, by, over)
 
-    def return_periods(self, levels: Any, newdata: Any = None, *, by: By = None) -> xr.DataArray:
+    def aep_table(
+        self, aep: Any, newdata: Any = None, prob: float = 0.95, *, by: By = None, over: By = None
+    ) -> pd.DataFrame:
+        """The table of levels by annual exceedance probability, as flood reports give it.
+
+        Parameters
+        ----------
+        aep : float or sequence of float
+            The chance that a year passes the level at least once: 0.01 for the 1% flood.
+        newdata, prob, by, over
+            As for `return_level_table`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``median, mean, lower, upper, predictive``, by ``aep`` (and row, or `by`).
+        """
+        return results.aep_table(self._posterior, aep, newdata, prob, by, over)
+
+    def return_periods(
+        self, levels: Any, newdata: Any = None, *, by: By = None, over: By = None
+    ) -> xr.DataArray:
         """Draws of the return periods of given magnitudes: infinite beyond an end point.
 
         Parameters
         ----------
         levels : float or sequence of float
-        newdata, by
+        newdata, by, over
             As for `return_levels`.
 
         Returns
@@ -256,7 +291,7 @@ class Fit(Plotting, Durations):
         xarray.DataArray
             Years, over ``chain, draw, level``, and ``row`` or `by` if the parameters vary.
         """
-        return results.return_periods(self._posterior, levels, newdata, by)
+        return results.return_periods(self._posterior, levels, newdata, by, over)
 
     def design_life_level(self, newdata: Any, risk: float, *, per: str = "year") -> xr.DataArray:
         """Draws of the level passed at least once in a design life, with probability `risk`.
@@ -277,7 +312,9 @@ class Fit(Plotting, Durations):
         """
         return results.design_life_level(self._posterior, newdata, risk, per)
 
-    def change(self, newdata: Any, periods: Any = None, *, levels: Any = None) -> xr.Dataset:
+    def change(
+        self, newdata: Any, periods: Any = None, *, levels: Any = None, over: By = None
+    ) -> xr.Dataset:
         """Draws of how an event changes between two rows of covariates.
 
         Parameters
@@ -288,24 +325,33 @@ class Fit(Plotting, Durations):
             The events are the levels that had these periods before.
         levels : float or sequence of float
             In place of `periods`: magnitudes seen after.
+        over : str or list of str, optional
+            As for `return_levels`. The rows then make up two years.
 
         Returns
         -------
         xarray.Dataset
-            ``level_before``, ``level_after`` and their ``difference``, at equal rarity; and the
-            event's yearly ``probability_before``, ``probability_after`` and ``probability_ratio``.
-            The ratio is infinite if the event was impossible before, and NaN if it still is.
-        """
-        return results.change(self._posterior, newdata, periods, levels)
+            ``level_before``, ``level_after`` and their ``difference`` and ``percent``, at equal
+            rarity; and the event's yearly ``probability_before``, ``probability_after`` and
+            ``probability_ratio``. The ratio is infinite if the event was impossible before, and NaN
+            if it still is. The coordinates ``impossible_before``, ``impossible_after`` and
+            ``impossible_both`` give the shares of such draws.
 
-    def check(self, random_seed: Any = None) -> predictive.Check:
+        Warns
+        -----
+        ModelWarning
+            If an event is impossible in 2.5% of the draws or more.
+        """
+        return change(self._posterior, newdata, periods, levels, over)
+
+    def check(self, random_seed: Any = None) -> Check:
         """Compare the record with records drawn from the posterior.
 
         Returns
         -------
         Check
-            p-values for the maximum, upper quantiles and L-skewness, PIT and CPO values, and a
-            verdict in words.
+            A verdict in words, with the tests behind it: of the upper tail and the law's shape; for
+            a trend, a step and dependence; and for small values that steer the large levels.
         """
         return predictive.check(self._posterior, self._rng(random_seed, 3))
 

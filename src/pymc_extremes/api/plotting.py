@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pymc_extremes.plots.data import agreement, curves, effects
+from pymc_extremes.levels.entries import By
+from pymc_extremes.plots.data import agreement, change, curves, effects
 from pymc_extremes.plots.data.curves import PlotData
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.storage.origin import Origin
@@ -44,7 +45,7 @@ class Plotting:
         return Words(data.title if units else data.name, points, prob)
 
     def return_levels_data(
-        self, periods: Any = None, newdata: Any = None, prob: float = 0.95
+        self, periods: Any = None, newdata: Any = None, prob: float = 0.95, *, aep: bool = False
     ) -> PlotData:
         """The numbers of `plot_return_levels`, which describes the parameters.
 
@@ -53,9 +54,10 @@ class Plotting:
         model : pandas.DataFrame
             ``period, median, lower, upper``; with covariates, their values in words as ``at``.
         observed : pandas.DataFrame
-            ``period, level`` of each exact value. Empty if `newdata` has several rows.
+            ``period, level`` of each exact value. Empty if `newdata` has several rows. Low outliers
+            and values at the floor are there too, marked in a column ``censored``.
         """
-        return curves.level_curves(self._posterior, periods, newdata, prob)
+        return curves.level_curves(self._posterior, periods, newdata, prob, aep)
 
     def plot_return_levels(
         self,
@@ -64,6 +66,9 @@ class Plotting:
         prob: float = 0.95,
         ax: Axes | None = None,
         label: str | None = None,
+        *,
+        aep: bool = False,
+        log: bool | None = None,
     ) -> Axes:
         """Draw the median level and its credible band against the period, with the observations.
 
@@ -80,6 +85,10 @@ class Plotting:
             Several fits can share one.
         label : str, optional
             The fit's name in the legend; by default its family.
+        aep : bool
+            Draw against the annual exceedance probability, on normal probability paper.
+        log : bool, optional
+            A logarithmic axis for the levels. By default with `aep`, if no value is negative.
 
         Returns
         -------
@@ -87,13 +96,72 @@ class Plotting:
         """
         from pymc_extremes.plots import levels
 
-        data, posterior = self.return_levels_data(periods, newdata, prob), self._posterior
+        data, posterior = self.return_levels_data(periods, newdata, prob, aep=aep), self._posterior
+        if log is None:
+            log = aep and not (posterior.observations.in_user_sign() < 0).any()
         words = self._words(prob, moved=True)
         if data.observed.empty:
             words = words._replace(points="Observations not shown")
         label = (posterior.scheme.label or posterior.family.label) if label is None else label
         minima = posterior.observations.sign < 0
-        return levels.return_levels(*data, ax, label, minima, words)
+        return levels.return_levels(*data, ax, label, minima, words, log)
+
+    def change_data(
+        self,
+        newdata: Any,
+        period: float | None = None,
+        *,
+        level: float | None = None,
+        prob: float = 0.95,
+        over: By = None,
+    ) -> PlotData:
+        """The numbers of `plot_change`, which describes the parameters.
+
+        Returns
+        -------
+        model : pandas.DataFrame
+            ``period, median, lower, upper`` of the level, and the climate in words as ``at``.
+        observed : pandas.DataFrame
+            For each climate: the event's ``level``; the ``median, lower, upper`` of its return
+            period; and the share of draws in which it is ``impossible``.
+        """
+        return change.climates(self._posterior, newdata, period, level, prob, over)
+
+    def plot_change(
+        self,
+        newdata: Any,
+        period: float | None = None,
+        *,
+        level: float | None = None,
+        prob: float = 0.95,
+        over: By = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the return levels of two climates, and how rare one event is in each.
+
+        Parameters
+        ----------
+        newdata : DataFrame or mapping
+            Two rows: before, then after.
+        period : float
+            The event is the median level that had this period before.
+        level : float
+            In place of `period`: the event's magnitude.
+        prob : float
+            The probability of the equal-tailed bands.
+        over : str, optional
+            As for `change`.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pymc_extremes.plots import levels
+
+        data = self.change_data(newdata, period, level=level, prob=prob, over=over)
+        minima = self._posterior.observations.sign < 0
+        return levels.change(*data, ax, minima, self._words(prob, moved=False))
 
     def pp_data(self, prob: float = 0.95) -> pd.DataFrame:
         """The numbers of `plot_pp`: ``empirical, model, lower, upper``, a row for each rank."""

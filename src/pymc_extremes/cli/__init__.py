@@ -29,15 +29,17 @@ def _fit(args: argparse.Namespace, report: Report) -> int:
     check_options(args)
     if args.out is not None:
         check_folder(args.out, Path(args.file))
-    fit = read_model(args, report).fit(
-        args.draws, random_seed=args.seed, progressbar=sys.stdout.isatty()
-    )
+    model = read_model(args, report)
+    if args.regional_skew or args.level_prior:
+        report.say("Priors: " + "; ".join(f"{k} {v}" for k, v in model.priors.items()) + ".")
+    fit = model.fit(args.draws, random_seed=args.seed, progressbar=sys.stdout.isatty())
     from pymc_extremes.api.fit import record_of
 
     data, newdata = record_of(fit), None
     if args.trend:
         newdata = {"year": args.at or [float(data.frame["year"].max())]}
-    levels = fit.return_level_table(args.periods, newdata, args.prob).reset_index()
+    tabulate = fit.aep_table if args.aep else fit.return_level_table
+    levels = tabulate(args.aep or args.periods, newdata, args.prob).reset_index()
     if newdata:
         levels["row"] = [newdata["year"][row] for row in levels["row"]]
         levels = levels.rename(columns={"row": "year"})
@@ -46,10 +48,10 @@ def _fit(args: argparse.Namespace, report: Report) -> int:
     # Enough digits to tell the levels apart, however far their datum is from 0.
     width = (levels["upper"] - levels["lower"]).min()
     decimals = max(0, 2 - math.floor(math.log10(width))) if 0 < width < math.inf else 4
-    whole = dict.fromkeys(["period", "year"], "{:.10g}".format)
+    whole = dict.fromkeys(["period", "aep", "year"], "{:.10g}".format)
     digits = f"{{:.{decimals}f}}".format
     report.say(levels.to_string(index=False, formatters=whole, float_format=digits))
-    report.say(f"\nCheck: {fit.check().message}")
+    report.say(f"\nCheck: {in_flags(fit.check().message)}")
     for doubt in report.doubts:
         report.say(f"WARNING: {doubt}")
     if args.out is not None:

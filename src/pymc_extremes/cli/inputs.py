@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 import pymc_extremes as pe
+from pymc_extremes.cli.knowledge import outside_knowledge
 from pymc_extremes.cli.options import (
     BLOCKS,
+    LOW_VALUES,
     PEAK_FAMILIES,
     PEAKS,
     READING,
@@ -103,7 +105,7 @@ def _read(args: argparse.Namespace, report: Report) -> Any:
 def read_model(args: argparse.Namespace, report: Report) -> Any:
     table = _read(args, report)
     common = given(args, "column", "time", "minima", "missing", "units", *SERIES)
-    options, left = given(args, "family", "minima"), ""
+    options, left = given(args, "family", "minima", *LOW_VALUES) | outside_knowledge(args), ""
     data: Any
     if args.threshold is not None:
         data = pe.peaks_over_threshold(table, **given(args, *PEAKS), **common)
@@ -121,6 +123,11 @@ def read_model(args: argparse.Namespace, report: Report) -> Any:
             options |= given(args, "r")
     if args.duration is not None:
         data = replace(data, name=data.label, window=None)
+    if args.logarithm:
+        if args.family == "lp3":
+            raise ValueError("--family lp3 takes the logarithm itself. Leave out --logarithm.")
+        column = "value" if hasattr(data, "table") else data.attrs.get("value_column", "r")
+        left = f"{args.logarithm}(`{left or column}`)"
     if args.trend and args.family == "gpd":
-        return pe.Model(data, scale="~ year", **options)
+        return pe.Model(data, f"{left} ~ 1", scale="~ year", **options)
     return pe.Model(data, f"{left} ~ {'year' if args.trend else 1}", **options)

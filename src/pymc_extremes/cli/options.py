@@ -9,7 +9,8 @@ import pymc_extremes as pe
 
 BAD_INPUT, UNTRUSTWORTHY, INTERRUPTED = 2, 3, 130
 PEAK_FAMILIES = ("gpd", "pp")
-_FAMILIES = ("gev", "bgev", "ggev", "egev", "tgev", *PEAK_FAMILIES, "rlargest")
+_USUAL_AEP = [0.5, 0.2, 0.1, 0.04, 0.02, 0.01, 0.005, 0.002]
+_FAMILIES = ("gev", "bgev", "ggev", "egev", "tgev", "pearson3", "lp3", *PEAK_FAMILIES, "rlargest")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -88,6 +89,10 @@ SERIES: _Options = {
     "step": (_whole_or_text, "the longest interval that is not a gap, for irregular times"),
     "duplicates": (str, "max, min, mean, first or last, for repeated times"),
 }
+LOW_VALUES: _Options = {
+    "low_outliers": (_number_or_text, "mgbt, or the number below which maxima count only as low"),
+    "floor": (float, "the least that the quantity can be, such as 0"),
+}
 _DATA: _Options = {
     "column": (str, "the column of values"),
     "time": (str, "the column of times"),
@@ -100,6 +105,7 @@ _GROUPS = {
     "block maxima from a series": BLOCKS,
     "peaks over a threshold": PEAKS,
     "either kind of extraction": SERIES,
+    "dry years and low outliers": LOW_VALUES,
     "reading an ambiguous file": READING,
 }
 _SEVERAL: dict[str, dict[str, Any]] = {
@@ -131,7 +137,15 @@ def build_parser() -> argparse.ArgumentParser:
     add = fit.add_argument
     add("file", metavar="FILE", help="CSV, TSV, Excel, or a USGS, NRFA, DWD or GHCN-Daily file")
     add("--family", choices=_FAMILIES, help="gev; gpd with --threshold; rlargest with --r")
-    add("--periods", nargs="+", type=float, default=[2, 10, 50, 100], help="(2 10 50 100 years)")
+    add("--logarithm", choices=("log", "log10"), help="fit the law to the values' logarithm")
+    either = fit.add_mutually_exclusive_group().add_argument
+    either("--periods", nargs="+", type=float, default=[2, 10, 50, 100], help="(2 10 50 100 years)")
+    either(
+        "--aep",
+        nargs="*",
+        type=float,
+        help="tabulate and plot by annual exceedance probability, such as 0.01 (0.5 to 0.002)",
+    )
     add("--prob", type=float, default=0.95, help="the probability of the intervals (0.95)")
     add("--minima", action="store_true", help="small values are the extreme ones")
     add("--trend", action="store_true", help="make the location (a GPD's log scale) linear in time")
@@ -139,6 +153,30 @@ def build_parser() -> argparse.ArgumentParser:
     add("--seed", type=int, help="to repeat a run")
     add("--draws", type=int, default=1000, help="in each of 4 chains (1000)")
     add("--out", metavar="DIR", type=Path, help="write the table, the plots and the fit here")
+    add = fit.add_argument_group("knowledge from outside the record").add_argument
+    add(
+        "--regional-skew",
+        nargs=2,
+        type=float,
+        metavar=("SKEW", "MSE"),
+        help="for lp3 or pearson3: a regional skew, and its mean square error",
+    )
+    add(
+        "--historical",
+        nargs="+",
+        action="append",
+        metavar="X",
+        help="a perception threshold, its first and last year, and any floods that the file lacks, "
+        "such as 60000 1871 1950 1880=90000 1894=70000:85000; once for each period",
+    )
+    add(
+        "--level-prior",
+        nargs=3,
+        type=float,
+        action="append",
+        metavar=("PERIOD", "MEAN", "SD"),
+        help="a normal prior on a return level",
+    )
     for title, options in _GROUPS.items():
         group = fit.add_argument_group(title)
         for name, (kind, text) in options.items():
@@ -153,6 +191,11 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def check_options(args: argparse.Namespace) -> None:
     """Refuse what is wrong whatever the file holds."""
+    if args.aep is not None:
+        args.aep = args.aep or _USUAL_AEP
+        if not all(0 < aep < 1 for aep in args.aep):
+            raise ValueError("--aep takes probabilities between 0 and 1: 1% is 0.01.")
+        args.periods = [1 / aep for aep in args.aep]
     for period in (period for period in args.periods if not 1 < period < math.inf):
         raise ValueError(f"--periods must be finite and above 1 year, but one is {period:g}.")
     blocks, peaks = bool(given(args, "block", "season")), args.threshold is not None

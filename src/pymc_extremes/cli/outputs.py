@@ -39,9 +39,8 @@ def write_results(
     last = newdata and {"year": newdata["year"][-1]}
     # The table may have more years than one plot has room for.
     drawn = newdata if newdata is None or len(newdata["year"]) <= 5 else last
-    fit.plot_return_levels(
-        2 * max(data.duration, *args.periods), drawn, args.prob, single.subplots()
-    )
+    longest = 2 * max(data.duration, *args.periods)
+    fit.plot_return_levels(longest, drawn, args.prob, single.subplots(), aep=bool(args.aep))
     fit.plot_diagnostics(last, args.prob, panels.subplots(2, 2))
     if report.doubts:
         for figure in (single, panels):

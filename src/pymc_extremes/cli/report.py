@@ -13,10 +13,15 @@ _PHRASES = {
     ),
     r"use pe\.block_maxima first": "use --block",
     r"pe\.read_table\(path, (.*?)\)": r"\1",
-    r"pass historical=(pe\.Historical)": r"work in Python with \1",
+    r"historical=pe\.Historical\((threshold, years=\(first, last\)|\.\.\.)\)": (
+        "--historical THRESHOLD FIRST LAST"
+    ),
+    r'add "year" to the formula|pass scale="~ year"': "pass --trend",
+    r'(add "[^"]+" to the formula|pass scale="[^"]+")': r"work in Python and \1",
+    r"historical= does": "--historical does",
     r" See \.dropped\.": "",
     r'pass cluster="year"': 'work in Python with cluster="year"',
-    r"[Pp]ass (floor=0|low_outliers=\S+),": r"use \1 in Python,",
+    r'low_outliers="mgbt"': "low_outliers=mgbt",
     r"fit the rows of one": "choose one with --select",
     r"lower min_coverage": "lower --min-coverage",
 }

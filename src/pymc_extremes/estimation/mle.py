@@ -11,7 +11,7 @@ from scipy import special
 
 from pymc_extremes.display import html_report
 from pymc_extremes.inference.maximum import Likelihood, Maximum, sensitivity
-from pymc_extremes.levels.results import level_draws
+from pymc_extremes.levels.results import level_draws, note_negative, years_shown
 from pymc_extremes.messages import ConvergenceWarning, unknown, warn
 from pymc_extremes.model.build import Built, build
 from pymc_extremes.model.structure import Structure
@@ -157,7 +157,10 @@ class MLE:
         float or ndarray
             With an axis for the periods if a sequence, then one for the rows if parameters vary.
         """
-        levels = self._levels(self._top.x[None], period, newdata)[0]
+        posterior = self._posterior(self._top.x[None])
+        draws = level_draws(posterior, years_shown(posterior, newdata).rows, as_periods(period))
+        note_negative(posterior, draws)
+        levels = draws[0]
         levels = levels if self._structure.columns else levels[:, 0]
         return levels if np.ndim(period) else levels[0]
 

@@ -1,16 +1,18 @@
 """Which rows of covariates make each entry of a result, and what the entries are called."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pymc_extremes.levels.cautions import warn_of_extrapolation
 from pymc_extremes.messages import unknown
 from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table, slices
+from pymc_extremes.records.tables import with_index
 from pymc_extremes.records.wording import in_words
-from pymc_extremes.schemes.annual import Annual
+from pymc_extremes.schemes.annual import Seasons, Year
 
 type By = str | Sequence[str] | None
 
@@ -24,15 +26,20 @@ class Entries:
     posterior: Posterior
     rows: Rows  # one for each entry
     by: tuple[str, ...] = ()
+    # For a year in parts: each part's row at each entry, and its share of the year there.
+    parts: tuple[tuple[Rows, np.ndarray], ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def annual(self, piece: slice) -> Annual:
+    def annual(self, piece: slice) -> Year:
         """What happens in a year at some entries. No result asks the rows for their law itself."""
-        return self.posterior.annual(self.rows.law(piece))
+        if not self.parts:
+            return self.posterior.annual(self.rows.law(piece))
+        laws = [self.posterior.annual(rows.law(piece)) for rows, _ in self.parts]
+        return Seasons(laws, [shares[piece] for _, shares in self.parts])
 
-    def annual_laws(self) -> Iterator[tuple[slice, Annual]]:
+    def annual_laws(self) -> Iterator[tuple[slice, Year]]:
         """The yearly law of every entry, piece by piece."""
         for piece in slices(len(self), self.posterior.size):
             yield piece, self.annual(piece)
@@ -54,7 +61,7 @@ def distinct(labels: pd.Index | pd.Series) -> tuple[np.ndarray, pd.Index]:
     return pd.factorize(labels, sort=has_order, use_na_sentinel=False)
 
 
-def _group(frame: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+def grouped(frame: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """The first row of each distinct value of some columns, and each row's group."""
     codes = np.column_stack([distinct(frame[name])[0] for name in names])
     _, first, group = np.unique(codes, axis=0, return_index=True, return_inverse=True)
@@ -67,51 +74,46 @@ def _differing(frame: pd.DataFrame, rows: Any, others: np.ndarray) -> list[str]:
     return [name for name, code in codes.items() if (code[rows] != code[others]).any()]
 
 
-def _settled(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+def settled(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """A row for each distinct value of some columns, with every column that they determine."""
-    first, group = _group(frame, names)
+    first, group = grouped(frame, names)
     return frame.iloc[first].drop(columns=_differing(frame, slice(None), first[group]))
 
 
 def determined_by(frame: pd.DataFrame, name: str) -> set[str]:
     """The columns that have one value for each value of a column, which is among them."""
-    return set(map(str, _settled(frame, [name])))
+    return set(map(str, settled(frame, [name])))
 
 
-def _as_names(by: By) -> list[str]:
+def as_names(by: By, keyword: str = "by") -> list[str]:
+    """One name or several, as a list."""
     given = [by] if isinstance(by, str) or not np.iterable(by) else list(by)
     names = [str(name) for name in given if isinstance(name, str)]
     if not names or len(names) < len(given):
-        raise TypeError('by takes a name or a list of names, as in by="station".')
+        raise TypeError(f"{keyword} takes the name of a column, or a list of names.")
     for name in names:
         if names.count(name) > 1:
-            raise ValueError(f"by names {name} twice. Give it once.")
+            raise ValueError(f"{keyword} names {name} twice. Give it once.")
         if name in _OWN_DIMENSIONS:
             raise ValueError(
-                f"Results have a dimension of their own called {name}, so by cannot use that "
-                "name. Rename the column."
+                f"Results have a dimension of their own called {name}, so {keyword} cannot use "
+                "that name. Rename the column."
             )
     return names
-
-
-def _with_index(table: pd.DataFrame) -> pd.DataFrame:
-    """A table with the named levels of its index as columns too."""
-    named = [name for name in table.index.names if isinstance(name, str) and name not in table]
-    return table.assign(**{name: table.index.get_level_values(name) for name in named})
 
 
 def _refuse_unknown(names: list[str], choices: list[str]) -> None:
     for name in (name for name in names if name not in choices):
         raise ValueError(
-            f"{unknown('name in by', name, dict.fromkeys(choices))} To label results by a column "
-            "that the model does not use, put it in newdata."
+            f"{unknown('name in by or over', name, dict.fromkeys(choices))} To label results by "
+            "a column that the model does not use, put it in newdata."
         )
 
 
 def _completed(table: pd.DataFrame, fitted: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """New rows, repeated for each fitted value of the named columns that they leave out."""
     # A station brings along what belongs to it, such as its height, unless newdata says otherwise.
-    known = _settled(fitted, [name for name in names if name not in table])
+    known = settled(fitted, [name for name in names if name not in table])
     return table.merge(known[[name for name in known if name not in table]], how="cross")
 
 
@@ -164,7 +166,7 @@ def _still_varies(
     # The fewest columns that will do, with labels such as a year in preference to measurements.
     enough = list(names)
     for name in sorted(causes, key=lambda name: frame[name].dtype.kind == "f"):
-        if name not in _settled(frame, enough):
+        if name not in settled(frame, enough):
             enough.append(name)
     return ValueError(
         f"The parameters still vary within {where}, with {' and '.join(causes)}. Hold that at one "
@@ -172,27 +174,49 @@ def _still_varies(
     )
 
 
-def entries(posterior: Posterior, newdata: Any = None, by: By = None) -> Entries:
-    """An entry for each new or fitted row, or for each distinct value of the columns `by`."""
-    if by is None:
-        return Entries(posterior, posterior.rows(newdata))
-    names, rows = _as_names(by), posterior.rows()
+def labelled_rows(
+    posterior: Posterior, newdata: Any, names: list[str]
+) -> tuple[Rows, pd.DataFrame]:
+    """The law at the new or fitted rows, and their covariates with the named columns."""
+    rows = posterior.rows()
     if rows.frame is None:
         raise ValueError(
             f"The parameters of this model are the same at every {' and '.join(names)}. Leave out "
-            "by, or give the model a term that tells them apart."
+            "by and over, or give the model a term that tells them apart."
         )
-    frame = _with_index(rows.frame)
+    frame = with_index(rows.frame)
     if newdata is None:
         _refuse_unknown(names, list(frame))
     else:
-        rows, frame = _labelled_rows(posterior, _with_index(as_new_table(newdata)), frame, names)
+        rows, frame = _labelled_rows(posterior, with_index(as_new_table(newdata)), frame, names)
+        note_extrapolation(posterior, rows)
     for name in (name for name in names if frame[name].hasnans):
         raise ValueError(f"A row has no {name}, so it cannot be labelled by it. Fill it in.")
-    first, group = _group(frame, names)
+    return rows, frame
+
+
+def one_of_each(
+    posterior: Posterior, rows: Rows, frame: pd.DataFrame, names: list[str]
+) -> np.ndarray:
+    """The first row of each distinct value of some columns, which must settle the parameters."""
+    first, group = grouped(frame, names)
     if len(unlike := _unlike(posterior, rows, first[group])):
         raise _still_varies(frame, names, unlike, first[group])
-    chosen = replace(
-        rows, frame=_settled(frame, names), selector=lambda some: rows.selector(first[some])
-    )
-    return Entries(posterior, chosen, tuple(names))
+    return first
+
+
+def note_extrapolation(posterior: Posterior, rows: Rows) -> None:
+    """Warn if some new rows lie far from the fitted ones."""
+    if rows.frame is not None:
+        warn_of_extrapolation(posterior.observations.frame, rows.frame, posterior.source.categories)
+
+
+def entries(posterior: Posterior, newdata: Any = None, by: By = None) -> Entries:
+    """An entry for each new or fitted row, or for each distinct value of the columns `by`."""
+    if by is None:
+        note_extrapolation(posterior, rows := posterior.rows(newdata))
+        return Entries(posterior, rows)
+    names = as_names(by)
+    rows, frame = labelled_rows(posterior, newdata, names)
+    first = one_of_each(posterior, rows, frame, names)
+    return Entries(posterior, rows.take(first, settled(frame, names)), tuple(names))

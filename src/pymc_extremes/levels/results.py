@@ -1,25 +1,46 @@
 """Return levels and periods, as labelled arrays of draws and as tables."""
 
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_extremes.levels import cautions
 from pymc_extremes.levels.entries import By, Entries, distinct, entries
-from pymc_extremes.numerics import averaged_root, check_prob, falling_root, interval
+from pymc_extremes.levels.seasons import whole_years
+from pymc_extremes.limits import check_size, working
+from pymc_extremes.numerics import averaged_root, check_prob, interval
 from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table
-from pymc_extremes.schemes.annual import Annual, as_periods
+from pymc_extremes.schemes.annual import ByProbability, Year, as_periods, level_between
 
 COLUMNS = ["median", "mean", "lower", "upper", "predictive"]
 
 
+def years_shown(posterior: Posterior, newdata: Any, by: By = None, over: By = None) -> Entries:
+    """The years that a result is about."""
+    if over is not None:
+        return whole_years(posterior, newdata, by, over)
+    shown = entries(posterior, newdata, by)
+    cautions.warn_of_seasons(posterior.scheme, posterior.observations)
+    return shown
+
+
+def note_negative(posterior: Posterior, levels: np.ndarray) -> None:
+    """Warn of draws of levels, in the user's sign, that a positive quantity cannot have."""
+    share = (levels < 0).mean(axis=0).max()
+    cautions.warn_if_negative(posterior.scheme, posterior.observations, share)
+
+
 def _each(
-    shown: Entries, function: Callable[[Annual, Any], np.ndarray], along: np.ndarray
+    shown: Entries, function: Callable[[Year, Any], np.ndarray], along: np.ndarray
 ) -> np.ndarray:
     """An array of (draw, along, entry)."""
-    values = np.empty((shown.posterior.size, len(along), len(shown)))
+    shape = shown.posterior.size, len(along), len(shown)
+    check_size(prod(shape), "These draws", "Use return_level_table, or fewer rows in newdata.")
+    values = np.empty(shape)
     for piece, annual in shown.annual_laws():
         for i, argument in enumerate(along):
             values[:, i, piece] = function(annual, argument)
@@ -36,9 +57,10 @@ def level_draws(posterior: Posterior, rows: Rows, periods: np.ndarray) -> np.nda
     return _levels(Entries(posterior, rows), periods)
 
 
-def _labelled(
+def labelled(
     posterior: Posterior, values: np.ndarray, coords: dict[str, Any], name: str, units: str | None
 ) -> xr.DataArray:
+    """Draws along the first axis as an array over chain, draw and some `coords`."""
     chains, draws = posterior.shape
     labels = {"chain": np.arange(chains), "draw": np.arange(draws), **coords}
     array = xr.DataArray(
@@ -62,7 +84,7 @@ def _by_entry(
     axes = {dim: index.to_numpy() for dim, index in labels.items()}
     if len(labels) > 1:
         values, axes = _on_grid(values, labels)
-    array = _labelled(shown.posterior, values, coords | axes, name, units)
+    array = labelled(shown.posterior, values, coords | axes, name, units)
     if frame is None or len(labels) > 1:
         return array
     (dim,) = labels
@@ -71,43 +93,74 @@ def _by_entry(
 
 
 def return_levels(
-    posterior: Posterior, periods: Any, newdata: Any = None, by: By = None
+    posterior: Posterior, periods: Any, newdata: Any = None, by: By = None, over: By = None
 ) -> xr.DataArray:
     """Draws of the level at each period."""
     periods = as_periods(periods)
-    shown = entries(posterior, newdata, by)
+    shown = years_shown(posterior, newdata, by, over)
     values, units = _levels(shown, periods), posterior.observations.units
+    note_negative(posterior, values)
     return _by_entry(shown, values, {"period": periods}, "return_level", units)
 
 
-def _table_index(periods: np.ndarray, shown: Entries) -> pd.Index:
+def _table_index(along: pd.Index, shown: Entries) -> pd.Index:
     if not shown.labels:
-        return pd.Index(periods, name="period")
-    each_entry = np.tile(np.arange(len(shown)), len(periods))
-    levels = [periods.repeat(len(shown)), *(index[each_entry] for index in shown.labels.values())]
-    return pd.MultiIndex.from_arrays(levels, names=["period", *shown.labels])
+        return along
+    each_entry = np.tile(np.arange(len(shown)), len(along))
+    levels = [along.repeat(len(shown)), *(index[each_entry] for index in shown.labels.values())]
+    return pd.MultiIndex.from_arrays(levels, names=[along.name, *shown.labels])
 
 
-def return_level_table(
-    posterior: Posterior, periods: Any, newdata: Any = None, prob: float = 0.95, by: By = None
-) -> pd.DataFrame:
-    """Summaries of the levels, made a few entries at a time."""
-    periods, sign = as_periods(periods), posterior.observations.sign
-    shown = entries(posterior, newdata, by)
-    table = np.empty((len(periods), len(shown), len(COLUMNS)))
-    for piece, annual in shown.annual_laws():
-        for i, period in enumerate(periods):
-            levels = annual.level(period)
-            median, lower, upper = interval(sign * levels, prob)
-            mean = sign * levels.mean(axis=0)
-            predictive = sign * annual.predictive_level(period, levels)
-            table[i, piece] = np.column_stack([median, mean, lower, upper, predictive])
-    result = pd.DataFrame(table.reshape(-1, len(COLUMNS)), _table_index(periods, shown), COLUMNS)
-    result.attrs = {"prob": prob, "units": posterior.observations.units}
+def _table(shown: Entries, along: pd.Index, prob: float) -> pd.DataFrame:
+    """Summaries of the levels at some periods or yearly probabilities, a few entries at a time."""
+    record, by_probability = shown.posterior.observations, along.name == "aep"
+    periods, sign = 1 / along.to_numpy() if by_probability else along.to_numpy(), record.sign
+    table, negative = np.empty((len(periods), len(shown), len(COLUMNS))), 0.0
+    with working("Summarising levels", len(shown) > 1) as done:
+        for piece, annual in shown.annual_laws():
+            year = ByProbability(annual) if by_probability else annual
+            for i, period in enumerate(periods):
+                levels = year.level(period)
+                median, lower, upper = interval(sign * levels, prob)
+                mean = sign * levels.mean(axis=0)
+                predictive = sign * year.predictive_level(period, levels)
+                table[i, piece] = np.column_stack([median, mean, lower, upper, predictive])
+                negative = max(negative, (sign * levels < 0).mean(axis=0).max())
+            done.append(piece.stop / len(shown))
+    cautions.warn_if_negative(shown.posterior.scheme, record, negative)
+    result = pd.DataFrame(table.reshape(-1, len(COLUMNS)), _table_index(along, shown), COLUMNS)
+    result.attrs = {"prob": prob, "units": record.units}
     return result
 
 
-def _as_levels(posterior: Posterior, levels: Any) -> np.ndarray:
+def return_level_table(
+    posterior: Posterior,
+    periods: Any,
+    newdata: Any = None,
+    prob: float = 0.95,
+    by: By = None,
+    over: By = None,
+) -> pd.DataFrame:
+    """Summaries of the level at each period."""
+    along = pd.Index(as_periods(periods), name="period")
+    return _table(years_shown(posterior, newdata, by, over), along, prob)
+
+
+def aep_table(
+    posterior: Posterior, aep: Any, newdata: Any, prob: float, by: By, over: By
+) -> pd.DataFrame:
+    """Summaries of the level at each annual exceedance probability."""
+    values = np.atleast_1d(np.asarray(aep))
+    usable = values.dtype.kind in "iuf" and values.ndim == 1 and values.size
+    if not (usable and ((values > 0) & (values < 1)).all()):
+        raise ValueError(
+            "Give each annual exceedance probability as a number between 0 and 1: 1% is 0.01."
+        )
+    return _table(years_shown(posterior, newdata, by, over), pd.Index(values, name="aep"), prob)
+
+
+def as_levels(posterior: Posterior, levels: Any) -> np.ndarray:
+    """Magnitudes as a vector, each of which the model says something about."""
     values, observations = np.atleast_1d(np.asarray(levels)), posterior.observations
     if values.dtype.kind not in "iuf" or values.ndim != 1 or not np.isfinite(values).all():
         raise ValueError("Give the levels as a finite number, or a list of them.")
@@ -116,18 +169,18 @@ def _as_levels(posterior: Posterior, levels: Any) -> np.ndarray:
 
 
 def return_periods(
-    posterior: Posterior, levels: Any, newdata: Any = None, by: By = None
+    posterior: Posterior, levels: Any, newdata: Any = None, by: By = None, over: By = None
 ) -> xr.DataArray:
     """Draws of the period of each level."""
-    levels = _as_levels(posterior, levels)
-    shown = entries(posterior, newdata, by)
+    levels = as_levels(posterior, levels)
+    shown = years_shown(posterior, newdata, by, over)
     oriented = posterior.observations.sign * levels.astype(float)
     with np.errstate(divide="ignore", over="ignore"):
         values = 1 / _each(shown, lambda annual, level: annual.frequency(level), oriented)
     return _by_entry(shown, values, {"level": levels}, "return_period", "years")
 
 
-def _one_for_each_row(posterior: Posterior, newdata: Any) -> Entries:
+def one_for_each_row(posterior: Posterior, newdata: Any) -> Entries:
     """Entries for a result that combines the rows of newdata, so that none may be filled in."""
     shown = entries(posterior, newdata)
     if newdata is None or shown.rows.frame is None:
@@ -156,14 +209,15 @@ def design_life_level(
             "Give the design life as newdata: one row of covariates for each year, or, for a model "
             "without covariates, the number of years."
         )
-    shown = _one_for_each_row(posterior, None if counted else newdata)
+    shown = one_for_each_row(posterior, None if counted else newdata)
+    if per == "year":
+        cautions.warn_of_seasons(posterior.scheme, posterior.observations)
     count = newdata if counted else len(as_new_table(newdata))
     years = count / (posterior.observations.blocks_per_year if per == "block" else 1)
     aim, laws = np.log1p(-risk) / years, [annual for _, annual in shown.annual_laws()]
     # The root lies between the levels that each row would give if all rows were like it.
-    alone = [
-        np.broadcast_to(a.level_staying_below(aim), (posterior.size, a.law.shape[-1])) for a in laws
-    ]
+    alone = [annual.level_staying_below(aim) for annual in laws]
+    alone = [np.broadcast_to(v, (posterior.size, v.shape[-1])) for v in alone]
     low = np.min([v.min(axis=1) for v in alone], axis=0)
     high = np.max([v.max(axis=1) for v in alone], axis=0)
 
@@ -171,80 +225,13 @@ def design_life_level(
         total = sum(annual.log_staying_below(x[:, None]).sum(axis=1) for annual in laws)
         return np.divide(total, sum(v.shape[1] for v in alone))
 
-    level = falling_root(
-        lambda x: np.log(log_safe_year(x) / aim), (low, high), (low + high) / 2, high - low
-    )
+    level = level_between(log_safe_year, aim, low, high)
     predictive = averaged_root(lambda x: -np.expm1(years * log_safe_year(x)) / risk, level[:, None])
     observations = posterior.observations
-    array = _labelled(
+    note_negative(posterior, observations.sign * level)
+    array = labelled(
         posterior, observations.sign * level, {}, "design_life_level", observations.units
     )
     return array.assign_attrs(
         risk=risk, years=years, predictive=observations.sign * predictive.item()
-    )
-
-
-def change(
-    posterior: Posterior, newdata: Any, periods: Any = None, levels: Any = None
-) -> xr.Dataset:
-    """Draws of what changes from the first row of covariates to the second."""
-    if (periods is None) == (levels is None):
-        raise ValueError("Say which events to compare: give either periods or levels.")
-    shown = _one_for_each_row(posterior, newdata)
-    units, sign = posterior.observations.units, posterior.observations.sign
-    if newdata is None or len(shown) != 2:
-        raise ValueError(
-            "A change needs a model with covariates, and newdata with two rows, before and after, "
-            'such as {"year": [1950, 2020]}.'
-        )
-    first, second = (shown.annual(slice(k, k + 1)) for k in (0, 1))
-    if levels is None:
-        coords = {"period": as_periods(periods)}
-        before, after = first.level(coords["period"]), second.level(coords["period"])
-    else:
-        coords = {"level": _as_levels(posterior, levels)}
-        # An event seen now, and the level that was as rare before.
-        after = np.broadcast_to(sign * coords["level"], (posterior.size, len(coords["level"])))
-        before = first.level_staying_below(second.log_staying_below(after))
-    event = before if levels is None else after
-    was, now = first.frequency(event), second.frequency(event)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        results = {
-            "level_before": (sign * before, units),
-            "level_after": (sign * after, units),
-            "difference": (sign * (after - before), units),
-            "probability_before": (was, None),
-            "probability_after": (now, None),
-            "probability_ratio": (now / was, None),
-        }
-    return xr.Dataset(
-        {k: _labelled(posterior, v, coords, k, unit) for k, (v, unit) in results.items()}
-    )
-
-
-def summarise(draws: xr.DataArray | xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
-    """Turn labelled draws into a table of medians, means and equal-tailed intervals.
-
-    Parameters
-    ----------
-    draws : xarray.DataArray or xarray.Dataset
-        With the dimensions ``chain`` and ``draw``, as the methods of `Fit` return.
-    prob : float
-        The interval's probability.
-
-    Returns
-    -------
-    pandas.DataFrame
-        ``median, mean, lower, upper``. Every draw counts, infinite ones too.
-    """
-    if isinstance(draws, xr.Dataset):
-        return pd.concat({k: summarise(v, prob) for k, v in draws.items()}, names=["quantity"])
-    draws = draws.transpose("chain", "draw", ...)
-    values = draws.values.reshape(draws.shape[0] * draws.shape[1], -1)
-    median, lower, upper = interval(values, prob)
-    others = [pd.Index(draws[dim].values, name=dim) for dim in draws.dims[2:]]
-    others = others or [pd.Index([draws.name])]
-    index = others[0] if len(others) == 1 else pd.MultiIndex.from_product(others)
-    return pd.DataFrame(
-        {"median": median, "mean": values.mean(axis=0), "lower": lower, "upper": upper}, index
     )

@@ -186,8 +186,6 @@ def assemble(data: Any, spec: Spec, request: Request, priors: Mapping[str, Any] 
     """Admit the data, lay the formulas over them, and build the model."""
     scheme, family = look_up(spec.family)
     record = scheme.admit(data, with_logarithm(request, data))
-    if record.logarithm and record.lower.ndim > 1:
-        raise ValueError("The r largest cannot take a logged response. Log the values first.")
     built = build(Structure(spec, record), priors)
     if family.extra and not family.extra.identifiable and family.extra.name not in built.fixed:
         warn(

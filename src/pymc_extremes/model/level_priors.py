@@ -30,8 +30,6 @@ def add_level_priors(structure: Structure, book: PriorBook, law: Law, rate: Arra
                 f"With covariates each row has its own {period:g}-year level, so {name} can have "
                 "no prior. Remove the covariates, or put priors on the parameters."
             )
-        if rate is not None:
-            raise ValueError(f'A prior on {name} needs family="pp" in place of "gpd".')
         prior = book.given[name]
         if isinstance(prior, Real):
             raise ValueError(

@@ -15,6 +15,7 @@ from pymc_extremes.families.base import P_Q, P_SPREAD
 from pymc_extremes.messages import unknown
 from pymc_extremes.model.formula import parse, split
 from pymc_extremes.model.priors import check_priors, support
+from pymc_extremes.records.dtypes import as_pandas
 from pymc_extremes.records.request import Request
 from pymc_extremes.response import BASES
 from pymc_extremes.schemes import look_up
@@ -90,11 +91,17 @@ def _settings(
     return settings
 
 
+def _names_in(data: object) -> list[object]:
+    data = as_pandas(data)
+    if isinstance(data, Mapping):
+        return list(data)
+    return [*getattr(data, "columns", ()), getattr(data, "name", None)]
+
+
 def with_logarithm(request: Request, data: object) -> Request:
     """Take the logarithm that the family's name or the formula's left side asks for."""
     match = _LOGGED_RESPONSE.fullmatch(request.response or "")
-    names = [*getattr(data, "columns", ()), getattr(data, "name", None)]
-    if match is None or request.response in (data if isinstance(data, Mapping) else names):
+    if match is None or request.response in _names_in(data):
         return replace(request, logarithm=LOGGED.get(request.family))
     column = match[2].strip().strip("`")
     if request.family in LOGGED:

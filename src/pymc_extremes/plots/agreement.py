@@ -37,6 +37,8 @@ def _predictive(ax: Axes, model: pd.DataFrame, prob: float) -> None:
     at = f" at {model.attrs['at']}" if model.attrs["at"] else ""
     label = f"Predictive{at}, {style.percent(prob)} band"
     style.line_and_band(ax, model["value"], model, "predictive", label)
+    if (low := model.attrs["low_threshold"]) is not None:
+        ax.axvline(low, color="C3", linewidth=1, linestyle=":", label=f"Censored below {low:g}")
 
 
 def density(model: pd.DataFrame, bars: pd.DataFrame, ax: Axes | None, words: Words) -> Axes:

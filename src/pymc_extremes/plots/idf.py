@@ -2,7 +2,6 @@
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pymc_extremes.plots import style
 
@@ -16,9 +15,7 @@ def curves(model: pd.DataFrame, observed: pd.DataFrame, ax: Axes | None, prob: f
     ax.lines[-1].set_zorder(1)
     ax.set(xscale="log", yscale="log")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-        axis.set_minor_formatter(NullFormatter())
+        style.log_ticks(axis, widest=2000)
     heading = f"Medians and {style.percent(prob)} intervals"
     if about["at"]:
         heading += f" at {about['at']}"

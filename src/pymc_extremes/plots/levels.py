@@ -5,28 +5,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pymc_extremes.plots import style
 from pymc_extremes.plots.style import Words
 
 
-def _period_axis(ax: Axes) -> None:
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 400 else (1,)))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:,.10g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
-
-
-def _observations(ax: Axes, observed: pd.DataFrame, label: str, colour: Any) -> None:
+def _observations(ax: Axes, points: pd.DataFrame, label: str, colour: Any) -> None:
     """Draw a record once for all the fits that place it alike, and else in its fit's colour."""
     earlier = [line.get_xydata() for line in ax.lines if line.get_gid() == "observed"]
-    if not any(np.array_equal(points, observed) for points in earlier):
-        style.marks(
-            ax, observed["period"], observed["level"], label, colour if earlier else style.INK
-        )
+    if not any(np.array_equal(drawn, points) for drawn in earlier):
+        style.marks(ax, *points.to_numpy().T, label, colour if earlier else style.INK)
         ax.lines[-1].set_gid("observed")
+
+
+def _low_values(ax: Axes, points: pd.DataFrame, log: bool) -> None:
+    hidden = int((points["level"] <= 0).sum()) if log else 0
+    label = f"{len(points)} censored as low" + (f" ({hidden} at zero, not shown)" if hidden else "")
+    style.marks(ax, *points.to_numpy().T, label, "C3")
+    ax.lines[-1].set(marker="x", markersize=4.5)
 
 
 def return_levels(
@@ -36,23 +32,55 @@ def return_levels(
     label: str,
     minima: bool,
     words: Words,
+    log: bool = False,
 ) -> Axes:
     """A curve and band for each row of covariates, and the observations."""
-    ax = style.axes(ax)
+    ax, x = style.axes(ax), "aep" if "aep" in model else "period"
     curves = list(model.groupby("at", sort=False)) if "at" in model else [("", model)]
     for at, curve in curves:
         text = f"{label}{f' at {at}' if at else ''}: median, {style.percent(words.prob)} band"
         earlier = sum(line.get_gid() == text for line in ax.lines)
         numbered = f"{text} ({earlier + 1})" if earlier else text
-        colour = style.line_and_band(ax, curve["period"], curve, "median", numbered)
+        colour = style.line_and_band(ax, curve[x], curve, "median", numbered)
         ax.lines[-1].set_gid(text)
+    low = observed["censored"] if "censored" in observed else np.zeros(len(observed), dtype=bool)
     if len(observed):
-        _observations(ax, observed, words.points, colour)
+        _observations(ax, observed[~low][[x, "level"]], words.points, colour)
     else:
         ax.plot([], [], " ", color=style.INK, label=words.points)
-    _period_axis(ax)
-    corner = "upper right" if minima else "upper left"
-    return style.finish(ax, "Return period (years)", words.title, legend=corner)
+    if low.any():
+        _low_values(ax, observed[low][[x, "level"]], log)
+    if log:
+        ax.set_yscale("log")
+        # A band that runs down to zero would take the axis with it.
+        values = observed["level"] if len(observed) else model["median"]
+        if (values > 0).any():
+            ax.set_ylim(bottom=max(ax.get_ylim()[0], values[values > 0].min() / 2))
+        style.log_ticks(ax.yaxis)
+    (style.probability_axis if x == "aep" else style.period_axis)(ax)
+    name = "Annual exceedance probability (%)" if x == "aep" else "Return period (years)"
+    return style.finish(ax, name, words.title, legend="upper right" if minima else "upper left")
+
+
+def change(
+    model: pd.DataFrame, event: pd.DataFrame, ax: Axes | None, minima: bool, words: Words
+) -> Axes:
+    """Both climates' curves, and the event with its return period in each."""
+    ax, level = style.axes(ax), event["level"].iloc[0]
+    for (at, curve), row in zip(model.groupby("at", sort=False), event.itertuples(), strict=True):
+        rounded = float(f"{row.median:.2g}")
+        rarity = f"once in {rounded:,.10g} years"
+        if row.impossible >= 0.005:
+            chance = f"impossible in {row.impossible:.0%} of draws"
+            rarity = chance if np.isinf(row.median) else f"{rarity}; {chance}"
+        colour = style.line_and_band(ax, curve["period"], curve, "median", f"{at}: {rarity}")
+        if row.median <= curve["period"].max():
+            ax.plot(row.median, level, "o", color=colour)
+    ax.axhline(level, color=style.INK, linewidth=1, linestyle="--", label=f"The event, {level:.4g}")
+    style.period_axis(ax)
+    heading = f"Medians and {style.percent(words.prob)} bands"
+    corner = "lower left" if minima else "lower right"
+    return style.finish(ax, "Return period (years)", words.title, heading, legend=corner)
 
 
 def covariate(

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+from scipy import special
 
 GREY, INK = "0.82", "0.2"
 _MANY = 2000  # points, beyond which a vector file gets them as an image
@@ -84,6 +86,33 @@ def marks(ax: Axes, x: Any, y: Any, label: str, colour: Any = INK) -> None:
     look: dict[str, Any] = {"markersize": 3.8, "markerfacecolor": "none", "markeredgewidth": 0.8}
     look |= {"color": colour, "rasterized": len(x) > _MANY}
     ax.plot(np.asarray(x), np.asarray(y), "o", label=label, **look)
+
+
+def log_ticks(axis: Axis, widest: float = 400) -> None:
+    """Label a logarithmic axis with plain numbers, at 1, 2 and 5 if its range allows."""
+    low, high = axis.get_view_interval()
+    steps = (1, 2, 5) if high / low < widest else (1,)
+    axis.set_major_locator(LogLocator(subs=steps) if high / low > 5 else MaxNLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def period_axis(ax: Axes) -> None:
+    """Make the horizontal axis one of return periods."""
+    ax.set_xscale("log")
+    log_ticks(ax.xaxis)
+
+
+def probability_axis(ax: Axes) -> None:
+    """Make it one of exceedance probabilities, falling to the right on normal probability paper."""
+    least, most = ax.dataLim.intervalx
+    ax.set_xscale(
+        "function", functions=(lambda p: special.ndtri(p.clip(1e-15, 1 - 1e-15)), special.ndtr)
+    )
+    ax.set_xlim(special.ndtr(special.ndtri([most, least]) + np.array([0.1, -0.1])))
+    ticks = np.r_[0.999, 0.99, 0.9, 0.7, 0.5, 0.2, 0.1, 0.04, 10.0 ** -np.arange(2, 9)]
+    ticks = ticks[(ticks >= least / 1.01) & (ticks <= most)]
+    ax.set_xticks(ticks, [f"{100 * p:.6g}" for p in ticks])
 
 
 def finish(ax: Axes, x: str, y: str, title: str = "", legend: Any = "best") -> Axes:

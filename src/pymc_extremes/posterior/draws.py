@@ -1,6 +1,6 @@
 """Draws of a law's parameters, at the fitted rows or at new ones."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -11,6 +11,7 @@ from pymc_extremes.families import Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.families.mixture import Mixture
 from pymc_extremes.model.structure import Structure
+from pymc_extremes.records.dtypes import as_pandas
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.response import PLAIN, ResponseScale
 from pymc_extremes.schemes import Scheme
@@ -18,6 +19,7 @@ from pymc_extremes.schemes.annual import Annual
 from pymc_extremes.schemes.base import Counts
 
 _VALUES_AT_ONCE = 200_000
+_AFFORDABLE = 5_000_000  # draws times observations
 
 # From a selection of rows to the law's parameters, each of which broadcasts to (draw, row).
 type Selector = Callable[[Any], tuple[np.ndarray, ...]]
@@ -28,9 +30,14 @@ class Source(Protocol):
 
     varies: bool  # from row to row
     rate: np.ndarray | None  # of a GPD's peaks in a year, as (draw, 1)
+    categories: Sequence[str]  # columns whose numbers are mere labels
 
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
         """Return the covariates in use and the parameters, at new rows or else the fitted ones."""
+        ...
+
+    def at_draws(self, index: np.ndarray) -> "Source":
+        """The same for some of the draws, at the fitted rows."""
         ...
 
 
@@ -41,7 +48,7 @@ class FormulaSource:
         self, structure: Structure, draws: Mapping[str, np.ndarray], seed: int = 0
     ) -> None:
         self.structure, self.draws, self.seed = structure, draws, seed
-        self.varies = bool(structure.columns)
+        self.varies, self.categories = bool(structure.columns), structure.categories()
         self.rate = draws["rate"][:, None] if "rate" in draws else None
 
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
@@ -60,9 +67,15 @@ class FormulaSource:
 
         return frame, selector
 
+    def at_draws(self, index: np.ndarray) -> "FormulaSource":
+        draws = {name: values[index] for name, values in self.draws.items()}
+        return FormulaSource(self.structure, draws, self.seed)
+
 
 class StoredSource:
     """Parameters at the fitted rows alone, each as (draw, row) or (draw, 1)."""
+
+    categories: Sequence[str] = ()
 
     def __init__(
         self, values: list[np.ndarray], frame: pd.DataFrame, rate: np.ndarray | None
@@ -79,6 +92,12 @@ class StoredSource:
         return self.frame, lambda rows: tuple(
             v[:, rows] if v.shape[1] > 1 else v for v in self.values
         )
+
+    def at_draws(self, index: np.ndarray) -> "StoredSource":
+        rate = None if self.rate is None else self.rate[index]
+        some = StoredSource([values[index] for values in self.values], self.frame, rate)
+        some.varies = self.varies
+        return some
 
 
 def flatten(group: Any, fixed: Mapping[str, float]) -> dict[str, np.ndarray]:
@@ -113,9 +132,14 @@ class Rows:
         """The law, with parameters that broadcast to (draw, row)."""
         return Law(self.family, self.selector(rows), self.scale)
 
+    def take(self, index: np.ndarray, frame: pd.DataFrame | None) -> "Rows":
+        """Some of the rows, under new labels."""
+        return replace(self, frame=frame, selector=lambda some: self.selector(index[some]))
+
 
 def as_new_table(newdata: Any) -> pd.DataFrame:
     """New covariates as a table: a DataFrame, a mapping of columns, or one row."""
+    newdata = as_pandas(newdata)
     if isinstance(newdata, pd.Series):
         is_row = newdata.index.inferred_type == "string"
         newdata = newdata.to_frame().T.infer_objects() if is_row else newdata.to_frame()
@@ -150,6 +174,23 @@ class Posterior:
     @property
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
+
+    def at_draws(self, index: np.ndarray) -> "Posterior":
+        """Some of the draws, as one chain."""
+        return replace(
+            self,
+            source=self.source.at_draws(index),
+            shape=(1, len(index)),
+            latent=None if self.latent is None else self.latent[index],
+            sampled=self.sampled and self.sampled.at_draws(index),
+        )
+
+    def thinned(self, fewest: int) -> "Posterior":
+        """Evenly spaced draws, if the record is so long that all would be slow to go through."""
+        count = max(fewest, _AFFORDABLE // len(self.observations.lower))
+        if count >= self.size:
+            return self
+        return self.at_draws(np.arange(count) * self.size // count)
 
     def rows(self, newdata: Any = None) -> Rows:
         """The law at new covariates, or at the fitted ones."""

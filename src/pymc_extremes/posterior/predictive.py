@@ -3,12 +3,16 @@
 import numpy as np
 
 from pymc_extremes.families import gev
-from pymc_extremes.families.law import RandomSource
+from pymc_extremes.limits import check_size
+from pymc_extremes.ops.math import Array
 from pymc_extremes.posterior.draws import Posterior
+
+_CURE = "fit.check() and pe.compare work without it. For ArviZ, fit again with fewer draws."
 
 
 def log_likelihood(posterior: Posterior) -> np.ndarray:
     """The log-likelihood of each value or block, as (draw, row)."""
+    check_size(posterior.size * len(posterior.observations.lower), "The log-likelihood", _CURE)
     laws, record = posterior.observed_laws(), posterior.observations
     return np.hstack([posterior.scheme.log_likelihood(law, record, piece) for piece, law in laws])
 
@@ -16,19 +20,18 @@ def log_likelihood(posterior: Posterior) -> np.ndarray:
 def replicate(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
     """A new record for each draw, at the fitted rows and in the user's sign."""
     like = posterior.observations.lower
+    check_size(posterior.size * like.size, "The predictive group", _CURE)
     values = np.empty((posterior.size, *like.shape))
     for piece, law in posterior.observed_laws():
         values[:, piece] = posterior.scheme.replicate(law, like[piece], posterior.size, rng)
     return posterior.observations.sign * values
 
 
-def tail_probabilities(
-    posterior: Posterior, rng: np.random.Generator, *, once: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """F and 1 - F at each value (a block's largest), as (draw, row); drawn within any bounds.
+def tail_probabilities(posterior: Posterior, place: Array = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """F and 1 - F at each value (a block's largest), as (draw, row).
 
-    The place within the bounds is drawn `once` for each row, or else anew in each draw. A latent
-    value is taken at its own draws.
+    A censored value is taken at a `place` from 0 to 1 within its bounds, and a latent one at its
+    own draws.
     """
     observations, rows = posterior.observations, len(posterior.observations.lower)
     lower, upper = (
@@ -38,15 +41,12 @@ def tail_probabilities(
         lower = upper = posterior.latent
     p, q = np.empty((2, posterior.size, rows))
     for piece, law in posterior.observed_laws():
-        censored = not observations.exact[piece].all()
-        size = p[: 1 if once else None, piece].shape
-        share = RandomSource(rng, size).uniform() if censored else 0.0
-        for out, tail in ((p, law.logcdf), (q, law.logsf)):
-            out[:, piece] = np.exp(tail(lower[..., piece]))
-            if censored:
-                out[:, piece] = (1 - share) * out[:, piece] + share * np.exp(
-                    tail(upper[..., piece])
-                )
+        log_p = law.logcdf(lower[..., piece])
+        p[:, piece], q[:, piece] = np.exp(log_p), -np.expm1(log_p)
+        if not observations.exact[piece].all():
+            log_p, share = law.logcdf(upper[..., piece]), np.broadcast_to(place, p.shape)[:, piece]
+            p[:, piece] += share * (np.exp(log_p) - p[:, piece])
+            q[:, piece] += share * (-np.expm1(log_p) - q[:, piece])
     return p, q
 
 

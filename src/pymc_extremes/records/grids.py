@@ -128,8 +128,6 @@ def grid_maxima(grid: Any, time: Hashable, cells: Cells, several: bool) -> Any:
         result.attrs["units"] = windows[0].units
     if cells.missing is not None:
         result.attrs["missing"] = []  # so that the question is not asked again
-    if cells.sign < 0:
-        warn("These are minima, so pass minima=True to pe.fit_sites too.", DataWarning)
     if several:
         hours = [window.hours for window in windows]
         return result.rename(_window="duration").assign_coords(duration=hours)

@@ -1,6 +1,7 @@
 """The data of a fit, in the one form that the likelihoods, checks and saved files share."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ class Observations:
     frame: pd.DataFrame  # covariates: a row for each value, or for each span of a point process
     name: str = "y"
     units: str | None = None
+    label: str | None = None  # if the name does not say all, as of "7-day total of flow"
     sign: int = 1  # -1 for minima: the user's values are sign times ours
     blocks_per_year: float = 1.0
     # Peaks were watched for over spans of time; `span` says in which one each peak fell.
@@ -67,6 +69,13 @@ class Observations:
         """What the log-likelihood in the data's units has beyond that on the law's scale."""
         return float(self.scale.log_slope(self.lower[self.exact]).sum())
 
+    @property
+    def gauged(self) -> np.ndarray:
+        """Which values are not from a historical period."""
+        if self.labels.dtype.kind != "O":
+            return np.ones(len(self.labels), dtype=bool)
+        return np.array([not str(label).startswith("historical ") for label in self.labels])
+
     def clusters(self) -> tuple[np.ndarray, np.ndarray]:
         """Each value's cluster, counted from 0, and the clusters' labels."""
         labels, codes = np.unique(np.asarray(self.cluster), return_inverse=True)
@@ -76,7 +85,7 @@ class Observations:
         """The rows of `frame` that some of the values belong to."""
         return values if self.rows is None else self.rows[values]
 
-    @property
+    @cached_property
     def exact(self) -> np.ndarray:
         """Which rows are not censored."""
         return (self.lower == self.upper).reshape(len(self.lower), -1).all(axis=1)
@@ -92,7 +101,7 @@ class Observations:
         """The length of the record, in observed years."""
         return len(self.lower) / self.blocks_per_year if self.years is None else self.years.sum()
 
-    @property
+    @cached_property
     def largest(self) -> np.ndarray:
         """One exact value a row: the block's maximum or the peak, and NaN if it is censored."""
         return np.where(self.exact, self.middle, np.nan)
@@ -106,7 +115,7 @@ class Observations:
     @property
     def title(self) -> str:
         """The response's name with its units."""
-        return titled(self.name, self.units)
+        return titled(self.label or self.name, self.units)
 
     def in_user_sign(self) -> np.ndarray:
         """The exact values as the user gave them, with NaN for censored ones and padding."""

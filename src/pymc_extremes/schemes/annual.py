@@ -1,12 +1,14 @@
 """From the law of one block to what happens in a year."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_extremes.families.law import Law
-from pymc_extremes.numerics import averaged_root
+from pymc_extremes.numerics import averaged_root, falling_root
 from pymc_extremes.ops.math import Array
 
 
@@ -23,12 +25,44 @@ def as_periods(periods: ArrayLike) -> np.ndarray:
     return values
 
 
-@dataclass(frozen=True)
-class Annual:
-    """Blocks at so many a year. Large is extreme.
+class Year(ABC):
+    """The law of a year's most extreme value. Large is extreme.
 
     Everything goes through the exceedance probability, never through 1 - p.
     """
+
+    @abstractmethod
+    def level_staying_below(self, log_probability: Array) -> np.ndarray:
+        """The level that a whole year stays below, with the given log-probability."""
+
+    @abstractmethod
+    def log_staying_below(self, level: Array) -> np.ndarray:
+        """The log-probability that a whole year stays below a level."""
+
+    def log_safe(self, period: Array) -> Array:
+        """The log-probability that a year stays below the level with a given return period."""
+        return np.log1p(-1 / period)
+
+    def frequency_of(self, log_safe: Array) -> Array:
+        """One over the period: the inverse of `log_safe`."""
+        return np.abs(np.expm1(log_safe))
+
+    def level(self, period: Array) -> np.ndarray:
+        """The level with a given return period."""
+        return self.level_staying_below(self.log_safe(period))
+
+    def frequency(self, level: Array) -> np.ndarray:
+        """One over the return period of a level."""
+        return self.frequency_of(self.log_staying_below(level))
+
+    def predictive_level(self, period: float, levels: np.ndarray) -> np.ndarray:
+        """The level whose mean frequency is 1/period; `levels` are the draws' own."""
+        return averaged_root(lambda x: period * self.frequency(x), levels)
+
+
+@dataclass(frozen=True)
+class Annual(Year):
+    """Blocks at so many a year."""
 
     law: Law
     per_year: Array
@@ -44,22 +78,57 @@ class Annual:
         return self.per_year
 
     def level_staying_below(self, log_probability: Array) -> np.ndarray:
-        """The level that a whole year stays below, with the given log-probability."""
         log_p = log_probability / self.per_year
         return self.law.quantile(np.exp(log_p), -np.expm1(log_p))
 
-    def level(self, period: Array) -> np.ndarray:
-        """The level with a given return period."""
-        return self.level_staying_below(np.log1p(-1 / period))
-
     def log_staying_below(self, level: Array) -> np.ndarray:
-        """The log-probability that a whole year stays below a level."""
         return self.per_year * self.law.logcdf(level)
 
-    def frequency(self, level: Array) -> np.ndarray:
-        """One over the return period of a level."""
-        return np.abs(np.expm1(self.log_staying_below(level)))
 
-    def predictive_level(self, period: float, levels: np.ndarray) -> np.ndarray:
-        """The level whose mean frequency is 1/period; `levels` are the draws' own."""
-        return averaged_root(lambda x: period * self.frequency(x), levels)
+@dataclass(frozen=True)
+class ByProbability(Year):
+    """The same year, with a period that is 1/AEP even if it is usually the time between peaks."""
+
+    year: Year
+
+    def level_staying_below(self, log_probability: Array) -> np.ndarray:
+        return self.year.level_staying_below(log_probability)
+
+    def log_staying_below(self, level: Array) -> np.ndarray:
+        return self.year.log_staying_below(level)
+
+
+def level_between(
+    log_staying_below: Callable[[np.ndarray], np.ndarray], aim: Array, low: Array, high: Array
+) -> np.ndarray:
+    """The level at which a log-probability reaches `aim`, given levels on either side of it."""
+    with np.errstate(invalid="ignore"):  # both ends may be infinite
+        middle, width = (low + high) / 2, high - low
+    return falling_root(lambda x: np.log(log_staying_below(x) / aim), (low, high), middle, width)
+
+
+@dataclass(frozen=True)
+class Seasons(Year):
+    """A year in parts. Each has the law of a year that is all like it, and a share of the year."""
+
+    parts: Sequence[Annual]
+    shares: Sequence[np.ndarray]  # 0 at the entries that lack the part
+
+    def log_safe(self, period: Array) -> Array:
+        return self.parts[0].log_safe(period)
+
+    def frequency_of(self, log_safe: Array) -> Array:
+        return self.parts[0].frequency_of(log_safe)
+
+    def log_staying_below(self, level: Array) -> np.ndarray:
+        pairs = zip(self.parts, self.shares, strict=True)
+        terms = [share * np.where(share, part.log_staying_below(level), 0) for part, share in pairs]
+        return np.sum(np.broadcast_arrays(*terms), axis=0)
+
+    def level_staying_below(self, log_probability: Array) -> np.ndarray:
+        # The root lies between the levels that each part would give if all parts were like it.
+        each = log_probability / np.sum(self.shares, axis=0)
+        alone = np.array(np.broadcast_arrays(*(p.level_staying_below(each) for p in self.parts)))
+        low, high = alone.min(axis=0), alone.max(axis=0)
+        root = level_between(self.log_staying_below, log_probability, low, high)
+        return np.where((low == high) | (log_probability == 0), high, root)

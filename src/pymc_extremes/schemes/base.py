@@ -69,6 +69,7 @@ class Scheme(ABC):
         found = replace(
             found,
             name=data.name if extracted else found.name,
+            label=data.label if extracted and data.label != data.name else None,
             units=request.units or found.units,
             sign=request.sign,
             blocks_per_year=float(request.blocks_per_year),
@@ -123,6 +124,14 @@ class Scheme(ABC):
     def annual(self, law: Law, record: Observations, rate: np.ndarray | None) -> Annual:
         """What happens in a year."""
         return Annual(law, record.blocks_per_year)
+
+    def share_of_year(self, record: Observations, members: np.ndarray) -> float:
+        """How much of a year the season is that some of the values belong to."""
+        # A season is one block, unless the blocks are shorter and each year has several in it.
+        blocks = round(record.blocks_per_year * members.mean())
+        if record.year is not None and members.any():
+            blocks = min(blocks, np.unique(record.year[members], return_counts=True)[1].max())
+        return max(blocks, 1) / record.blocks_per_year
 
     def check_levels(self, levels: np.ndarray, record: Observations) -> None:  # noqa: B027
         """Refuse levels, with large as extreme, of which the model says nothing."""

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from pymc_extremes.distributions import GPD
 from pymc_extremes.families import MAXIMA, Family, gpd
 from pymc_extremes.families.law import Law
-from pymc_extremes.ops.math import Array
+from pymc_extremes.ops.math import Array, is_symbolic
 from pymc_extremes.records import BlockMaxima, Peaks, tables
 from pymc_extremes.records.dtypes import as_written, is_beyond
 from pymc_extremes.records.gate import Finding, Gate
@@ -51,18 +51,18 @@ class AnnualPeaks(Annual):
 
     def level_staying_below(self, log_probability: Array) -> np.ndarray:
         q = -log_probability / self.rate
-        if np.any(q > 1):
+        if not is_symbolic(q) and np.any(q > 1):
             raise below_threshold(1 / self.rate.min())
         return self.law.quantile(1 - q, q)
 
-    def level(self, period: Array) -> np.ndarray:
-        return self.level_staying_below(-1 / period)
-
     def log_staying_below(self, level: Array) -> np.ndarray:
-        return -self.frequency(level)
+        return -self.rate * np.exp(self.law.logsf(level))
 
-    def frequency(self, level: Array) -> np.ndarray:
-        return self.rate * np.exp(self.law.logsf(level))
+    def log_safe(self, period: Array) -> Array:
+        return -1 / period
+
+    def frequency_of(self, log_safe: Array) -> Array:
+        return -log_safe
 
 
 class PeaksScheme(Scheme):
@@ -194,6 +194,14 @@ class PeaksScheme(Scheme):
 
     def annual(self, law: Law, record: Observations, rate: np.ndarray | None) -> Annual:
         return AnnualPeaks(law, rate)
+
+    def share_of_year(self, record: Observations, members: np.ndarray) -> float:
+        if not members.any():
+            raise ValueError(
+                "No fitted peak belongs to a part of the year that over= names, so its share of "
+                "the peaks is unknown. Use a covariate of the model, at its fitted values."
+            )
+        return float(members.mean())
 
     def check_levels(self, levels: np.ndarray, record: Observations) -> None:
         if np.any(levels < record.threshold):

@@ -53,6 +53,7 @@ class PointProcessScheme(PeaksScheme):
     # The rate follows from the law.
     own_priors = Scheme.own_priors
     own_estimates = Scheme.own_estimates
+    share_of_year = Scheme.share_of_year
 
     def listed_peaks(self, data: object, request: Request, gate: Gate) -> Peaks:
         peaks = super().listed_peaks(data, request, gate)

@@ -91,12 +91,14 @@ class RankedScheme(Scheme):
         RLargest(name, *law.values, r=record.lower.shape[1], observed=data["observed_values"])
 
     def log_likelihood(self, law: Law, record: Observations, piece: slice) -> np.ndarray:
+        values, scale = record.lower[piece], law.scale
         with np.errstate(all="ignore"):
-            return rlargest.logpdf(record.lower[piece], *law.values)
+            density = rlargest.logpdf(scale.forward(values), *law.values)
+        return density + scale.log_slope(values).sum(axis=1)
 
     def replicate(
         self, law: Law, like: np.ndarray, draws: int, rng: np.random.Generator
     ) -> np.ndarray:
         with np.errstate(all="ignore"):
             ranked = rlargest.draw(RandomSource(rng, (draws, *like.shape)), *law.values)
-        return np.where(np.isfinite(like), ranked, np.nan)
+        return np.where(np.isfinite(like), law.scale.backward(ranked), np.nan)

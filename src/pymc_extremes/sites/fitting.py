@@ -14,6 +14,7 @@ import xarray as xr
 
 from pymc_extremes.families import MAXIMA
 from pymc_extremes.inference.keywords import check_options
+from pymc_extremes.levels.cautions import warn_of_extrapolation, warn_of_seasons
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.model.spec import ROLES, specify, with_logarithm
 from pymc_extremes.numerics import as_seed, check_prob
@@ -73,6 +74,15 @@ def _labelled(records: xr.DataArray, worker: Worker, array: xr.DataArray) -> xr.
     return result.assign_coords(kept).assign_attrs(random_seed=job.seed)
 
 
+def _inherited(name: str, given: Any, array: xr.DataArray) -> Any:
+    """What `block_maxima` noted on a grid, which the call must not contradict."""
+    default = getattr(Request, name)
+    noted = array.attrs.get(name, given)
+    if noted != default and given not in (default, noted):
+        raise ValueError(f"{name}= disagrees with the extracted data. Set it in the extraction.")
+    return given if noted == default else noted
+
+
 def fit_sites(
     dataarray: Any,
     dim: str,
@@ -123,7 +133,8 @@ def fit_sites(
     at : float or sequence of float, optional
         The covariate's values at which to give levels; by default, its last.
     priors, minima, blocks_per_year, low_outliers, floor, missing
-        As for `Model`. Default priors are scaled to each site's own data.
+        As for `Model`. Default priors are scaled to each site's own data. A grid from
+        `block_maxima` brings its own `minima` and `blocks_per_year`.
     prob : float
         The probability of the equal-tailed intervals.
     draws, chains, sampler
@@ -153,6 +164,8 @@ def fit_sites(
     check_options(sampler, draws, chains)
     check_prob(prob)
     array = as_array(dataarray, dim, site, value)
+    minima = _inherited("minima", minima, array)
+    blocks_per_year = _inherited("blocks_per_year", blocks_per_year, array)
     if dim in array.indexes:
         gate = Gate()
         gate.inspect(Schedule(array.indexes[dim], blocks_per_year, one_site=True))
@@ -193,7 +206,9 @@ def fit_sites(
     )
     worker = worker_for(job, first=True)
     if rows is not None:
-        worker.built.structure.new_frame(rows)
+        structure = worker.built.structure
+        warn_of_extrapolation(covariates, structure.new_frame(rows), ())
+        warn_of_seasons(structure.scheme, structure.observations)
 
     sizes = {name: size for name, size in array.sizes.items() if name != dim}
     numbers = np.arange(prod(sizes.values())).reshape(tuple(sizes.values()))

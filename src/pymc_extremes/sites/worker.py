@@ -13,6 +13,7 @@ import pandas as pd
 
 from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.sampler import Sampler
+from pymc_extremes.levels.cautions import NOTABLE, could_be_floored
 from pymc_extremes.levels.results import level_draws
 from pymc_extremes.messages import ModelWarning
 from pymc_extremes.model.build import Built, assemble, build
@@ -22,7 +23,7 @@ from pymc_extremes.model.structure import Structure
 from pymc_extremes.numerics import interval
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.posterior.predictive import gumbel_scale
-from pymc_extremes.records.gate import Extremes, Gate
+from pymc_extremes.records.gate import Course, Extremes, Gate
 from pymc_extremes.records.low_values import censor_low_values, check_logarithm, with_floor
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.records.request import Request
@@ -111,6 +112,7 @@ class Worker:
         record = censor_low_values(record, request, y.size, gate)
         check_logarithm(record, gate)
         gate.inspect(Extremes(y[record.exact], y.size, y.size / request.blocks_per_year))
+        gate.inspect(Course(y))
         return record
 
     def _fit(self, observations: Observations, present: np.ndarray, site: int) -> dict[str, Any]:
@@ -135,6 +137,8 @@ class Worker:
             found[name] = interval(values, job.prob).T.reshape(self.dtype[name].shape)
             if job.keep_draws:
                 found[f"{name}_draws"] = values.T.reshape(self.dtype[f"{name}_draws"].shape)
+        if could_be_floored(observations) and (draws["return_level"] < 0).mean(0).max() > NOTABLE:
+            found["status"] = "level below zero"
         if health.problems or health.ess < job.min_ess:
             found["status"] = "poor convergence"
         return found

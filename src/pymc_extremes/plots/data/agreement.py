@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymc_extremes.numerics import interval
 from pymc_extremes.plots.data.curves import PlotData
-from pymc_extremes.plots.data.positions import Positions, median_tails
+from pymc_extremes.plots.data.positions import FEWEST_DRAWS, Positions, median_tails
 from pymc_extremes.plots.data.reference import Reference, references
 from pymc_extremes.posterior.draws import Posterior, slices
 from pymc_extremes.posterior.predictive import gumbel_scale, tail_probabilities
@@ -18,8 +18,7 @@ _POINTS, _MOST_BINS = 200, 40
 
 def _exact_tails(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """F and 1 - F at the exact values, as (draw, value)."""
-    # Only censored rows use the generator, and they are left out.
-    p, q = tail_probabilities(posterior, np.random.default_rng(0))
+    p, q = tail_probabilities(posterior)
     return p[:, posterior.observations.exact], q[:, posterior.observations.exact]
 
 
@@ -31,6 +30,7 @@ def _non_exceedance(positions: Positions) -> np.ndarray:
 
 def probabilities(posterior: Posterior, prob: float) -> pd.DataFrame:
     """Each rank's plotting position, and the fitted probability of its value."""
+    posterior = posterior.thinned(FEWEST_DRAWS)
     sign, empirical = posterior.observations.sign, np.sort(_non_exceedance(Positions(posterior)))
     model, lower, upper = interval(np.sort(_exact_tails(posterior)[sign < 0]), prob)
     return pd.DataFrame({"empirical": empirical, "model": model, "lower": lower, "upper": upper})
@@ -38,6 +38,7 @@ def probabilities(posterior: Posterior, prob: float) -> pd.DataFrame:
 
 def quantile_pairs(posterior: Posterior, prob: float) -> pd.DataFrame:
     """Each rank's quantile under the model, and its value: as data, or as Gumbel residuals."""
+    posterior = posterior.thinned(FEWEST_DRAWS)
     data, positions = posterior.observations, Positions(posterior)
     q, residual = positions.exceedance, posterior.source.varies or not data.exact.all()
     if residual:
@@ -80,7 +81,7 @@ def _curve(
     _, lower, upper = interval(draws, prob)
     columns = {"predictive": draws.mean(axis=0), "lower": lower, "upper": upper}
     table = pd.DataFrame({"value": posterior.observations.sign * grid, **columns})
-    table.attrs["at"] = reference.text
+    table.attrs = {"at": reference.text, "low_threshold": posterior.observations.low_threshold}
     return table
 
 
@@ -88,6 +89,7 @@ def density(posterior: Posterior, newdata: Any, prob: float, bins: int | None) -
     """The density of one block or peak, and the record's histogram."""
     if bins is not None and (not isinstance(bins, int | np.integer) or bins < 1):
         raise ValueError(f"bins is {bins!r}, but it must be a whole number from 1.")
+    posterior = posterior.thinned(FEWEST_DRAWS)
     data, positions = posterior.observations, Positions(posterior)
     reference = _one_row(posterior, newdata)
     law = reference.annual.single
@@ -105,6 +107,7 @@ def density(posterior: Posterior, newdata: Any, prob: float, bins: int | None) -
 
 def distribution(posterior: Posterior, newdata: Any, prob: float) -> PlotData:
     """The distribution function of one block or peak, and the record's plotting positions."""
+    posterior = posterior.thinned(FEWEST_DRAWS)
     data, positions = posterior.observations, Positions(posterior)
     reference = _one_row(posterior, newdata)
     law = reference.annual.single

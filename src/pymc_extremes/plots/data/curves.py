@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_extremes.levels.cautions import warn_of_seasons
 from pymc_extremes.levels.entries import Entries, determined_by, entries
 from pymc_extremes.messages import unknown
 from pymc_extremes.numerics import interval
-from pymc_extremes.plots.data.positions import Positions
-from pymc_extremes.plots.data.reference import Reference, references
+from pymc_extremes.plots.data.positions import FEWEST_DRAWS, Positions
+from pymc_extremes.plots.data.reference import references
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.records.wording import in_words
-from pymc_extremes.schemes.annual import Annual, as_periods
+from pymc_extremes.schemes.annual import Annual, Year, as_periods
 
 BAND = ["median", "lower", "upper"]
 _POINTS, _MOST_COVARIATE_VALUES = 100, 1000
@@ -28,18 +29,38 @@ class PlotData(NamedTuple):
     observed: pd.DataFrame
 
 
-def _observed_levels(posterior: Posterior, annual: Annual) -> pd.DataFrame:
+def _low_values(posterior: Posterior, exact: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The rows, values and exceedance probabilities of low outliers and values at the floor."""
+    data = posterior.observations
+    values = np.full(len(data.lower), np.nan) if data.set_aside is None else data.set_aside.copy()
+    if data.floor is not None:
+        values[(data.upper if data.sign > 0 else -data.lower) == data.floor] = data.floor
+    rows = np.flatnonzero(np.isfinite(values))
+    rows = rows[np.argsort(data.sign * values[rows], kind="stable")]
+    # They share the room beyond the lowest exact value.
+    ends = (1, exact.max()) if data.sign > 0 else (exact.min(), 0)
+    return rows, values[rows], np.linspace(*ends, len(rows) + 2)[1:-1]
+
+
+def _observed_levels(posterior: Posterior, newdata: Any) -> pd.DataFrame:
     data, positions, varies = posterior.observations, Positions(posterior), posterior.source.varies
+    annual = references(posterior, newdata, quiet=True)[0].annual
+    rows, q = positions.order, positions.exceedance
+    levels = data.sign * positions.values_under(annual.single)
+    low_rows, low_levels, low_q = _low_values(posterior, q)
     columns = {
-        "period": posterior.scheme.plotting_periods(positions.exceedance, annual, data, varies),
-        "level": data.sign * positions.values_under(annual.single),
+        "period": posterior.scheme.plotting_periods(np.r_[low_q, q], annual, data, varies),
+        "level": np.r_[low_levels, levels],
     }
-    return pd.DataFrame(columns, data.labels[positions.order])
+    if len(low_rows):
+        columns["censored"] = np.arange(len(low_rows) + len(rows)) < len(low_rows)
+    return pd.DataFrame(columns, data.labels[np.r_[low_rows, rows]])
 
 
-def _period_grid(posterior: Posterior, shown: list[Reference], periods: Any) -> np.ndarray:
+def period_grid(posterior: Posterior, annuals: list[Annual], periods: Any) -> np.ndarray:
+    """The periods through which a curve is drawn."""
     given = np.empty(0) if periods is None else np.unique(as_periods(periods)).astype(float)
-    annuals, asked = [reference.annual for reference in shown], given.min(initial=np.inf)
+    asked = given.min(initial=np.inf)
     first, longest = posterior.scheme.period_range(annuals, posterior.observations, asked)
     last = given[-1] if len(given) else max(1000, 10 ** np.ceil(np.log10(longest)))
     first = given[0] if len(given) > 1 else min(first, last)
@@ -50,18 +71,29 @@ def _period_grid(posterior: Posterior, shown: list[Reference], periods: Any) -> 
     return np.unique(np.r_[first, between, given, round_[(round_ > first) & (round_ < last)], last])
 
 
-def level_curves(posterior: Posterior, periods: Any, newdata: Any, prob: float) -> PlotData:
+def level_curve(year: Year, periods: np.ndarray, sign: int, prob: float) -> pd.DataFrame:
+    """The median level and its band at each period."""
+    band = interval(sign * year.level(periods), prob)
+    return pd.DataFrame({"period": periods, **dict(zip(BAND, band, strict=True))})
+
+
+def level_curves(
+    posterior: Posterior, periods: Any, newdata: Any, prob: float, aep: bool = False
+) -> PlotData:
     """Levels against the period at each reference row; with only one, the observations too."""
-    shown, data = references(posterior, newdata), posterior.observations
-    grid, curves = _period_grid(posterior, shown, periods), []
+    shown, data, curves = references(posterior, newdata), posterior.observations, []
+    warn_of_seasons(posterior.scheme, data)
+    grid = period_grid(posterior, [reference.annual for reference in shown], periods)
     for reference in shown:
-        band = interval(data.sign * reference.annual.level(grid), prob)
-        curve = pd.DataFrame({"period": grid, **dict(zip(BAND, band, strict=True))})
+        curve = level_curve(reference.annual, grid, data.sign, prob)
         curves.append(curve.assign(at=reference.text) if reference.text else curve)
     observed = pd.DataFrame({"period": [], "level": []})
     if len(shown) == 1 and data.exact.any():
-        observed = _observed_levels(posterior, shown[0].annual)
-    return PlotData(pd.concat(curves, ignore_index=True), observed)
+        observed = _observed_levels(posterior.thinned(FEWEST_DRAWS), newdata)
+    model = pd.concat(curves, ignore_index=True)
+    for table in (model, observed) if aep else ():
+        table["aep"] = -np.expm1(shown[0].annual.log_safe(table["period"]))
+    return PlotData(model, observed)
 
 
 def _typical(values: pd.Series, discrete: bool) -> Any:
@@ -135,6 +167,7 @@ def covariate_curves(
     if not labelled[x] and len(grid) > _MOST_COVARIATE_VALUES:
         grid = grid.iloc[np.linspace(0, len(grid) - 1, _MOST_COVARIATE_VALUES).astype(int)]
     shown, held = _along(posterior, grid, held, {x, *at}, dimensions)
+    warn_of_seasons(posterior.scheme, data)
     bands = np.empty((len(periods), len(grid), len(BAND)))
     for piece, annual in shown.annual_laws():
         for i, period in enumerate(periods):

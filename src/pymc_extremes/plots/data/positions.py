@@ -10,6 +10,8 @@ from pymc_extremes.numerics import quantiles
 from pymc_extremes.posterior.draws import Posterior, slices
 from pymc_extremes.posterior.predictive import gumbel_scale
 
+FEWEST_DRAWS = 200  # that place the values of a long record
+
 
 def median_tails(law: Law, values: np.ndarray) -> np.ndarray:
     """The posterior medians of F and of 1 - F, as (2, value)."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_extremes.levels.entries import note_extrapolation
 from pymc_extremes.posterior.draws import Posterior, Rows
 from pymc_extremes.records.wording import in_words
 from pymc_extremes.schemes.annual import Annual
@@ -28,15 +29,17 @@ def _reference(posterior: Posterior, rows: Rows, index: int) -> Reference:
     return Reference(text, posterior.annual(rows.law(slice(index, index + 1))))
 
 
-def references(posterior: Posterior, newdata: Any) -> list[Reference]:
+def references(posterior: Posterior, newdata: Any, quiet: bool = False) -> list[Reference]:
     """The rows of `newdata`, or else the last fitted row."""
     rows = posterior.rows(newdata)
     if rows.frame is None:
         return [_reference(posterior, rows, 0)]
     if newdata is None:
         # Historical years are stored after the gauged ones, but came before them.
-        gauged = [not str(label).startswith("historical ") for label in rows.frame.index]
-        return [_reference(posterior, rows, int(max(np.flatnonzero(gauged), default=0)))]
+        last = len(rows) - 1 - int(np.sum(~posterior.observations.gauged))
+        return [_reference(posterior, rows, max(last, 0))]
+    if not quiet:
+        note_extrapolation(posterior, rows)
     if len(rows) > _MOST_ROWS:
         raise ValueError(
             f"newdata has {len(rows)} rows, and each needs a curve. Give at most {_MOST_ROWS}, or "

@@ -1,0 +1,85 @@
+"""What can make a level mislead although the fit is sound."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from pymc_extremes.messages import ModelWarning, warn
+from pymc_extremes.records.observations import Observations
+from pymc_extremes.schemes import Scheme
+
+_SEASONAL_VARIANCE = 0.1  # the share within years; a trend in time has far less
+_MOST_OF_A_YEAR = 0.75
+NOTABLE = 0.025  # the share of draws that reaches into a 95% interval
+
+
+def _seasonal(scheme: Scheme, record: Observations) -> list[str]:
+    """The covariates whose values hold for only a part of each year."""
+    if scheme.has_blocks and record.blocks_per_year <= 1:
+        return []
+    frame = record.frame.iloc[scheme.rows_of(record, slice(None))].reset_index(drop=True)
+    years = record.year
+    if years is None:
+        if not scheme.has_blocks:
+            return []
+        years = np.arange(len(frame)) // record.blocks_per_year
+    whole = pd.Series(years).groupby(years).transform("size")
+    # Stations share a year too, but each of them has all of its blocks.
+    whole = whole.clip(upper=record.blocks_per_year) if scheme.has_blocks else whole
+    found = []
+    for name, cells in frame.items():
+        if cells.dtype.kind in "iuf":
+            within = cells - cells.groupby(years).transform("mean")
+            if within.var() <= _SEASONAL_VARIANCE * cells.var():
+                continue
+        alike = cells.groupby([years, pd.factorize(cells)[0]]).transform("size")
+        if (alike / whole).mean() < _MOST_OF_A_YEAR:
+            found.append(str(name))
+    return found
+
+
+def warn_of_seasons(scheme: Scheme, record: Observations) -> None:
+    """Say that a row's level is that of a year which is like that row throughout."""
+    if names := _seasonal(scheme, record):
+        shown = f'"{names[0]}"' if len(names) == 1 else str(names)
+        warn(
+            f"{' and '.join(names)} changes within the year, but each row is taken to hold all "
+            f"year, so a season counts several times. For the level of a real year, pass "
+            f"over={shown} to return_levels, return_level_table, return_periods or change; or "
+            'per="block" to design_life_level.',
+            ModelWarning,
+        )
+
+
+def warn_of_extrapolation(fitted: pd.DataFrame, new: pd.DataFrame, labels: Collection[str]) -> None:
+    """Name a covariate that is further beyond its fitted range than that range is wide."""
+    for name in fitted.columns.intersection(new.columns).difference(list(labels)):
+        if fitted[name].dtype.kind not in "iuf" or new[name].dtype.kind not in "iuf":
+            continue
+        low, high, values = float(fitted[name].min()), float(fitted[name].max()), new[name]
+        beyond = np.maximum(low - values, values - high).to_numpy()
+        if low < high and beyond.max() > high - low:
+            warn(
+                f"{name} = {values.iloc[beyond.argmax()]:g} is far outside the fitted range, "
+                f"{low:g} to {high:g}. The result is an extrapolation that the record cannot "
+                "test: check the value and its units.",
+                ModelWarning,
+            )
+
+
+def could_be_floored(record: Observations) -> bool:
+    """Whether the record is never negative, and the model does not know that."""
+    values = record.sign * record.middle
+    return record.scale.is_plain and not (values[np.isfinite(values)] < 0).any()
+
+
+def warn_if_negative(scheme: Scheme, record: Observations, share: float) -> None:
+    """Say that a `share` of a level's draws is below zero, where the record never is."""
+    if share > NOTABLE and could_be_floored(record):
+        cure = "pass floor=0 or fit" if "floor" in scheme.options else "fit"
+        warn(
+            f"A level is below zero in {share:.0%} of the draws, but no value of {record.name} is. "
+            f"If it cannot be negative, as a flow cannot, {cure} its logarithm.",
+            ModelWarning,
+        )

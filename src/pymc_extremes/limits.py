@@ -1,0 +1,56 @@
+"""The largest result that is made in memory, and a sign of life during long work."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+MOST_VALUES = 1_000_000_000  # 8 GB
+_PATIENCE = 2.0  # seconds of silence
+_showing = threading.Lock()  # one display at a time; an inner step is a part of the outer
+
+
+def check_size(values: int, what: str, cure: str) -> None:
+    """Refuse, before any work, a result of more numbers than the stated limit."""
+    if values > MOST_VALUES:
+        raise ValueError(
+            f"{what} would hold {values:,} numbers ({values * 8e-9:,.0f} GB), and the limit is "
+            f"{MOST_VALUES:,}. {cure}"
+        )
+
+
+def _show(text: str, finished: threading.Event, done: list[float]) -> None:
+    if finished.wait(_PATIENCE):
+        return
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if not (console.is_terminal or console.is_jupyter):
+        print(f"{text} ...", file=sys.stderr, flush=True)
+        return
+    columns = progress.TextColumn(text), progress.BarColumn(), progress.TimeElapsedColumn()
+    options = {"redirect_stdout": False, "redirect_stderr": False, "transient": True}
+    with progress.Progress(*columns, console=console, **options) as bar:  # type: ignore[arg-type]
+        task = bar.add_task(text, total=None)
+        while not finished.wait(0.2):
+            if done:
+                bar.update(task, total=1, completed=done[-1])
+
+
+@contextmanager
+def working(text: str, show: bool = True) -> Iterator[list[float]]:
+    """Show a bar once the block has taken two seconds. It may append the share that is done."""
+    done: list[float] = []
+    if not show or not _showing.acquire(blocking=False):
+        yield done
+        return
+    finished = threading.Event()
+    display = threading.Thread(target=_show, args=(text, finished, done), daemon=True)
+    try:
+        display.start()
+        yield done
+    finally:
+        finished.set()
+        display.join()
+        _showing.release()
