@@ -71,7 +71,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(name)
     for home in filter(None, (_NEWER_HOMES.get(name), _HOME_OF[name])):
         try:
-            return getattr(import_module(home), name)
+            # Kept, since graph code looks these names up for every node.
+            return globals().setdefault(name, getattr(import_module(home), name))
         except (ImportError, AttributeError) as error:
             cause = error
     raise ImportError(f"{name} is no longer in {home}. Upgrade pymc-extremes.") from cause

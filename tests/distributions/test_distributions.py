@@ -293,6 +293,7 @@ def test_censored_and_truncated(name):
     assert stats.kstest(uniform, "uniform").pvalue > 0.001
 
 
+@pytest.mark.nuts
 def test_compiled_latent_variables_and_predictive_sampling():
     with pm.Model(coords={"site": list("abc")}):
         xi = pe.PCTail("xi", lam=3, lower=-1, upper=1)

@@ -10,7 +10,7 @@ from scipy import special, stats
 from support import gev_sample
 
 import pymc_extremes as pe
-from pymc_extremes.inference import dispersal, engine, metropolis
+from pymc_extremes.inference import dispersal, metropolis, sampler as engine
 from pymc_extremes.inference.approximate import Ellipse, find_mode
 from pymc_extremes.inference.mixture import Mixture, weigh
 from pymc_extremes.inference.modes import find_modes

@@ -225,7 +225,7 @@ def test_every_kind_of_record_gets_finite_coordinates(kind):
         data, options["family"] = pe.block_maxima(series, r=3), kind
     else:
         data = DATA.assign(year=np.arange(20) // 4)
-        options["formula"] = "y ~ (1|year)"
+        options |= {"formula": "y ~ (1|year)", "blocks_per_year": 4}
         if kind == "censored":
             options["bounds"] = (None, "y_upper")
             data = data.assign(

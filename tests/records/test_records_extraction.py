@@ -81,12 +81,12 @@ def test_daily_readings_across_summer_time():
 
 def test_a_twenty_day_water_year_is_lost_with_a_word():
     series = noise("2000-10-01", "2003-10-20")
-    series.iloc[-1] = 500
-    with pytest.warns(DataWarning, match=r"2004 \(5%\).*most extreme value, 500"):
+    series.iloc[-1] = 50
+    with pytest.warns(DataWarning, match=r"2004 \(5%\).*most extreme value, 50"):
         result = block_maxima(series, start_month=10)
     assert result.table["year"].tolist() == [2001, 2002, 2003]
     assert result.dropped[["year", "coverage", "value"]].to_numpy().tolist() == [
-        [2004, 20 / 366, 500]
+        [2004, 20 / 366, 50]
     ]
 
 

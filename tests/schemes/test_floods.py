@@ -113,8 +113,8 @@ def test_low_flows_stop_at_the_floor(family):
         (LOWS, {"low_outliers": 1, "minima": True}, "is for maxima"),
         (np.r_[np.zeros(30), 1, 2, 4], {"floor": 0}, "30 of the 33 values"),
         (LOWS, {"floor": 0, "family": "gpd"}, "does not apply"),
-        (LOWS, {"priors": {"level_100": 30}}, "cannot be fixed"),
-        (LOWS, {"priors": {"level_1": pm.Normal.dist()}}, "greater than 1 year"),
+        (MOOSE, {"priors": {"level_100": 30}}, "cannot be fixed"),
+        (MOOSE, {"priors": {"level_1": pm.Normal.dist()}}, "greater than 1 year"),
         (MOOSE, {"formula": "~ year", "priors": {"level_9": pm.Normal.dist()}}, "its own 9-year"),
     ],
 )

@@ -102,7 +102,9 @@ class Plotting:
         words = self._words(prob, moved=True)
         if data.observed.empty:
             words = words._replace(points="Observations not shown")
-        label = (posterior.scheme.label or posterior.family.label) if label is None else label
+        if label is None:
+            logged = "Log-" if posterior.observations.logarithm else ""
+            label = logged + (posterior.scheme.label or posterior.family.label)
         minima = posterior.observations.sign < 0
         return levels.return_levels(*data, ax, label, minima, words, log)
 

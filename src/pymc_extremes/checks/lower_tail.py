@@ -2,7 +2,8 @@
 
 The fitted law is refitted twice, by moving its location, scale and shape: to all the values, and
 with the lower half known only to be low. If one law describes both halves, the second fit gains
-little likelihood over the first, and its level hardly differs.
+little likelihood over the first, and its level hardly differs. Twice that gain then lies a little
+below a chi-squared variable with one degree of freedom, as simulation shows.
 """
 
 from dataclasses import dataclass, replace
@@ -20,8 +21,8 @@ from pymc_extremes.records.observations import Observations
 NAME, PERIOD = "lower tail", 100.0
 _FEWEST = 20
 _PRIOR_SD = np.array([10.0, 1.5, 0.4])  # of the moves, which keeps a short record's refit sane
-_ALARM = 0.01
-_MATERIAL = 0.15  # of the level's height above the median
+_ALARM = 0.025
+_MATERIAL = 0.25  # of the level's height above the median
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,16 @@ class Steering:
             choice = f'low_outliers="mgbt", or a number such as {choice}'
         return [
             f"The lower tail is steering the upper one (p = {self.p_value:.3f}): if the small "
-            f"values counted only as being small, the {PERIOD:g}-year level would move from about "
-            f"{self.whole:.4g} to about {self.upper:.4g}. Pass {choice}."
+            f"values counted only as being small, the {PERIOD:g}-year level would be markedly "
+            f"{'higher' if self.shift > 0 else 'lower'}. Pass {choice}."
         ]
 
 
 def _moved(law: Law, family: Family, moves: np.ndarray) -> Law:
     """The law for each row of moves."""
     (mu, sigma, shape, *others), (a, b, c) = law.values, moves.T[..., None]
-    shape = np.clip(shape + c / family.wall_xi(1.0), *family.shape_range)
+    least, most = np.clip(0.9 * np.array(family.bounded_tails), *family.shape_range)
+    shape = np.clip(shape + c / family.wall_xi(1.0), np.minimum(shape, least), np.maximum(shape, most))
     return replace(law, values=(mu + sigma * a, sigma * np.exp(b), shape, *others))
 
 
@@ -91,4 +93,4 @@ def steering(best: Posterior) -> Steering | None:
     typical = np.argsort(medians)[[len(medians) // 2]]
     there = rows.law(np.arange(len(record.frame))[record.rows_of(slice(None))][typical])
     levels = best.annual(_moved(there, family, moves)).level(PERIOD).ravel()
-    return Steering(*levels, medians[typical].item(), float(special.chdtrc(2, 2 * max(gain, 0))))
+    return Steering(*levels, medians[typical].item(), float(special.chdtrc(1, 2 * max(gain, 0))))

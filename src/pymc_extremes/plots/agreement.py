@@ -48,7 +48,9 @@ def density(model: pd.DataFrame, bars: pd.DataFrame, ax: Axes | None, words: Wor
     ax.bar(bars["left"], bars["density"], widths, align="edge", label=words.points, **look)
     _predictive(ax, model, words.prob)
     # Room for the legend, which is wide when it names covariates.
-    ax.set_ylim(0, 1.25 * max(model["upper"].max(), bars["density"].max()))
+    # A logged law can have a spike beside zero, far from the values that are shown.
+    beside = model["value"].between(bars["left"].min(), bars["right"].max())
+    ax.set_ylim(0, 1.25 * max(model["upper"][beside].max(), bars["density"].max()))
     return style.finish(ax, words.title, "Density", legend="upper right")
 
 

@@ -76,10 +76,10 @@ class Scheme(ABC):
             logarithm=request.logarithm,
         )
         check_logarithm(found, gate)
-        usable = found.sign * found.middle[np.isfinite(found.middle)]
-        gate.inspect(
-            Extremes(usable, len(found.lower), found.duration, found.sign, request.threshold)
-        )
+        known = np.isfinite(found.middle)
+        usable = found.sign * found.middle[known]
+        extremes = Extremes(usable, len(found.lower), found.duration, found.sign, request.threshold)
+        gate.inspect(replace(extremes, measured=found.sign * found.largest[found.exact & known]))
         gate.report()
         if request.cluster:
             found = with_clusters(found, request.cluster, found.frame[request.cluster])

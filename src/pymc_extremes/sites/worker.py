@@ -61,7 +61,7 @@ class Worker:
         uniform = (0.5 + np.arange(len(job.covariates)) * (np.sqrt(5) - 1) / 2) % 1
         request = replace(job.request, low_outliers=None, floor=None)
         scale = ResponseScale(request.logarithm, sign=request.sign)
-        y = request.sign * scale.backward(gumbel_scale(uniform, 1 - uniform))
+        y = request.sign * scale.backward(0.1 * gumbel_scale(uniform, 1 - uniform))
         self.built = assemble(job.covariates.assign(y=y), job.spec, request, job.priors)
         self.engine = self._engine_for(self.built)
         predictors = self.built.structure.predictors

@@ -25,6 +25,7 @@ class Extremes:
     years: float
     sign: int = 1
     threshold: float | None = None
+    measured: np.ndarray | None = None  # without the midpoints of bounds, if `values` has any
 
 
 @dataclass(frozen=True)

@@ -51,8 +51,9 @@ def _zeros(count: int, record: Extremes) -> Finding:
 
 def piled_up(record: Extremes) -> Iterator[Finding]:
     """Dry years, detection limits, filled gaps and coarse rounding all leave equal values."""
-    distinct, counts = np.unique(record.values, return_counts=True)
-    total, of_blocks = len(record.values), record.threshold is None
+    values = record.values if record.measured is None else record.measured
+    distinct, counts = np.unique(values, return_counts=True)
+    total, of_blocks = len(values), record.threshold is None
     if len(distinct) < 2:
         return
     second, most = np.sort(counts)[-2:]
