@@ -119,7 +119,7 @@ def study(name, records, seed):
         if structure.latents:
             groups = nuts.sample(whitening, int(rng.integers(2**30)), chains, data)
         else:
-            groups, *_ = engine.draw("auto", rng, chains, data)
+            groups, *_ = engine.draw("auto", rng, chains, data, quick=True)
         draws = engine.target.variables(groups["posterior"].reshape(1000, -1), data)
         terms = log_likelihood(replace(Posterior.of(structure, draws), observations=record))
         x = widen(plain.coordinates(draws), [terms], record.clusters()[0], scalar)

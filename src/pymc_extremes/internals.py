@@ -1,4 +1,4 @@
-"""Every name that we take from the inner modules of PyMC and PyTensor, which an upgrade may move.
+"""Every name that we take from the inner modules of PyMC, PyTensor and nutpie, which may move.
 
 Each is imported on first use, since some would load Numba or JAX.
 """
@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 HOMES = {
+    "nutpie.compile_pymc": "CompiledPyMCModel address_as_void_pointer",
     "pymc.backends.arviz": "coords_and_dims_for_inferencedata find_constants",
     "pymc.distributions": "transforms",
     "pymc.distributions.censored": "CensoredRV",
@@ -46,7 +47,7 @@ HOMES = {
     ),
     "pytensor.raise_op": "CheckAndRaise",
     "pytensor.scalar.math": "Sigmoid",
-    "pytensor.tensor.basic": "Alloc Join",
+    "pytensor.tensor.basic": "Alloc Join MakeVector ScalarFromTensor TensorFromScalar",
     "pytensor.tensor.blockwise": "Blockwise",
     "pytensor.tensor.elemwise": "CAReduce DimShuffle Elemwise",
     "pytensor.tensor.exceptions": "NotScalarConstantError",

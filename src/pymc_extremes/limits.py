@@ -4,6 +4,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 MOST_VALUES = 1_000_000_000  # 8 GB
 _PATIENCE = 2.0  # seconds of silence
@@ -26,7 +27,7 @@ def _show(text: str, finished: threading.Event, done: list[float]) -> None:
     from rich.console import Console
 
     console = Console(stderr=True)
-    if not (console.is_terminal or console.is_jupyter):
+    if not (find_spec("ipywidgets") if console.is_jupyter else console.is_terminal):
         print(f"{text} ...", file=sys.stderr, flush=True)
         return
     columns = progress.TextColumn(text), progress.BarColumn(), progress.TimeElapsedColumn()

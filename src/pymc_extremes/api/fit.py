@@ -20,6 +20,7 @@ from pymc_extremes.inference.trace import health_of
 from pymc_extremes.levels import results
 from pymc_extremes.levels.change import change
 from pymc_extremes.levels.entries import By
+from pymc_extremes.limits import working
 from pymc_extremes.posterior import groups
 from pymc_extremes.posterior.draws import Posterior, flatten
 from pymc_extremes.posterior.summary import parameter_table
@@ -153,15 +154,8 @@ class Fit(Plotting, Durations):
         self, draws: int = _PRIOR_DRAWS, random_seed: Any = None
     ) -> xr.DataTree:
         """Draw from the priors, into the groups ``prior`` and ``prior_predictive``."""
-        model, rng = self._origin.pymc, self._rng(random_seed, 2)
-        if not groups.has_proper_priors(model):
-            raise ValueError(
-                "Drawing from the prior needs the PyMC model, with no flat prior or potential in "
-                "it. A loaded fit has only the prior draws that were saved with it."
-            )
-        self._idata["prior"] = groups.prior_group(
-            model, self._idata["posterior"].to_dataset(), draws, rng
-        )
+        rng = self._rng(random_seed, 2)
+        self._add_prior(draws, rng)
         self._tree.add_replicates(self._origin.read(self._idata, "prior"), "prior", rng)
         return self._idata
 
@@ -179,9 +173,21 @@ class Fit(Plotting, Durations):
         self._tree.add_log_prior(asked=True)
         return self._idata
 
+    def _add_prior(self, draws: int, rng: np.random.Generator) -> None:
+        if not groups.has_proper_priors(model := self._origin.pymc):
+            raise ValueError(
+                "Drawing from the prior needs the PyMC model, with no flat prior or potential in "
+                "it. A loaded fit has only the prior draws that were saved with it."
+            )
+        like = self._idata["posterior"].to_dataset()
+        self._idata["prior"] = groups.prior_group(model, like, draws, rng)
+
     def _prior(self) -> Posterior:
         if "prior" not in self._idata.children:
-            self.sample_prior_predictive()
+            if _PRIOR_DRAWS * self._origin.observations.lower.size <= _AUTOMATIC_VALUES:
+                self.sample_prior_predictive()
+            else:
+                self._add_prior(_PRIOR_DRAWS, self._rng(None, 2))
         return self._origin.read(self._idata, "prior")
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -361,9 +367,10 @@ class Fit(Plotting, Durations):
         A hand-written model is saved without its graph: once loaded it gives everything at the
         fitted rows, but cannot take ``newdata``.
         """
-        if "prior" not in self.idata.children and groups.has_proper_priors(self._origin.pymc):
-            self._prior()
-        netcdf.write(path, self.idata, *self._origin.encode(self.idata))
+        with working("Saving the fit"):
+            if "prior" not in self.idata.children and groups.has_proper_priors(self._origin.pymc):
+                self._prior()
+            netcdf.write(path, self.idata, *self._origin.encode(self.idata))
 
     def _heading(self) -> list[str]:
         chains, draws = self._posterior.shape

@@ -2,16 +2,18 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
+import pymc as pm
 
 from pymc_extremes.api.fit import Fit
 from pymc_extremes.dependence.draws import allow_for_clusters, check_size
 from pymc_extremes.estimation.mle import MLE, Profile
 from pymc_extremes.inference.keywords import check_keywords, check_options
-from pymc_extremes.inference.sampling import sample
-from pymc_extremes.model.build import assemble
+from pymc_extremes.inference.sampling import sample, sample_like
+from pymc_extremes.model.assembly import assemble
 from pymc_extremes.model.formula import split
 from pymc_extremes.model.spec import specify
 from pymc_extremes.numerics import as_seed
@@ -77,14 +79,6 @@ class Model:
     cluster : str, optional
         A column such as ``"year"``. Rows that share its value may depend on each other, as
         stations do that share storms, and every interval allows for that.
-
-    Attributes
-    ----------
-    pymc : pymc.Model
-        An ordinary generative model. With ``minima=True`` it observes the negated values, and with
-        a logged response their logarithms.
-    priors : dict
-        The priors in force, in words.
     """
 
     def __init__(
@@ -139,9 +133,22 @@ class Model:
             missing=missing,
             cluster=cluster,
         )
-        self._built = assemble(data, spec, request, priors)
-        self._structure = self._built.structure
-        self.pymc, self.priors = self._built.pymc, dict(self._built.priors)
+        self._model = assemble(data, spec, request, priors)
+        self._structure = self._model.structure
+
+    @cached_property
+    def pymc(self) -> pm.Model:
+        """An ordinary generative model.
+
+        With ``minima=True`` it observes the negated values, and with a logged response their
+        logarithms.
+        """
+        return self._model.own.pymc
+
+    @cached_property
+    def priors(self) -> dict[str, str]:
+        """The priors in force, in words."""
+        return dict(self._model.own.priors)
 
     def fit(
         self,
@@ -171,16 +178,15 @@ class Model:
         if self._structure.observations.cluster is not None:
             check_options(sampler, draws, chains)
             check_size(self.pymc, draws * chains)
-        idata = sample(
-            draws,
-            chains=chains,
-            random_seed=seed,
-            sampler=sampler,
-            progressbar=progressbar,
-            model=self.pymc,
-            **kwargs,
-        )
-        return Fit(allow_for_clusters(Origin.of_model(self._built, idata, seed), idata), idata)
+        model, idata = self._model, None
+        options: dict[str, Any] = {"chains": chains, "random_seed": seed, "sampler": sampler}
+        options["progressbar"] = progressbar
+        # A user who has had the PyMC model in hand may have changed it.
+        if model.data is not None and not kwargs and "pymc" not in vars(self):
+            idata = sample_like(model.like.pymc, model.data, draws, **options)
+        if idata is None:
+            idata = sample(draws, model=self.pymc, **options, **kwargs)
+        return Fit(allow_for_clusters(Origin.of_model(model, idata, seed), idata), idata)
 
     def mle(self) -> MLE:
         """Maximise the same likelihood. Fixed values stay fixed; priors play no part.
@@ -194,7 +200,7 @@ class Model:
         ConvergenceWarning
             If the search fails, or ends where xi < -0.5 or a skew is beyond 1.41 in size.
         """
-        return MLE(self._structure, self._built.fixed)
+        return MLE(self._structure, self._model.like.fixed)
 
     def profile(self, grid: Sequence[float] | None = None) -> Profile:
         """Maximise the likelihood at each value of delta, alpha or lam on a grid.
@@ -208,7 +214,7 @@ class Model:
         -------
         Profile
         """
-        return Profile(self._structure, self._built.fixed, grid)
+        return Profile(self._structure, self._model.like.fixed, grid)
 
     def __repr__(self) -> str:
         width = max(map(len, self.priors))

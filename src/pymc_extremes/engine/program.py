@@ -65,6 +65,14 @@ class _Graph:
         return None
 
     @cached_property
+    def in_lanes(self) -> Any:
+        from pymc_extremes.engine.lanes import Lanes, Unsupported  # which loads Numba
+
+        with suppress(Unsupported):
+            return Lanes(self.inputs[0], self.outputs) if len(self.inputs) == 1 else None
+        return None
+
+    @cached_property
     def shared(self) -> list[Variable]:
         return [v for v in graph_inputs(self.outputs) if isinstance(v, SharedVariable)]
 
@@ -214,6 +222,8 @@ class Program:
         Give every input and output a leading axis.
     gradients : bool
         Whether the outputs hold derivatives, whose guards cannot be skipped.
+    compiled : bool
+        The batched work is large enough to repay some seconds of compiling, if the graph allows.
     """
 
     def __init__(
@@ -223,9 +233,10 @@ class Program:
         *,
         batched: bool = False,
         gradients: bool = False,
+        compiled: bool = False,
     ) -> None:
         self._graph = _Graph(inputs, outputs, gradients)
-        self.batched = batched
+        self.batched, self._compiled = batched, compiled and batched and not gradients
 
     def bind(self, data: Mapping[Any, Any] | None = None) -> Callable[..., Values]:
         """Fix the data, and return the function of the inputs.
@@ -233,6 +244,9 @@ class Program:
         `data` gives shared variables other values for this function only, by name.
         """
         values = {leaf: _value_of(leaf, data or {}) for leaf in self._graph.shared}
+        lanes = self._graph.in_lanes if self._compiled else None
+        if lanes and (function := lanes.bind(values)):
+            return function
         return (_ManyPoints if self.batched else _OnePoint)(self._graph, values)
 
 

@@ -64,11 +64,29 @@ class Tape:
         self._steps, self._fixed_steps = (
             _prune(s, needed) for s in (self._steps, self._fixed_steps)
         )
+        self._constants = self._fold_constants()
         last_use = {slot: i for i, (_, reads, _, _) in enumerate(self._steps) for slot in reads}
         for slot, i in last_use.items():
             if slot not in self._outputs:
                 self._steps[i][3].append(slot)
         del self._slots, self._seen
+
+    def _fold_constants(self) -> list[Any]:
+        """Do once, for all data, the steps that read constants alone."""
+        values: list[Any] = [None] * self._size
+        known = {slot for slot, leaf in self._leaves.items() if isinstance(leaf, Constant)}
+        for slot in known:
+            values[slot] = self._leaves.pop(slot).data
+        on_constants, on_data = [], []
+        for step in self._fixed_steps:
+            if known.issuperset(step[1]):
+                known.update(step[2])
+                on_constants.append(step)
+            else:
+                on_data.append(step)
+        _run(on_constants, values)
+        self._fixed_steps = on_data
+        return values
 
     def _new_slot(self) -> int:
         self._size += 1
@@ -103,9 +121,9 @@ class Tape:
 
     def bind(self, data: Mapping[Variable, Any]) -> BoundTape:
         """Do the work that depends on data alone, given each shared variable's value."""
-        fixed: list[Any] = [None] * self._size
+        fixed = list(self._constants)
         for slot, leaf in self._leaves.items():
-            fixed[slot] = leaf.data if isinstance(leaf, Constant) else data[leaf]
+            fixed[slot] = data[leaf]
         _run(self._fixed_steps, fixed)
         return BoundTape(self._steps, fixed, self._outputs)
 

@@ -14,15 +14,9 @@ import pytensor.scalar as ps
 from pytensor.graph import Apply, Constant, Op
 
 from pymc_extremes import internals
-from pymc_extremes.ops import _numba, formulas
-from pymc_extremes.ops.scalar import Guard, Kernel
-
-_INFIX = {
-    **{ps.Add: "+", ps.Sub: "-", ps.Mul: "*", ps.TrueDiv: "/", ps.AND: "&", ps.OR: "|"},
-    **{ps.LT: "<", ps.LE: "<=", ps.GT: ">", ps.GE: ">=", ps.EQ: "==", ps.NEQ: "!="},
-}
-_TEMPLATES = {ps.Neg: "-{0}", ps.Abs: "abs({0})", ps.Sqr: "{0} * {0}", ps.Reciprocal: "1.0 / {0}"}
-_ELEMENTARY = {ps.Exp: "exp", ps.Expm1: "expm1", ps.Log: "log", ps.Log1p: "log1p"}
+from pymc_extremes.engine.scalars import Scope, literal, numba_type
+from pymc_extremes.ops import formulas
+from pymc_extremes.ops.scalar import Kernel
 
 
 class VectorLoop(Op):
@@ -48,41 +42,16 @@ class VectorLoop(Op):
             cell[0] = np.asarray(cell[0].sum()) if summed else cell[0]
 
 
-def _expression(node: Apply, names: list[str], scope: dict[str, Any], keys: list[Any]) -> str:
-    """Source for one scalar op, adding what it calls to `scope` and its identity to `keys`."""
-    kind, dtype = type(node.op), node.outputs[0].dtype
-    if kind in _INFIX and (dtype == "float64" or (dtype == "bool" and _INFIX[kind] not in "+-*")):
-        return f" {_INFIX[kind]} ".join(names)
-    if dtype == "float64" and kind in _TEMPLATES:
-        return _TEMPLATES[kind].format(*names)
-    if dtype == "float64" and kind in (ps.Switch, Guard):
-        return "select({} != 0, {}, {})".format(*names)
-    if dtype == "float64" and kind is internals.Sigmoid:
-        scope["exp"] = _numba.compiled("exp")
-        return f"1.0 / (1.0 + exp(-{names[0]}))"
-    if kind is Kernel:
-        function, key = _numba.compiled(node.op.function, node.op.order), node.op.name
-    elif dtype == "float64" and kind in _ELEMENTARY:
-        function, key = _numba.compiled(_ELEMENTARY[kind]), _ELEMENTARY[kind]
-    else:
-        function, key = internals.numba_funcify_ensure_cache(node.op, node=node)
-    keys.append(key)
-    scope[f"f{len(keys)}"] = function
-    return f"f{len(keys)}({', '.join(names)})"
-
-
-def _body(graph: Any, scope: dict[str, Any], keys: list[Any]) -> tuple[list[str], list[str]]:
+def _body(graph: Any, scope: Scope) -> tuple[list[str], list[str]]:
     """Return the statements for one value, and the names of their results."""
     names = {variable: f"x{i}" for i, variable in enumerate(graph.inputs)}
 
     def name(variable: Any) -> str:
-        if isinstance(variable, Constant):
-            return f"np.{variable.dtype.replace('bool', 'bool_')}({variable.data.item()!r})"
-        return names[variable]
+        return literal(variable) if isinstance(variable, Constant) else names[variable]
 
     lines = []
     for node in graph.toposort():
-        expression = _expression(node, [name(v) for v in node.inputs], scope, keys)
+        expression = scope.expression(node, [name(v) for v in node.inputs])
         names.update({out: f"v{len(names) + i}" for i, out in enumerate(node.outputs)})
         lines.append(f"{', '.join(map(name, node.outputs))} = {expression}")
     return lines, [name(out) for out in graph.outputs]
@@ -90,9 +59,8 @@ def _body(graph: Any, scope: dict[str, Any], keys: list[Any]) -> tuple[list[str]
 
 @internals.register_funcify_and_cache_key(VectorLoop)
 def _funcify(op: VectorLoop, node: Apply, **kwargs: Any) -> tuple[Any, str | None]:
-    scope = {"np": np, "inf": np.inf, "nan": np.nan, "select": _numba.select}
-    keys: list[Any] = []
-    statements, results = _body(op.body.fgraph, scope, keys)
+    scope = Scope()
+    statements, results = _body(op.body.fgraph, scope)
     axes, patterns = range(node.inputs[0].ndim), [v.type.broadcastable for v in node.inputs]
     arguments = [f"a{i}" for i in range(len(patterns))]
 
@@ -111,8 +79,8 @@ def _funcify(op: VectorLoop, node: Apply, **kwargs: Any) -> tuple[Any, str | Non
     inner += statements
     shape, index = (", ".join(f"{letter}{k}" for k in axes) for letter in "ni")
     for j, (result, summed) in enumerate(zip(results, op.summed, strict=True)):
-        dtype = node.outputs[j].dtype.replace("bool", "bool_")
-        head.append(f"o{j} = 0.0" if summed else f"o{j} = np.empty(({shape},), np.{dtype})")
+        dtype = numba_type(node.outputs[j].dtype)
+        head.append(f"o{j} = 0.0" if summed else f"o{j} = np.empty(({shape},), {dtype})")
         inner.append(f"o{j} += {result}" if summed else f"o{j}[{index}] = {result}")
         returned.append(f"np.array(o{j})" if summed else f"o{j}")
     lines = [
@@ -122,11 +90,11 @@ def _funcify(op: VectorLoop, node: Apply, **kwargs: Any) -> tuple[Any, str | Non
         f"return {', '.join(returned)}",
     ]
     source = "\n    ".join([f"def vector_loop({', '.join(arguments)}):", *lines])
-    function = internals.compile_numba_function_src(source, "vector_loop", scope)
+    function = internals.compile_numba_function_src(source, "vector_loop", scope.names)
     # A sum vectorises only if it may be reordered.
     jit = numba.njit(fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")
-    key = sha256(str((formulas.VERSION, source, keys)).encode()).hexdigest()
-    return jit(function), None if None in keys else key
+    key = sha256(str((formulas.VERSION, source, scope.keys)).encode()).hexdigest()
+    return jit(function), None if None in scope.keys else key
 
 
 def _total(fgraph: Any, variable: Any) -> Any:

@@ -175,7 +175,7 @@ def read_model(
         parameters=np.nan if subject.latent else sum(sizes.get(k, np.nan) for k in parameters),
         seed=0,
         law=subject.family,
-        pymc=model,
+        by_hand=model,
         graph=partial(GraphSource, graph),
     )
     posterior = origin.read(idata)

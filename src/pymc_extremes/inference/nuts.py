@@ -22,6 +22,7 @@ from pymc_extremes.inference.approximate import Ellipse
 from pymc_extremes.inference.target import Target
 from pymc_extremes.inference.tuning import tuning_for
 from pymc_extremes.internals import toposort
+from pymc_extremes.limits import working
 
 _LITERALS = {0.0, 0.5, 1.0, 2.0, np.inf}
 _STATISTICS = (
@@ -78,6 +79,7 @@ class Nuts:
             if not _is_data(v, value)
         }
         self._numbers = [v for v in self._inputs if all(v.type.broadcastable)]
+        self._arrays = [v for v in self._inputs if v not in self._numbers]
         self._program = Program([], self._inputs, gradients=True)
         labels: dict[Any, Any] = {v: (i, v.type) for i, v in enumerate([target.x, *self._inputs])}
         labels |= {v: identity(constant) for v, constant in self._fixed.items()}
@@ -87,62 +89,57 @@ class Nuts:
             labels |= {out: (i, j) for j, out in enumerate(node.outputs)}
         self.key = tuple(steps)
 
-    def _values(self, ellipse: Ellipse, data: Mapping[str, Any] | None) -> dict[str, Any]:
-        """The values of the compiled model's shared variables."""
+    def _values(self, ellipse: Ellipse, data: Mapping[str, Any] | None) -> list[np.ndarray]:
+        """The inputs of the compiled model: a vector of numbers, the root, and arrays of data."""
         values = dict(zip(self._inputs, self._program.bind(data)(), strict=True))
-        # Each shared variable adds to the compile time, so the numbers travel in one vector.
+        # Each input adds to the compile time, so the numbers travel in one vector.
         numbers = [values.pop(variable).item() for variable in self._numbers]
-        arrays = {f"array_{i}": np.array(value) for i, value in enumerate(values.values())}
-        return {"numbers": np.r_[ellipse.centre, numbers], "root": ellipse.root, **arrays}
+        return [np.r_[ellipse.centre, numbers], ellipse.root, *map(np.array, values.values())]
 
-    def whitened_model(self, values: dict[str, Any]) -> Any:
-        """A PyMC model with one flat variable, `u`, in which the posterior is about standard."""
-        size, arrays = self.target.size, [v for v in self._inputs if v not in self._numbers]
-        shapes = [values["numbers"].shape, values["root"].shape, *(v.type.shape for v in arrays)]
-        numbers, root, *shared = (
-            pytensor.shared(value, name=name, shape=shape)
-            for (name, value), shape in zip(values.items(), shapes, strict=True)
-        )
-        new = {**self._fixed, **dict(zip(arrays, shared, strict=True))}
+    def _whitened(self, u: Any, numbers: Any, root: Any, *arrays: Any) -> Any:
+        """The log-density of `u`, in which the posterior is about standard."""
+        size = self.target.size
+        new = {**self._fixed, **dict(zip(self._arrays, arrays, strict=True))}
         for i, variable in enumerate(self._numbers):
             new[variable] = pt.shape_padleft(
                 numbers[size + i].astype(variable.dtype), variable.ndim
             )
+        new[self.target.x] = numbers[:size] + (root * u if root.ndim == 1 else pt.dot(root, u))
+        unrolled = root.ndim == 2 and size <= _MAX_UNROLLED
+        for node in self._nodes:
+            if unrolled and (k := self.target.position_read_by(node)) is not None:
+                new[node.outputs[0]] = pt.add(numbers[k], *(root[k, j] * u[j] for j in range(size)))
+                continue
+            copy = Apply(node.op, [new[v] for v in node.inputs], [o.type() for o in node.outputs])
+            new.update(zip(node.outputs, copy.outputs, strict=True))
+        return new[self.target.logp]
+
+    def _types(self, values: list[np.ndarray]) -> list[Any]:
+        """The type of each of the values. Those of the data leave their lengths open."""
+        return [*(pt.TensorType("float64", v.shape) for v in values[:2]), *(v.type for v in self._arrays)]
+
+    def whitened_model(self, values: list[np.ndarray]) -> Any:
+        """A PyMC model with one flat variable, `u`."""
+        pairs = zip(values, self._types(values), strict=True)
+        shared = [pytensor.shared(value, shape=kind.shape) for value, kind in pairs]
         with pm.Model(model=None) as model:
-            u = pm.Flat("u", shape=size)
-            new[self.target.x] = numbers[:size] + (root * u if root.ndim == 1 else pt.dot(root, u))
-            unrolled = root.ndim == 2 and size <= _MAX_UNROLLED
-            for node in self._nodes:
-                if unrolled and (k := self.target.position_read_by(node)) is not None:
-                    new[node.outputs[0]] = pt.add(
-                        numbers[k], *(root[k, j] * u[j] for j in range(size))
-                    )
-                    continue
-                copy = Apply(
-                    node.op, [new[v] for v in node.inputs], [o.type() for o in node.outputs]
-                )
-                new.update(zip(node.outputs, copy.outputs, strict=True))
-            pm.Potential("logp", new[self.target.logp])
+            pm.Potential("logp", self._whitened(pm.Flat("u", shape=self.target.size), *shared))
         return model
 
     def compile(self, ellipse: Ellipse, data: Mapping[str, Any] | None = None) -> Any:
         """Return nutpie's compiled model, holding this data."""
-        import nutpie
+        from pymc_extremes.inference.native import Native  # which loads Numba
 
         values, size = self._values(ellipse, data), self.target.size
         key = (self.key, ellipse.root.ndim)
         with _lock:
             if key not in _compiled:
-                _compiled[key] = dataclasses.replace(
-                    nutpie.compile_pymc_model(self.whitened_model(values)),
-                    initial_point_func=partial(_scattered, size),
-                )
+                u, inputs = pt.tensor(shape=(size,), dtype="float64"), [kind() for kind in self._types(values)]
+                _compiled[key] = Native(u, inputs, self._whitened(u, *inputs))
                 while len(_compiled) > _CACHE_SIZE:
                     _compiled.popitem(last=False)
             _compiled.move_to_end(key)
-            compiled = _compiled[key]
-        used = {variable.name for variable in compiled.shared_var_keys}
-        return compiled.with_data(**{k: v for k, v in values.items() if k in used})
+            return _compiled[key].with_data(values, partial(_scattered, size))
 
     def sample(
         self,
@@ -174,7 +171,9 @@ class Nuts:
             settings |= {key: options.get(key) for key in ("draws", "chains", "cores")}
             settings["tune"] = options.get("tune") or tuning.steps
             settings["progress_bar"] = bool(options.get("progressbar"))
-            groups = _by_nutpie(self.compile(ellipse, data), seed, settings, starts)
+            with working("Compiling the model for NUTS", settings["progress_bar"]):
+                compiled = self.compile(ellipse, data)
+            groups = _by_nutpie(compiled, seed, settings, starts)
         else:
             model = self.whitened_model(self._values(ellipse, data))
             groups = _by_pymc(model, seed, {**options, "nuts": settings}, starts)

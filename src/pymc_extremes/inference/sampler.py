@@ -14,6 +14,7 @@ from pymc_extremes.inference.modes import Found, find_modes
 from pymc_extremes.inference.nuts import Nuts
 from pymc_extremes.inference.target import Density, Target
 from pymc_extremes.inference.trace import DOUBT
+from pymc_extremes.limits import working
 
 _MAX_DENSE = 40  # parameters for which a Hessian by differences is cheap
 _USABLE, _RESTARTS = 0.02, 10  # the least efficiency of an ellipse, and searches to reach it
@@ -45,8 +46,10 @@ class Sampler:
     The first search begins at `initvals`. `by_chain` holds further ones, for each chain in turn.
     """
 
-    def __init__(self, model: Any, initvals: Any = None, by_chain: Sequence[Any] = ()) -> None:
-        self.target = Target(model, initvals)
+    def __init__(
+        self, model: Any, initvals: Any = None, by_chain: Sequence[Any] = (), compiled: bool = False
+    ) -> None:
+        self.target = Target(model, initvals, compiled=compiled)
         self.given = [self.target.position(values) for values in by_chain]
         self._nuts: Nuts | None = None
         self._example: tuple[Density, Ellipse] | None = None
@@ -139,13 +142,16 @@ class Sampler:
         options: dict[str, Any],
         data: Mapping[str, Any] | None = None,
         min_ess: float = 0,
+        quick: bool = False,
     ) -> tuple[dict[str, Any], dict[str, Any], Health | None]:
         """Return the trace's groups, what ran, and its diagnostics if they are already known.
 
-        Other `data` are taken to be one set of many, and get the quick search for modes.
+        One set of `data` among many can do with the `quick` search for modes.
         """
         density = self.target.density(data)
-        survey = self.survey(density, rng, quick=data is not None)
+        show = bool(options.get("progressbar"))
+        with working("Searching for modes", show):
+            survey = self.survey(density, rng, quick)
         groups: dict[str, Any]
         record: dict[str, Any] = {}
         if survey.modes.main.converged:
@@ -158,7 +164,8 @@ class Sampler:
             failures = ["no clear mode"]
             if survey.modes.main.converged:
                 sizes: Any = {key: options.get(key) for key in ("draws", "chains", "tune")}
-                run = metropolis.sample(density, survey.modes, rng, min_ess=min_ess, **sizes)
+                with working("Sampling", show):
+                    run = metropolis.sample(density, survey.modes, rng, min_ess=min_ess, **sizes)
                 failures = run.failures
                 if not failures:
                     groups = {"posterior": run.x, "sample_stats": run.stats}

@@ -3,13 +3,16 @@
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import threadpoolctl
 import xarray as xr
 
+from pymc_extremes.engine.program import evaluate
 from pymc_extremes.inference import keywords
 from pymc_extremes.inference.edges import why_the_edge_stays
 from pymc_extremes.inference.plain import as_plain, has_dims
@@ -17,7 +20,11 @@ from pymc_extremes.inference.sampler import Sampler
 from pymc_extremes.inference.start import is_safe, safe_start
 from pymc_extremes.inference.trace import health_of, keep_only, package
 from pymc_extremes.internals import get_random_generator
+from pymc_extremes.limits import working
 from pymc_extremes.messages import ModelWarning, warn
+from pymc_extremes.model.assembly import KEPT
+
+_ROWS_WORTH_COMPILING = 5000
 
 
 def _why_unchanged(model: Any, options: Mapping[str, Any]) -> str | None:
@@ -45,7 +52,9 @@ def _by_pymc(model: Any, starts: Sequence[Any], options: dict[str, Any]) -> Any:
 
 def _engine(model: Any, starts: Sequence[Any]) -> Sampler:
     """A sampler whose own start, and each of the user's, is safe."""
-    engine = Sampler(model, starts[0] if starts else None, starts)
+    observed = evaluate([pt.as_tensor(model.rvs_to_values[rv]).size for rv in model.observed_RVs])
+    large = sum(observed) >= _ROWS_WORTH_COMPILING
+    engine = Sampler(model, starts[0] if starts else None, starts, large)
     target = engine.target
     points = engine.given or [target.start()[0]]
     if all(safe := [is_safe(target, x) for x in points]):
@@ -54,7 +63,7 @@ def _engine(model: Any, starts: Sequence[Any]) -> Sampler:
         start if is_fine else safe_start(model, start)
         for start, is_fine in zip(starts or [None], safe, strict=True)
     ]
-    return Sampler(model, moved[0], moved if starts else ())
+    return Sampler(model, moved[0], moved if starts else (), large)
 
 
 def _by_us(
@@ -63,17 +72,61 @@ def _by_us(
     sampler: str,
     rng: np.random.Generator,
     options: dict[str, Any],
+    data: Mapping[str, Any] | None = None,
 ) -> tuple[xr.DataTree, dict[str, Any]]:
     """The trace of all the model's variables, and the record of what ran."""
     for_trace = keywords.read_idata_kwargs(model, options.pop("idata_kwargs", {}))
-    engine, threads = _engine(model, starts), options.get("blas_cores", "auto")
+    with working("Setting up", bool(options.get("progressbar"))):
+        engine = _engine(model, starts) if data is None else _kept_engine(model)
+    threads = options.get("blas_cores", "auto")
     with nullcontext() if threads == "auto" else threadpoolctl.threadpool_limits(threads):
-        groups, record, _ = engine.draw(sampler, rng, options)
+        groups, record, _ = engine.draw(sampler, rng, options, data)
     if record["sampler"] == "nuts":
         diverged = bool(groups["sample_stats"]["diverging"].any())
         if cause := why_the_edge_stays(engine.target, diverged):
             warn(f"The model was sampled as it is, from a safe start: {cause}", ModelWarning)
-    return package(engine.target, groups, **for_trace), record
+    return package(engine.target, groups, data, **for_trace), record
+
+
+@lru_cache(KEPT)
+def _kept_engine(model: Any) -> Sampler:
+    return Sampler(model)
+
+
+def _judged(
+    trace: xr.DataTree, record: dict[str, Any], began: float, names: list[str]
+) -> xr.DataTree:
+    """Note what ran, and warn if the draws of the named variables are poor."""
+    trace["posterior"].attrs.update(
+        record, inference_library="pymc_extremes", sampling_time=time.perf_counter() - began
+    )
+    if names:
+        health_of(trace, names).warn_if_poor()
+    return trace
+
+
+def sample_like(
+    model: Any,
+    data: Mapping[str, Any],
+    draws: int,
+    *,
+    chains: int | None,
+    random_seed: int,
+    sampler: str,
+    progressbar: Any,
+) -> xr.DataTree | None:
+    """What `sample` gives if a model of ours holds other `data`; None if its start will not do."""
+    began, count = time.perf_counter(), 4 if chains is None else chains
+    keywords.check_options(sampler, draws, count)
+    if not model.free_RVs:
+        return None
+    target = _kept_engine(model).target
+    if not is_safe(target, target.start(data)[0], data):
+        return None
+    given = {"draws": int(draws), "chains": int(count), "progressbar": progressbar}
+    options, rng = keywords.read_options(sampler, given), get_random_generator(random_seed)
+    trace, record = _by_us(model, (), sampler, rng, options, data)
+    return _judged(trace, record, began, [rv.name for rv in model.free_RVs])
 
 
 def sample(
@@ -157,10 +210,6 @@ def sample(
         record: dict[str, Any] = {"sampler": "pymc"}
     else:
         trace, record = _by_us(model, starts, sampler, rng, options)
-    trace["posterior"].attrs.update(
-        record, inference_library="pymc_extremes", sampling_time=time.perf_counter() - began
-    )
-    if checks or checks is None:
-        free = [rv.name for rv in model.free_RVs if rv.name in trace["posterior"]]
-        health_of(trace, free or list(var_names)).warn_if_poor()
+    free = [rv.name for rv in model.free_RVs if rv.name in trace["posterior"]]
+    _judged(trace, record, began, (free or list(var_names)) if checks or checks is None else [])
     return keep_only(trace, model, var_names) if var_names else trace

@@ -1,7 +1,8 @@
 """Find a start at which every observation is comfortably inside the support."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pytensor.tensor as pt
@@ -17,6 +18,7 @@ _TOUCHING = 1e-3
 _FARTHEST = 50.0  # scales below the location, or mean scales from it
 _PENALTIES = (1.0, 1e2, 1e4, 1e7)
 _SCATTERED = 5000
+_programs: WeakKeyDictionary[Target, Program] = WeakKeyDictionary()  # of the residuals
 
 
 class _Residual(NamedTuple):
@@ -50,15 +52,17 @@ def _residuals(target: Target, bounds: bool = False) -> list[_Residual]:
     return known + [_residual(m) for m in target.other_margins if m.density or bounds]
 
 
-def _is_possible(target: Target, x: np.ndarray) -> bool:
-    return bool(np.isfinite(target.density().logp(x[None])[0]))
+def _is_possible(target: Target, x: np.ndarray, data: Mapping[str, Any] | None = None) -> bool:
+    return bool(np.isfinite(target.density(data).logp(x[None])[0]))
 
 
-def is_safe(target: Target, x: np.ndarray) -> bool:
+def is_safe(target: Target, x: np.ndarray, data: Mapping[str, Any] | None = None) -> bool:
     """Whether a search can begin at a point: it is possible, near the data and off the wall."""
-    if not _is_possible(target, x):
+    if not _is_possible(target, x, data):
         return False
-    values = Program([target.x], [part for parts in _residuals(target) for part in parts]).bind()(x)
+    if target not in _programs:
+        _programs[target] = Program([target.x], [part for r in _residuals(target) for part in r])
+    values = _programs[target].bind(data)(x)
     near = all(np.abs(z).mean() < _FARTHEST and z.min() > -_FARTHEST for z in values[::3])
     # The point is possible, so a value beyond a wall is one that another component accounts for.
     known, other = np.split(np.arange(2, len(values), 3), [len(target.observed)])

@@ -41,11 +41,13 @@ class Target:
     """The coordinates in which a model is sampled, and the way back to its own variables.
 
     They are PyMC's own unconstrained values, with one variable clipped where that removes the wall.
-    The model is only read.
+    The model is only read. With `compiled`, its density runs as compiled code where it can.
     """
 
-    def __init__(self, model: Any, initvals: Any = None, clip: bool = True) -> None:
-        self.model, self.observed = model, find_observed(model)
+    def __init__(
+        self, model: Any, initvals: Any = None, clip: bool = True, compiled: bool = False
+    ) -> None:
+        self.model, self.observed, self.compiled = model, find_observed(model), compiled
         self.walls = [observed for observed in self.observed if has_moving_wall(model, observed)]
         self.clip = find_clip(model, self.walls) if self.walls and clip else None
         self.recognised = bool(self.observed) and (self.clip is not None or not self.walls)
@@ -157,11 +159,12 @@ class Target:
 
     @cached_property
     def _logp_program(self) -> Program:
-        return Program([self.x], [self.logp], batched=True)
+        return Program([self.x], [self.logp], batched=True, compiled=self.compiled)
 
     @cached_property
     def _variables_program(self) -> Program:
-        return Program([self.x], self.express(self.model.unobserved_RVs), batched=True)
+        variables = self.express(self.model.unobserved_RVs)
+        return Program([self.x], variables, batched=True, compiled=self.compiled)
 
     def start(self, data: Mapping[str, Any] | None = None) -> tuple[np.ndarray, np.ndarray]:
         """PyMC's initial point in these coordinates, and a rough scale for each."""

@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from pymc_extremes.engine.program import evaluate
+from pymc_extremes.engine.program import Program
 from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.target import Target
 from pymc_extremes.internals import coords_and_dims_for_inferencedata, find_constants
@@ -40,26 +40,33 @@ def _dataset(model: Any, values: Mapping[str, Any], lead: tuple[str, ...]) -> xr
 
 
 def draw_groups(
-    target: Target, groups: dict[str, Any], include_transformed: bool = False
+    target: Target,
+    groups: dict[str, Any],
+    include_transformed: bool = False,
+    data: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """A sampler's points and statistics as datasets, in the model's own variables."""
     datasets = {}
     for name, group in groups.items():
         if name.endswith("posterior"):
             transformed = target.transformed(group) if include_transformed else {}
-            group = target.variables(group) | transformed
+            group = target.variables(group, data) | transformed
         is_ready = isinstance(group, xr.Dataset)
         datasets[name] = group if is_ready else _dataset(target.model, group, ("chain", "draw"))
     return datasets
 
 
-def data_groups(model: Any) -> dict[str, Any]:
-    """The model's observed and constant data as datasets."""
+def data_groups(model: Any, data: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The model's observed and constant data as datasets, with any other values in `data`."""
     names = [rv.name for rv in model.observed_RVs]
-    observed = evaluate([pt.as_tensor(model.rvs_to_values[rv]) for rv in model.observed_RVs])
+    values = [pt.as_tensor(model.rvs_to_values[rv]) for rv in model.observed_RVs]
+    observed, constants = Program([], values).bind(data)(), find_constants(model)
     groups = {
         "observed_data": dict(zip(names, observed, strict=True)),
-        "constant_data": find_constants(model),
+        "constant_data": {
+            k: np.array(data[k], model[k].dtype) if data and k in data else v
+            for k, v in constants.items()
+        },
     }
     return {name: _dataset(model, values, ()) for name, values in groups.items() if values}
 
@@ -92,6 +99,7 @@ def _relabel(
 def package(
     target: Target,
     groups: dict[str, Any],
+    data: Mapping[str, Any] | None = None,
     *,
     log_likelihood: bool | Sequence[str] = False,
     log_prior: bool | Sequence[str] = False,
@@ -101,7 +109,7 @@ def package(
 ) -> xr.DataTree:
     """A sampler's groups as a whole trace; the keywords are those of `pm.to_inference_data`."""
     model = target.model
-    trace = as_tree(draw_groups(target, groups, include_transformed) | data_groups(model))
+    trace = as_tree(draw_groups(target, groups, include_transformed, data) | data_groups(model, data))
     densities = {pm.compute_log_likelihood: log_likelihood, pm.stats.compute_log_prior: log_prior}
     for compute, wanted in densities.items():
         if wanted:

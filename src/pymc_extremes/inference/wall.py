@@ -64,7 +64,8 @@ def _largest(x: Array) -> Array:
     # PyTensor gives every tied value the whole gradient.
     top = x.max()
     share = top / pt.maximum(pt.eq(x, top).sum(), 1)
-    return m.no_gradient(top) + (share - m.no_gradient(share))
+    # The two are equal, so code that needs no gradient is spared the count.
+    return m.guard(np.False_, top, m.no_gradient(top) + (share - m.no_gradient(share)))
 
 
 def _larger(a: Array, b: Array) -> Array:

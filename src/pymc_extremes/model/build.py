@@ -10,16 +10,12 @@ import pytensor.tensor as pt
 from pymc_extremes.distributions import PCTail
 from pymc_extremes.families import gev
 from pymc_extremes.families.law import Law
-from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.model.data import model_data, variable_name
 from pymc_extremes.model.level_priors import add_level_priors
 from pymc_extremes.model.priors import ANY, POSITIVE, PriorBook
-from pymc_extremes.model.spec import Spec, with_logarithm
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.model.terms import FactorBuilder, TermBuilder
 from pymc_extremes.ops.math import Array
-from pymc_extremes.records.request import Request
-from pymc_extremes.schemes import look_up
 
 # Default priors; the location's width is in units of the data's scale.
 _LOCATION_SD = 10.0
@@ -38,19 +34,23 @@ class Built:
     fixed: dict[str, float]
 
 
+def data_of(structure: Structure) -> dict[str, Any]:
+    """The value of each of a model's `pm.Data` variables."""
+    designs = {k: p.design.centred() for k, p in structure.predictors.items() if p.slopes}
+    rough = structure.factor.rough() if structure.factor else None
+    return model_data(structure.scheme, structure.observations, designs, rough)
+
+
 class _Builder:
     def __init__(self, structure: Structure, book: PriorBook) -> None:
         self.structure, self.book, self.family = structure, book, structure.family
         self.reported: list[str] = []
-        designs = {k: p.design.centred() for k, p in structure.predictors.items() if p.slopes}
-        rough = structure.factor.rough() if structure.factor else None
-        values = model_data(structure.scheme, structure.observations, designs, rough)
         self.at_origin: Array = None  # the factor there, if there is one
         self.data = {
             name: pm.Data(name, value, shape=(None, value.shape[1]))
             if name.endswith("_design")
             else pm.Data(name, value)
-            for name, value in values.items()
+            for name, value in data_of(structure).items()
         }
 
     def _derived(self, name: str, value: Array) -> Array:
@@ -180,17 +180,3 @@ def build(
     order = {name: i for i, name in enumerate(reported)}
     text = dict(sorted(book.text.items(), key=lambda item: order[item[0]]))
     return Built(structure, model, reported, text, book.fixed)
-
-
-def assemble(data: Any, spec: Spec, request: Request, priors: Mapping[str, Any] | None) -> Built:
-    """Admit the data, lay the formulas over them, and build the model."""
-    scheme, family = look_up(spec.family)
-    record = scheme.admit(data, with_logarithm(request, data))
-    built = build(Structure(spec, record), priors)
-    if family.extra and not family.extra.identifiable and family.extra.name not in built.fixed:
-        warn(
-            f"{family.extra.name} cannot be learned from data, because this family is a GEV with "
-            "another location and scale. Its posterior is its prior; the return levels are sound.",
-            ModelWarning,
-        )
-    return built

@@ -32,9 +32,11 @@ class TermBuilder:
             slopes = self._slopes()
             if len(predictor.slopes) <= _MAX_SCALAR_SLOPES:
                 self._parts = [matrix[:, i] * slope for i, slope in enumerate(slopes)]
+                pairs = zip(slopes, predictor.design.centres, strict=True)
+                self.at_mean = pt.add(*(slope * centre for slope, centre in pairs))
             else:
                 self._parts = [pt.dot(matrix, pt.as_tensor(slopes))]
-            self.at_mean = (pt.as_tensor(slopes) * predictor.design.centres).sum()
+                self.at_mean = (pt.as_tensor(slopes) * predictor.design.centres).sum()
 
     def _slopes(self) -> Array:
         predictor, book, names = self.predictor, self.book, self.predictor.slopes

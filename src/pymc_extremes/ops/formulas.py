@@ -12,8 +12,9 @@ from collections.abc import Callable
 from math import factorial
 from typing import Any, NamedTuple
 
-VERSION = 1  # raise it when a formula changes: compiled code is cached on disk under it
+VERSION = 2  # raise it when a formula changes: compiled code is cached on disk under it
 MAX_ORDER = 4
+_LONG = 8
 LOG1PREL_RADIUS, _LOG1PREL_TERMS = 0.0625, 16
 EXPREL_RADIUS, _EXPREL_TERMS = 0.5, 16
 EXPREL2_RADIUS, _EXPREL2_TERMS = 0.0625, 9
@@ -32,8 +33,7 @@ class Backend(NamedTuple):
     finish: Callable[[Callable[..., Any]], Any] = lambda function: function
 
 
-def polynomial(backend: Backend, coefficients: list[float]) -> Unary:
-    """Horner's rule, for coefficients in rising order."""
+def _horner(backend: Backend, coefficients: list[float]) -> Unary:
     highest, rest = coefficients[-1], tuple(coefficients[-2::-1])
 
     def horner(x: Any) -> Any:
@@ -43,6 +43,15 @@ def polynomial(backend: Backend, coefficients: list[float]) -> Unary:
         return total
 
     return backend.finish(horner)
+
+
+def polynomial(backend: Backend, coefficients: list[float]) -> Unary:
+    """A polynomial, from coefficients in rising order."""
+    if len(coefficients) < _LONG:
+        return _horner(backend, coefficients)
+    # Each step of Horner's rule waits for the last. Two halves can run side by side.
+    even, odd = (polynomial(backend, coefficients[start::2]) for start in (0, 1))
+    return backend.finish(lambda x: even(x * x) + x * odd(x * x))
 
 
 def _over_argument(backend: Backend, numerator: Unary) -> Unary:

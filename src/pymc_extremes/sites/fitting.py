@@ -27,6 +27,7 @@ from pymc_extremes.sites.inputs import as_array, as_covariate
 from pymc_extremes.sites.worker import Job, Worker, fit_block, worker_for
 
 _BATCH = 100
+_VALUES_WORTH_COMPILING = 60_000
 _SITES_WORTH_A_PROCESS = 300  # starting one costs about as much as this many fits
 
 
@@ -203,6 +204,7 @@ def fit_sites(
         draws=draws,
         min_ess=min(1000, chains * draws * 5 / 12) if min_ess is None else min_ess,
         keep_draws=keep_draws,
+        compiled=array.size >= _VALUES_WORTH_COMPILING,
     )
     worker = worker_for(job, first=True)
     if rows is not None:

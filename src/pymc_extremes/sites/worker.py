@@ -16,7 +16,8 @@ from pymc_extremes.inference.sampler import Sampler
 from pymc_extremes.levels.cautions import NOTABLE, could_be_floored
 from pymc_extremes.levels.results import level_draws
 from pymc_extremes.messages import ModelWarning
-from pymc_extremes.model.build import Built, assemble, build
+from pymc_extremes.model.assembly import assemble
+from pymc_extremes.model.build import Built, build
 from pymc_extremes.model.data import model_data
 from pymc_extremes.model.spec import Spec
 from pymc_extremes.model.structure import Structure
@@ -50,6 +51,7 @@ class Job:
     draws: int
     min_ess: float
     keep_draws: bool
+    compiled: bool
 
 
 class Worker:
@@ -62,7 +64,7 @@ class Worker:
         request = replace(job.request, low_outliers=None, floor=None)
         scale = ResponseScale(request.logarithm, sign=request.sign)
         y = request.sign * scale.backward(0.1 * gumbel_scale(uniform, 1 - uniform))
-        self.built = assemble(job.covariates.assign(y=y), job.spec, request, job.priors)
+        self.built = assemble(job.covariates.assign(y=y), job.spec, request, job.priors).own
         self.engine = self._engine_for(self.built)
         predictors = self.built.structure.predictors
         self.designs = {role: p.design.centred() for role, p in predictors.items() if p.slopes}
@@ -82,7 +84,7 @@ class Worker:
         self.dtype = np.dtype([*_ABOUT, *fields])
 
     def _engine_for(self, built: Built) -> Sampler:
-        engine = Sampler(built.pymc)
+        engine = Sampler(built.pymc, compiled=self.job.compiled)
         if not self.job.priors:
             engine.learn_from_own_data()
         return engine
@@ -106,7 +108,7 @@ class Worker:
     def _admit(self, y: np.ndarray, present: np.ndarray, gate: Gate) -> Observations:
         """A site's values as a record, with what is wrong with them left in the gate."""
         record, request = self.built.structure.observations, self.job.request
-        frame = record.frame[present]
+        frame = record.frame if present.all() else record.frame[present]
         values = request.sign * y
         record = replace(record, lower=values, upper=values, labels=frame.index, frame=frame)
         record = censor_low_values(record, request, y.size, gate)
@@ -122,7 +124,7 @@ class Worker:
         data = model_data(structure.scheme, observations, designs)
         options = {"draws": job.draws, "chains": job.chains}
         rng = np.random.default_rng([job.seed, site])
-        groups, record, health = engine.draw(job.sampler, rng, options, data, job.min_ess)
+        groups, record, health = engine.draw(job.sampler, rng, options, data, job.min_ess, quick=True)
         x = groups["posterior"]
         health = health or Health.of({"x": x}, int(groups["sample_stats"]["diverging"].sum()))
 

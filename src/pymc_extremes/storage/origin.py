@@ -11,7 +11,7 @@ import xarray as xr
 
 from pymc_extremes.families import Family
 from pymc_extremes.families.mixture import Mixture, law_named
-from pymc_extremes.model.build import Built
+from pymc_extremes.model.assembly import Assembled
 from pymc_extremes.model.data import variable_name
 from pymc_extremes.model.structure import Spec, Structure
 from pymc_extremes.posterior.draws import FormulaSource, Posterior, Source, StoredSource, flatten
@@ -34,19 +34,29 @@ class Origin:
     reported: list[str]
     parameters: float  # how many are free; NaN with latent terms
     seed: int
-    priors: dict[str, str] = field(default_factory=dict)
+    saved_priors: dict[str, str] = field(default_factory=dict)
     fixed: dict[str, float] = field(default_factory=dict)
     law: Family | Mixture | None = None  # of a hand-written model, which `kind` need not spell
-    pymc: pm.Model | None = None  # not saved
+    # Neither of these is saved:
+    by_hand: pm.Model | None = None
+    assembled: Assembled | None = None
     # One of these says how the law's parameters follow from the draws:
     structure: Structure | None = None
     graph: Callable[[dict[str, np.ndarray], pd.DataFrame], Source] | None = None
     stored: dict[str, np.ndarray] | None = None  # "<group>_<parameter>", and "<group>_rate"
 
+    @property
+    def pymc(self) -> pm.Model | None:
+        return self.assembled.own.pymc if self.assembled else self.by_hand
+
+    @property
+    def priors(self) -> dict[str, str]:
+        return self.assembled.own.priors if self.assembled else self.saved_priors
+
     @classmethod
-    def of_model(cls, built: Built, idata: xr.DataTree, seed: int) -> "Origin":
+    def of_model(cls, model: Assembled, idata: xr.DataTree, seed: int) -> "Origin":
         """Describe a `Model`'s draws, and give them its data in the user's form."""
-        structure, record = built.structure, built.structure.observations
+        structure, record, built = model.structure, model.structure.observations, model.like
         name = variable_name(record, idata["posterior"], negated=False)
         layout, idata["observed_data"] = observed_group(structure.scheme, record, name)
         if "log_likelihood" in idata.children:
@@ -61,9 +71,8 @@ class Origin:
             reported=built.reported,
             parameters=np.nan if structure.latents else sum(free),
             seed=seed,
-            priors=built.priors,
             fixed=built.fixed,
-            pymc=built.pymc,
+            assembled=model,
             structure=structure,
         )
 
@@ -112,6 +121,7 @@ class Origin:
     def decode(cls, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Origin":
         """The inverse of `encode`."""
         record = {key: value for key, value in record.items() if key != "versions"}
+        record["saved_priors"] = record.pop("priors")
         observations = netcdf.decode_observations(record.pop("observations"))
         layout = record.pop("layout")
         layout = Layout(**layout | {"dims": tuple(layout["dims"]), "shape": tuple(layout["shape"])})

@@ -1,0 +1,272 @@
+"""Compile a graph for many points at once, with a point in each lane of the vector unit.
+
+It takes the graphs whose every step is one number for each point, or one for each point and row
+of the data on the way to a sum or a maximum. Nothing the size of the data is then stored, and
+NumPy's cost for each call is gone. The source is generated from the graph; no formula is restated.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor
+import pytensor.scalar as ps
+from pytensor.graph import Apply, Constant, Variable
+
+from pymc_extremes import internals
+from pymc_extremes.engine.scalars import Scope, literal, numba_type
+from pymc_extremes.engine.tape import Tape
+from pymc_extremes.ops import formulas
+from pymc_extremes.ops.scalar import Guard, Kernel
+
+_LANES = 32
+_LARGER = "select(({1} > {0}) | ({1} != {1}), {1}, {0})"
+_SMALLER = "select(({1} < {0}) | ({1} != {1}), {1}, {0})"
+# Each reduction's start and its step, in doubles.
+_REDUCTIONS = {
+    ps.Add: ("0.0", "{0} + {1}"),
+    ps.Maximum: ("-inf", _LARGER),
+    ps.Minimum: ("inf", _SMALLER),
+    ps.AND: ("1.0", _SMALLER),
+    ps.OR: ("0.0", _LARGER),
+}
+_RELABELLING = (
+    internals.DimShuffle,
+    internals.SpecifyShape,
+    internals.ScalarFromTensor,
+    internals.TensorFromScalar,
+)
+
+
+class Unsupported(Exception):
+    """The graph has a step that is not of those two kinds."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Value:
+    """A name in the source, and what has to be known before it."""
+
+    name: str
+    dtype: str
+    source: str = ""  # empty for data, and for what a loop leaves in the lanes
+    inputs: tuple["_Value", ...] = ()
+    stage: int = 0  # how many loops over rows come before it
+    vectors: frozenset[str] = frozenset()  # the data along whose rows it varies
+    varies: bool = True  # from point to point
+
+
+class _Writer:
+    """Turns a graph of one vector into the source of a function of many."""
+
+    def __init__(self, x: Variable, outputs: Sequence[Variable]) -> None:
+        self.x, self.scope = x, Scope()
+        self.numbers: list[Variable] = []
+        self.vectors: list[Variable] = []
+        self._known: dict[Any, Any] = {}
+        self._made: dict[Any, _Value] = {}
+        self._loops: dict[tuple[int, frozenset[str]], list[tuple[_Value, _Value, type]]] = {}
+        self._slots: dict[_Value, int] = {}
+        self._coordinates: dict[int, _Value] = {}
+        self._varying = {x}
+        for node in internals.toposort(outputs, blockers=[x]):
+            if not self._varying.isdisjoint(node.inputs):
+                self._varying.update(node.outputs)
+        if any(out.ndim for out in outputs):
+            raise Unsupported
+        self.outputs = [self._value(out) for out in outputs]
+
+    def _new(self, key: Any, dtype: str, source: str, inputs: Sequence[_Value]) -> _Value:
+        if key not in self._made:
+            stage = max([0, *(value.stage for value in inputs)])
+            vectors = frozenset[str]().union(*(value.vectors for value in inputs))
+            name = f"v{len(self._made)}"
+            self._made[key] = _Value(name, dtype, source, tuple(inputs), stage, vectors)
+        return self._made[key]
+
+    def _data(self, variable: Variable) -> _Value:
+        if not isinstance(variable.type, internals.DenseTensorType) or variable.ndim > 1:
+            raise Unsupported
+        if variable.type.shape not in ((), (1,)):
+            self.vectors.append(variable)
+            name = f"a{len(self.vectors) - 1}"
+            return _Value(f"{name}_row", variable.dtype, vectors=frozenset([name]), varies=False)
+        inner = variable
+        while inner.owner and isinstance(inner.owner.op, internals.DimShuffle):
+            inner = inner.owner.inputs[0]
+        # Small whole numbers belong to the formula. Others may change with the data.
+        if isinstance(inner, Constant) and inner.data.item() in (0, 1, 2):
+            return _Value(literal(inner), variable.dtype, varies=False)
+        self.numbers.append(variable)
+        return _Value(f"c{len(self.numbers) - 1}", variable.dtype, varies=False)
+
+    def _value(self, variable: Variable) -> Any:
+        if variable not in self._known:
+            if variable is self.x or getattr(variable, "ndim", 0) > 1:
+                raise Unsupported
+            varies = variable in self._varying
+            self._known[variable] = self._step(variable.owner) if varies else self._data(variable)
+        return self._known[variable]
+
+    def _step(self, node: Apply) -> _Value | list[_Value]:
+        op, (out, *others), first = node.op, node.outputs, node.inputs[0]
+        scalar = getattr(op, "scalar_op", None)
+        if others:
+            raise Unsupported
+        if isinstance(op, internals.Subtensor) and first is self.x and not out.ndim:
+            if not isinstance(node.inputs[1], Constant):
+                raise Unsupported
+            index = int(node.inputs[1].data)
+            self._coordinates[index] = self._new(index, out.dtype, "", ())
+            return self._coordinates[index]
+        if isinstance(op, _RELABELLING) or scalar == Kernel("hold"):
+            return self._value(first)
+        if isinstance(scalar, Guard):
+            return self._value(node.inputs[1])
+        if isinstance(op, internals.MakeVector):
+            return [self._value(v) for v in node.inputs]
+        if isinstance(op, internals.CAReduce) and type(scalar) in _REDUCTIONS:
+            return self._reduced(self._value(first), type(scalar), out.dtype, first.type.shape)
+        if isinstance(op, internals.Alloc) and first.type.broadcastable == out.type.broadcastable:
+            return self._value(first)
+        if not isinstance(op, internals.Elemwise):
+            raise Unsupported
+        inputs = [self._value(v) for v in node.inputs]
+        if not all(isinstance(value, _Value) for value in inputs):
+            raise Unsupported
+        if isinstance(scalar, ps.Second):
+            return self._new((scalar, *inputs), out.dtype, inputs[1].name, inputs)
+        if isinstance(scalar, ps.Pow) and inputs[1].name.endswith(("(2)", "(2.0)")):
+            scalar, inputs = ps.sqr, inputs[:1]  # a call of pow would not be vectorised
+        inner = scalar.make_node(*(ps.get_scalar_type(v.dtype)() for v in inputs))  # type: ignore[union-attr]
+        source = self.scope.expression(inner, [value.name for value in inputs])
+        return self._new(source, out.dtype, source, inputs)
+
+    def _reduced(self, value: Any, kind: type, dtype: str, shape: tuple[Any, ...]) -> _Value:
+        if kind in (ps.AND, ps.OR) and dtype != "bool":
+            raise Unsupported
+        if isinstance(value, _Value) and value.vectors:
+            key = kind, value
+            if key not in self._made:
+                self._made[key] = _Value(f"v{len(self._made)}", dtype, stage=value.stage + 1)
+                loop = self._loops.setdefault((value.stage, value.vectors), [])
+                loop.append((self._made[key], value, kind))
+            return self._made[key]
+        if isinstance(value, _Value) and shape != (1,):
+            raise Unsupported
+        total, *rest = value if isinstance(value, list) else [value]
+        for term in rest:
+            source = _REDUCTIONS[kind][1].format(*(f"np.float64({v.name})" for v in (total, term)))
+            total = self._new(source, dtype, f"{numba_type(dtype)}({source})", (total, term))
+        return total
+
+    def _cell(self, value: _Value) -> str:
+        """Where a number for each point is kept between loops."""
+        return f"lanes[{_LANES * self._slots.setdefault(value, len(self._slots))} + lane]"
+
+    def _lines(self, wanted: Sequence[_Value], own: Callable[[_Value], bool]) -> list[str]:
+        """Statements that compute some values, and fetch those that are not this loop's `own`."""
+        lines: dict[_Value, str] = {}
+
+        def add(value: _Value) -> None:
+            if value in lines or not value.varies:
+                return
+            if value.source and own(value):
+                for other in value.inputs:
+                    add(other)
+                lines[value] = f"{value.name} = {value.source}"
+            else:
+                lines[value] = f"{value.name} = {numba_type(value.dtype)}({self._cell(value)})"
+
+        for value in wanted:
+            add(value)
+        return list(lines.values())
+
+    def _over_rows(self, vectors: frozenset[str], terms: list[Any]) -> list[str]:
+        names = sorted(vectors)
+        body = self._lines([term for _, term, _ in terms], lambda value: bool(value.vectors))
+        starts = []
+        for total, term, kind in terms:
+            start, step = _REDUCTIONS[kind]
+            cell = self._cell(total)
+            starts.append(f"{cell} = {start}")
+            body.append(f"{cell} = {step.format(cell, f'np.float64({term.name})')}")
+        rows = [*(f"{name}_row = {name}[row]" for name in names), *_each_lane(body)]
+        return [*_each_lane(starts), f"for row in range(len({names[0]})):", *_indented(rows)]
+
+    def source(self) -> str:
+        """The function. Stages are written last first, so that each knows what to keep."""
+        last = max(value.stage for value in self.outputs)
+        body = self._lines(self.outputs, lambda value: False)
+        body += [f"out[{i}, start + lane] = {out.name}" for i, out in enumerate(self.outputs)]
+        body = _each_lane(body)
+        for stage in range(last, -1, -1):
+            for (before, vectors), terms in self._loops.items():
+                if before == stage:
+                    body = self._over_rows(vectors, terms) + body
+            kept = [value for value in self._slots if value.source and value.stage == stage]
+            lines = self._lines(kept, lambda value, stage=stage: value.stage == stage)  # type: ignore[misc]
+            body = _each_lane([*lines, *(f"{self._cell(v)} = {v.name}" for v in kept)]) + body
+        # Copying the points in first leaves the other loops with nothing but lanes to read.
+        read = [
+            f"{self._cell(value)} = points[min(start + lane, last), {index}]"
+            for index, value in self._coordinates.items()
+        ]
+        body = _each_lane(read) + body
+        arguments = ["points", "out", "numbers", *(f"a{i}" for i in range(len(self.vectors)))]
+        lines = [
+            *(f"c{i} = {numba_type(v.dtype)}(numbers[{i}])" for i, v in enumerate(self.numbers)),
+            f"lanes, last = np.empty({_LANES * len(self._slots)}), len(points) - 1",
+            f"for start in range(0, last + 1, {_LANES}):",
+            *_indented(body),
+        ]
+        return "\n".join([f"def in_lanes({', '.join(arguments)}):", *_indented(lines)])
+
+    @property
+    def groups(self) -> list[list[int]]:
+        """The vectors that one loop reads, which must be equally long."""
+        return [[int(name[1:]) for name in vectors] for _, vectors in self._loops]
+
+
+def _indented(lines: Sequence[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def _each_lane(lines: Sequence[str]) -> list[str]:
+    return [f"for lane in range({_LANES}):", *_indented(lines)] if lines else []
+
+
+class Lanes:
+    """A lowered graph of one vector, whose outputs are numbers, as compiled code."""
+
+    def __init__(self, x: Variable, outputs: Sequence[Variable]) -> None:
+        writer = _Writer(x, outputs)
+        source, scope = writer.source(), writer.scope
+        self._count, self._groups = len(writer.numbers), writer.groups
+        self._dtypes = [out.dtype for out in outputs]
+        self._data = Tape([], [*writer.numbers, *writer.vectors], gradients=False)
+        key = sha256(str((formulas.VERSION, source, scope.keys)).encode()).hexdigest()
+        function = internals.compile_numba_function_src(
+            source, "in_lanes", scope.names, cache_key=key
+        )
+        options = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
+        cache = None not in scope.keys and pytensor.config.numba__cache
+        self._function = numba.njit(function, cache=cache, **options)
+
+    def bind(self, data: Mapping[Variable, Any]) -> Callable[[np.ndarray], list[Any]] | None:
+        """The function of rows of points, unless the data's lengths do not agree."""
+        values = self._data.bind(data)()
+        numbers = np.array([value.item() for value in values[: self._count]], dtype=float)
+        vectors = [np.array(value, order="C") for value in values[self._count :]]
+        if any(len({len(vectors[i]) for i in group}) > 1 for group in self._groups):
+            return None
+
+        def call(points: np.ndarray) -> list[Any]:
+            out = np.empty((len(self._dtypes), len(points) + _LANES))
+            self._function(np.array(points, float, order="C"), out, numbers, *vectors)
+            rows = zip(out[:, : len(points)], self._dtypes, strict=True)
+            return [row.astype(dtype, copy=False) for row, dtype in rows]
+
+        return call
