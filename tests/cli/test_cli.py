@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
 from support import ROOT, VALIDATION
@@ -161,3 +162,41 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "--threshold" in done.stdout and imported.isdisjoint({"numpy", "pandas", "pymc"})
+
+
+def test_a_flood_study_from_flags(run, tmp_path):
+    peaks = pe.datasets.load("b17c_peaks").query("site == 'orestimba'").drop(columns="site")
+    peaks.to_csv(tmp_path / "peaks.csv", index=False)
+    flags = "--family lp3 --low-outliers mgbt --floor 0 --regional-skew -0.5 0.09 --aep 0.1 0.01"
+    flags += " --historical 15000 1880 1931 1890=16000 1911=15000:20000 --level-prior 500 2e4 5e3"
+    status, out, _ = run(tmp_path / "peaks.csv", *flags.split(), "--out", tmp_path / "out")
+    history = pe.Historical(15_000, (1880, 1931), {1890: 16_000, 1911: (15_000, 20_000)})
+    priors = {"skew": pm.Normal.dist(-0.5, 0.3), "level_500": pm.Normal.dist(2e4, 5e3)}
+    options = {"low_outliers": "mgbt", "floor": 0, "historical": history, "priors": priors}
+    table = pd.read_csv(tmp_path / "out" / "levels.csv", index_col="aep")
+    assert_allclose(table[COLUMNS], fit(peaks, family="lp3", **options).aep_table([0.1, 0.01]))
+    assert status == 0 and "30 censored below 782" in out and "skew Normal(-0.5, 0.3)" in out
+    assert "Pass --low-outliers mgbt" in run(tmp_path / "peaks.csv")[1]
+
+
+def test_a_logarithm_from_a_flag(run):
+    assert_prints(run(PORT, "--logarithm", "log")[1], fit(pd.read_csv(PORT), "log(sea_level_m)~1"))
+    for flags in (["--per-year", 365, "--threshold", 30], ["--per-year", 365, "--block", "year"]):
+        assert "describe log(rain_mm)" in run(RAIN, "--logarithm", "log", *flags)[1]
+    assert "Log-r-largest" in run(DATA / "venice.csv", "--logarithm", "log", "--r", 3)[1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--regional-skew 0 0.1", "needs --family lp3"),
+        ("--family lp3 --regional-skew 0 0", "above 0"),
+        ("--historical 5 1800", "Cannot read --historical"),
+        ("--aep 1", "1% is 0.01"),
+        ("--aep --periods 10", "not allowed with"),
+        ("--low-outliers some", "Give"),
+    ],
+)
+def test_flood_flags_that_are_refused(run, flags, words):
+    status, _, err = run(PORT, *flags.split())
+    assert status == 2 and words in err

@@ -16,9 +16,9 @@ from support import PYTHON
 
 import pymc_extremes as pe
 from pymc_extremes.engine.program import Program, evaluate
-from pymc_extremes.internals import IfElse
 from pymc_extremes.inference.nuts import Nuts
 from pymc_extremes.inference.target import Target
+from pymc_extremes.internals import IfElse
 
 DTYPES = ["bool", "int8", "int32", "int64", "float32", "float64"]
 SHAPES = [(), (3,), (2, 3)]

@@ -202,3 +202,35 @@ def test_many_sites_are_censored_one_by_one(orestimba):
     np.testing.assert_allclose(medians, [orestimba.return_levels(100).median(), 5050], rtol=0.04)
     with pytest.warns(pe.DataWarning, match="1 not positive"):
         pe.fit_sites(table, "year", site="site", family="lp3", random_seed=1)
+
+
+@pytest.mark.parametrize("family", ["gpd", "pp"])
+def test_a_prior_on_a_level_of_peaks(rain_peaks, family):
+    fit = pe.fit(
+        rain_peaks, family=family, priors={"level_100": pm.Normal.dist(95, 3)}, random_seed=1
+    )
+    levels = fit.return_levels(100)
+    np.testing.assert_allclose(levels.squeeze("period"), fit.idata["posterior"]["level_100"])
+    assert levels.mean() == pytest.approx(95, abs=1.5) and levels.std() < 3.2
+
+
+def test_the_logarithm_of_the_r_largest():
+    ranks = pe.datasets.load("venice")[["r1", "r2", "r3", "r4", "r5", "r6", "r7"]]
+    logged = pe.Model(ranks, "log(r) ~ 1", family="rlargest")
+    by_hand = pe.Model(np.log(ranks), family="rlargest").mle()
+    assert logged.mle().nll == pytest.approx(by_hand.nll + np.nansum(np.log(ranks)))
+    fit = logged.fit(200, random_seed=1)
+    assert fit.return_levels(10).median() == pytest.approx(np.exp(by_hand.return_level(10)), 0.02)
+    assert fit.idata["log_likelihood"]["r"].sum("observation").max() == pytest.approx(
+        -logged.mle().nll, abs=0.2
+    )
+    assert fit.idata["posterior_predictive"]["r_first"].median() == pytest.approx(118, abs=8)
+
+
+def test_the_plot_of_a_flood_report(orestimba):
+    ax = orestimba.plot_return_levels(aep=True)
+    points = orestimba.return_levels_data(aep=True).observed
+    np.testing.assert_array_equal(points["level"], np.sort(ORESTIMBA.flow_cfs))
+    np.testing.assert_allclose(points["aep"], np.arange(82, 0, -1) / 83)
+    assert points["censored"].sum() == 30 and ax.get_yscale() == "log" and ax.xaxis_inverted()
+    assert "30 censored as low (12 at zero, not shown)" in ax.get_legend_handles_labels()[1]

@@ -55,7 +55,9 @@ def _moved(law: Law, family: Family, moves: np.ndarray) -> Law:
     """The law for each row of moves."""
     (mu, sigma, shape, *others), (a, b, c) = law.values, moves.T[..., None]
     least, most = np.clip(0.9 * np.array(family.bounded_tails), *family.shape_range)
-    shape = np.clip(shape + c / family.wall_xi(1.0), np.minimum(shape, least), np.maximum(shape, most))
+    shape = np.clip(
+        shape + c / family.wall_xi(1.0), np.minimum(shape, least), np.maximum(shape, most)
+    )
     return replace(law, values=(mu + sigma * a, sigma * np.exp(b), shape, *others))
 
 

@@ -203,7 +203,7 @@ def check(posterior: Posterior, rng: np.random.Generator) -> Check:
         shown[label] = sign * run.found[name]
         rows[label] = *np.median(shown[label], axis=1), np.mean(theirs >= ours)
     table, (pit, cpo) = _as_table(rows), run.pit_and_cpo()
-    problems = _tail_problem(table) + _pit_problems(pit, run.independent)
+    problems = []  # a broken assumption comes first, since it can distort the tail too
     tested = ["the extreme tail", "the law's shape", "outliers"]
 
     rows, context = {}, Context(run.posterior, run.timing, run.scores)
@@ -218,6 +218,7 @@ def check(posterior: Posterior, rng: np.random.Generator) -> Check:
     if steering := run.steering():
         rows[lower_tail.NAME] = steering.shift, 0.0, steering.p_value
         problems += steering.findings(run.record)
+    problems += _tail_problem(table) + _pit_problems(pit, run.independent)
     tested += rows
     if (of_counts := counts.count_findings(run.posterior, rng)) is not None:
         problems, tested = problems + of_counts, [*tested, counts.NAME]

@@ -26,7 +26,9 @@ def _named(thing: type | FunctionType) -> str:
 
 
 def _text(thing: object) -> str:
-    if thing is None or isinstance(thing, str | int | float | np.generic | np.dtype | ps.ScalarType):
+    if thing is None or isinstance(
+        thing, str | int | float | np.generic | np.dtype | ps.ScalarType
+    ):
         return repr(thing)
     if isinstance(thing, tuple | list):
         return f"({', '.join(map(_text, thing))})"

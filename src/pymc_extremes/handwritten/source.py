@@ -14,6 +14,7 @@ from pymc_extremes.families.mixture import Mixture, is_valid
 from pymc_extremes.handwritten.axes import Leaf, OneRow
 from pymc_extremes.handwritten.isolated import Draws
 from pymc_extremes.handwritten.places import Places
+from pymc_extremes.limits import check_size
 from pymc_extremes.messages import unknown
 from pymc_extremes.posterior.draws import Selector, StoredSource
 
@@ -45,6 +46,10 @@ class GraphSource(StoredSource):
 
     def __init__(self, law: LawGraph, draws: Draws, frame: pd.DataFrame) -> None:
         self._law, self._draws, graph = law, draws, law.row.graph
+        if any(leaf.axes for leaf in law.row.leaves):
+            size = len(next(iter(draws.values()))) * len(frame)
+            cure = "Thin the draws with idata.isel(draw=slice(None, None, 10)), or use a formula."
+            check_size(size, "Each parameter of this model", cure)
         values = [_by_row(value, law.shape) for value in graph.evaluate(graph.outputs, draws)]
         super().__init__(values, frame, _rate(law.rate, draws, len(values[0])))
         # Rows that happen to be equal are still a model with covariates.

@@ -116,7 +116,10 @@ class Nuts:
 
     def _types(self, values: list[np.ndarray]) -> list[Any]:
         """The type of each of the values. Those of the data leave their lengths open."""
-        return [*(pt.TensorType("float64", v.shape) for v in values[:2]), *(v.type for v in self._arrays)]
+        return [
+            *(pt.TensorType("float64", v.shape) for v in values[:2]),
+            *(v.type for v in self._arrays),
+        ]
 
     def whitened_model(self, values: list[np.ndarray]) -> Any:
         """A PyMC model with one flat variable, `u`."""
@@ -134,7 +137,10 @@ class Nuts:
         key = (self.key, ellipse.root.ndim)
         with _lock:
             if key not in _compiled:
-                u, inputs = pt.tensor(shape=(size,), dtype="float64"), [kind() for kind in self._types(values)]
+                u, inputs = (
+                    pt.tensor(shape=(size,), dtype="float64"),
+                    [kind() for kind in self._types(values)],
+                )
                 _compiled[key] = Native(u, inputs, self._whitened(u, *inputs))
                 while len(_compiled) > _CACHE_SIZE:
                     _compiled.popitem(last=False)

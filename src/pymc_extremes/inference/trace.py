@@ -109,7 +109,9 @@ def package(
 ) -> xr.DataTree:
     """A sampler's groups as a whole trace; the keywords are those of `pm.to_inference_data`."""
     model = target.model
-    trace = as_tree(draw_groups(target, groups, include_transformed, data) | data_groups(model, data))
+    trace = as_tree(
+        draw_groups(target, groups, include_transformed, data) | data_groups(model, data)
+    )
     densities = {pm.compute_log_likelihood: log_likelihood, pm.stats.compute_log_prior: log_prior}
     for compute, wanted in densities.items():
         if wanted:

@@ -34,7 +34,9 @@ def _seasonal(scheme: Scheme, record: Observations) -> list[str]:
             if within.var() <= _SEASONAL_VARIANCE * cells.var():
                 continue
         alike = cells.groupby([years, pd.factorize(cells)[0]]).transform("size")
-        if (alike / whole).mean() < _MOST_OF_A_YEAR:
+        # The part of a year for which one value holds, on average over the values and years.
+        held = (1 / whole).sum() / (1 / alike).sum()
+        if held < (_MOST_OF_A_YEAR if scheme.has_blocks else 0.99):
             found.append(str(name))
     return found
 

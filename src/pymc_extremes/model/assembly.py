@@ -74,7 +74,9 @@ def _with_model(structure: Structure, priors: Mapping[str, Any]) -> Assembled:
     return Assembled(structure, priors, template, data)
 
 
-def assemble(data: Any, spec: Spec, request: Request, priors: Mapping[str, Any] | None) -> Assembled:
+def assemble(
+    data: Any, spec: Spec, request: Request, priors: Mapping[str, Any] | None
+) -> Assembled:
     """Admit the data, lay the formulas over them, and find or build the model."""
     scheme, family = look_up(spec.family)
     record = scheme.admit(data, with_logarithm(request, data))

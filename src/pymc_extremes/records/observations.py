@@ -24,7 +24,6 @@ class Observations:
     frame: pd.DataFrame  # covariates: a row for each value, or for each span of a point process
     name: str = "y"
     units: str | None = None
-    label: str | None = None  # if the name does not say all, as of "7-day total of flow"
     sign: int = 1  # -1 for minima: the user's values are sign times ours
     blocks_per_year: float = 1.0
     # Peaks were watched for over spans of time; `span` says in which one each peak fell.
@@ -38,6 +37,7 @@ class Observations:
     cluster_name: str | None = None
     low_threshold: float | None = None  # maxima below it count only as being below it
     set_aside: np.ndarray | None = None  # the value of each such row, and NaN for the others
+    label: str | None = None  # if the name does not say all, as of "7-day total of flow"
     # These three make the `scale`. The values above stay in the data's units.
     logarithm: str | None = None
     floor: float | None = None

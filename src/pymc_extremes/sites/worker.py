@@ -124,7 +124,9 @@ class Worker:
         data = model_data(structure.scheme, observations, designs)
         options = {"draws": job.draws, "chains": job.chains}
         rng = np.random.default_rng([job.seed, site])
-        groups, record, health = engine.draw(job.sampler, rng, options, data, job.min_ess, quick=True)
+        groups, record, health = engine.draw(
+            job.sampler, rng, options, data, job.min_ess, quick=True
+        )
         x = groups["posterior"]
         health = health or Health.of({"x": x}, int(groups["sample_stats"]["diverging"].sum()))
 
