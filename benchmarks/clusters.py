@@ -60,13 +60,14 @@ def network(copula, spread):
 
 
 def annual_intensities(rng, years):
-    """Maxima over each duration of hourly rain, in which showers fade over a few hours."""
-    showers = np.zeros((years, 8760))
-    starts = rng.integers(8760, size=(years, 100))
-    showers[np.arange(years)[:, None], starts] = stats.genpareto.rvs(
-        0.1, 0, 3, starts.shape, random_state=rng
-    )
-    rain = signal.lfilter([1], [1, -0.6], showers) * rng.gamma(8, 1 / 8, showers.shape)
+    """Maxima over each duration of hourly rain, from brief heavy showers to long light fronts."""
+    rain = np.zeros((years, 8760))
+    for fading, size in ((0.3, 3.0), (0.8, 1.7), (0.95, 1.0)):
+        storms, starts = np.zeros_like(rain), rng.integers(8760, size=(years, 30))
+        peaks = stats.genpareto.rvs(0.1, 0, size, starts.shape, random_state=rng)
+        storms[np.arange(years)[:, None], starts] = peaks
+        rain += signal.lfilter([1], [1, -fading], storms)
+    rain *= rng.gamma(8, 1 / 8, rain.shape)
     total = np.pad(rain.cumsum(axis=1), ((0, 0), (1, 0)))
     maxima = np.column_stack([(total[:, h:] - total[:, :-h]).max(axis=1) / h for h in HOURS])
     return (maxima * np.exp(0.003 * (np.arange(years) % YEARS))[:, None]).ravel()
@@ -79,6 +80,7 @@ def durations():
     rng, at = np.random.default_rng(0), {"year": 25, "h": 3}
     long = pd.concat([rows.assign(y=annual_intensities(rng, YEARS)) for _ in range(120)])
     best = pe.Model(long, cluster="year", **options).mle()
+    print(best.params.round(4).to_string())
     truth = [best.params["xi"], 0.003, best.return_level(100, at).item()]
     return rows, options, "log_factor_year", at, lambda rng: (annual_intensities(rng, YEARS), truth)
 

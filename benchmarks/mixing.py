@@ -1,6 +1,6 @@
-"""How well NUTS mixes with a station effect on the location, the scale and the shape.
+"""How well NUTS mixes on networks of stations.
 
-Run: python benchmarks/mixing.py [SEED ...]
+Run: python benchmarks/mixing.py [Swiss] [Colorado] [index-flood] [spatial]
 """
 
 import sys
@@ -12,11 +12,21 @@ from common import validation
 
 import pymc_extremes as pe
 
-RECORDS = {
-    "Swiss": ("swiss_rain_maxima.csv", "value_mm"),
-    "Colorado": ("colorado_annual_maxima.csv", "max_precip_mm"),
-}
 TERM = "~ (1|station)"
+INDEX_FLOOD = {"multiplicative": True, "cluster": "year"}
+
+
+def models():
+    swiss, colorado = map(validation, ("swiss_rain_maxima.csv", "colorado_annual_maxima.csv"))
+    if swiss is None:
+        sys.exit("The validation records are not beside this checkout.")
+    swiss = swiss.merge(validation("swiss_rain_stations.csv"), on="station")
+    return {
+        "Swiss": pe.Model(swiss, f"value_mm {TERM}", scale=TERM, shape=TERM),
+        "Colorado": pe.Model(colorado, f"max_precip_mm {TERM}", scale=TERM, shape=TERM),
+        "index-flood": pe.Model(swiss, f"value_mm {TERM}", **INDEX_FLOOD),
+        "spatial": pe.Model(swiss, "value_mm ~ gp(x_km, y_km)", **INDEX_FLOOD),
+    }
 
 
 def measure(model, seed):
@@ -36,19 +46,15 @@ def measure(model, seed):
     }
 
 
-def main(seeds):
+def main(names):
     rows = {}
-    for name, (file, column) in RECORDS.items():
-        data = validation(file)
-        if data is None:
-            sys.exit("The validation records are not beside this checkout.")
-        model = pe.Model(data, f"{column} {TERM}", scale=TERM, shape=TERM)
-        for seed in seeds:
-            print(f"\n{name}, seed {seed}")
-            rows[name, seed] = measure(model, seed)
-    print("\nThe first fit's time includes compiling.")
+    for name, model in models().items():
+        if name in names or not names:
+            print(f"\n{name}", flush=True)
+            rows[name] = measure(model, seed=1)
+    print("\nThe times include compiling.")
     print(pd.DataFrame.from_dict(rows, orient="index").to_string())
 
 
 if __name__ == "__main__":
-    main([int(seed) for seed in sys.argv[1:]] or [1])
+    main(sys.argv[1:])

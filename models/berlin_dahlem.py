@@ -34,7 +34,7 @@ def build_blocks(maxima):
     with pm.Model() as model:
         mu = pm.Normal("mu", 30, 30)
         sigma = pm.LogNormal("sigma", np.log(10), 1.5)
-        xi = pe.PCTail("xi", lam=3, lower=-1, upper=1)
+        xi = pe.PCTail("xi", lam=2, lower=-1, upper=1)
         pe.GEV("rain", mu=mu, sigma=sigma, xi=xi, observed=maxima.table["value"].to_numpy())
     return model
 
@@ -45,7 +45,7 @@ def build_peaks(peaks):
     with pm.Model() as model:
         rate = pm.LogNormal("rate", 0, 2)  # peaks a year
         sigma = pm.LogNormal("sigma", np.log(10), 1.5)
-        xi = pe.PCTail("xi", lam=3, lower=-1, upper=1)
+        xi = pe.PCTail("xi", lam=2, lower=-1, upper=1)
         pm.Poisson("count", rate * peaks.years_observed, observed=len(values))
         pe.GPD("rain", mu=peaks.threshold, sigma=sigma, xi=xi, observed=values)
     return model

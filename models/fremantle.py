@@ -30,7 +30,7 @@ def build(data):
         per_year = pm.Normal("mu_t", 0, 0.02)
         per_soi = pm.Normal("mu_soi", 0, 0.5)
         sigma = pm.LogNormal("sigma", np.log(0.15), 1.5)
-        xi = pe.PCTail("xi", lam=3, lower=-1, upper=1)
+        xi = pe.PCTail("xi", lam=2, lower=-1, upper=1)
         mu = intercept + per_year * (year - ORIGIN) + per_soi * soi
         pe.GEV("sea_level", mu=mu, sigma=sigma, xi=xi, observed=data["sea_level_m"].to_numpy())
     return model

@@ -5,10 +5,8 @@ Run: python models/regional.py MAXIMA STATIONS
 MAXIMA is a CSV of station, year and value_mm, and STATIONS one of station, x_km, y_km and
 altitude_m. The priors suit `rainfall`, the Swiss summer maxima of the R package SpatialExtremes.
 
-The model treats stations as independent given the parameters. One storm wets many gauges, so it
-counts the same evidence several times, and its intervals for whatever the stations share (the
-tail, the regional mean, and so the return levels) are too narrow. `main` measures by how much.
-Nor can it give the chance that several places are flooded at once.
+One storm wets many gauges, and the likelihood counts it at each. `cluster="year"` widens the
+intervals to allow for that. The model cannot give the chance that several places flood at once.
 """
 
 import argparse
@@ -29,6 +27,7 @@ def build(maxima, stations, range_km=50):
     height = (stations["altitude_m"] - stations["altitude_m"].mean()).to_numpy() / 1000
     with pm.Model(coords={"station": stations.index}) as model:
         position = pm.Data("position", stations.index.get_indexer(maxima["station"]))
+        pm.Data("year", maxima["year"].to_numpy())  # which rows share their storms
         observed = pm.Data("observed", maxima["value_mm"].to_numpy())
 
         # The log of the location is a Gaussian process about a line in altitude.
@@ -39,7 +38,7 @@ def build(maxima, stations, range_km=50):
 
         # Stations differ by a factor alone: they share sigma / mu and the tail.
         dispersion = pm.LogNormal("dispersion", np.log(0.35), 0.5)
-        xi = pe.PCTail("xi", lam=3, lower=-1, upper=1)
+        xi = pe.PCTail("xi", lam=2, lower=-1, upper=1)
         mu = pm.math.exp(log_mu)[position]
         pe.GEV("rain", mu=mu, sigma=dispersion * mu, xi=xi, observed=observed)
     return model
@@ -50,7 +49,7 @@ def build_single(values):
     with pm.Model() as model:
         mu = pm.LogNormal("mu", np.log(30), 1)
         dispersion = pm.LogNormal("dispersion", np.log(0.35), 0.5)
-        xi = pe.PCTail("xi", lam=3, lower=-1, upper=1)
+        xi = pe.PCTail("xi", lam=2, lower=-1, upper=1)
         pe.GEV("rain", mu=mu, sigma=dispersion * mu, xi=xi, observed=values)
     return model
 
@@ -76,8 +75,9 @@ def leave_out(maxima, stations, hidden):
     """
     seen, unseen = maxima[maxima["year"] % 2 == 0], maxima[maxima["year"] % 2 == 1]
     with build(seen[~seen["station"].isin(hidden)], stations) as model:
-        idata = pe.sample(700, tune=300, random_seed=1, progressbar=False)
-    pooled, rows = idata["posterior"], {}
+        idata = pe.sample(random_seed=1, progressbar=False)
+    fit = pe.Fit.from_pymc(model, idata, units="mm", cluster="year")
+    pooled, rows = fit.idata["posterior"], {}
     for station in hidden:
         own, test = (d.loc[d["station"] == station, "value_mm"].to_numpy() for d in (seen, unseen))
         mu = np.exp(pooled["log_mu"].sel(station=station))
@@ -86,28 +86,21 @@ def leave_out(maxima, stations, hidden):
             alone = pe.sample(model=build_single(values), random_seed=1, progressbar=False)
             alone = alone["posterior"]
             rows[f"own gauge, {len(values)} years", station] = score(alone["mu"], alone, test)
-    return pe.Fit.from_pymc(model, idata, units="mm"), pd.DataFrame.from_dict(rows, orient="index")
-
-
-def understatement(maxima, statistic, repeats=2000):
-    """A regional statistic's standard error, over what it is if stations are independent."""
-    table = maxima.pivot(index="year", columns="station", values="value_mm").to_numpy()
-    years = np.random.default_rng(1).integers(len(table), size=(repeats, *table.shape))
-    whole_years = [statistic(table[drawn[:, 0]]) for drawn in years]
-    station_by_station = [statistic(np.take_along_axis(table, drawn, 0)) for drawn in years]
-    return np.std(whole_years) / np.std(station_by_station)
+    unadjusted = pe.Fit.from_pymc(model, idata, units="mm")
+    return fit, unadjusted, pd.DataFrame.from_dict(rows, orient="index")
 
 
 def main(maxima, stations):
     maxima, stations = pd.read_csv(maxima), pd.read_csv(stations, index_col="station")
     scores = []
     for first in (0, 1):  # two sets, each of every fifth station
-        fit, table = leave_out(maxima, stations, stations.index[first::5])
+        *fits, table = leave_out(maxima, stations, stations.index[first::5])
         scores.append(table)
-        summary = fit.summary().loc[["mean", "per_km_up", "sd", "dispersion", "xi"]]
-        levels = fit.return_level_table([10, 100], newdata={"position": [first]})
-        print(f"\nSet {first + 1}", summary.round(3).to_string(), sep="\n")
-        print(f"Station {stations.index[first]}, as if ungauged", levels.round(1), sep="\n")
+        for fit, name in zip(fits, ("allowing for shared storms", "without that"), strict=True):
+            summary = fit.summary().loc[["mean", "per_km_up", "sd", "dispersion", "xi"]]
+            levels = fit.return_level_table([10, 100], newdata={"position": [first]})
+            print(f"\nSet {first + 1}, {name}", summary.round(3).to_string(), sep="\n")
+            print(f"Station {stations.index[first]}, as if ungauged", levels.round(1), sep="\n")
 
     scores = pd.concat(scores)
     print("\nMeans over the hidden stations")
@@ -116,9 +109,6 @@ def main(maxima, stations):
     wins = log_score.lt(log_score.pop("regional, no gauge"), axis=0).sum()
     print(f"\nStations of {len(log_score)} where the regional model scores better")
     print(wins.to_string())
-    print("\nIndependence understates the standard error of the region's")
-    for name, statistic in [("mean", np.nanmean), ("99% point", lambda y: np.nanquantile(y, 0.99))]:
-        print(f"  {name} by a factor of {understatement(maxima, statistic):.1f}")
 
 
 if __name__ == "__main__":

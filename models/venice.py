@@ -30,7 +30,7 @@ def build(values):
     with pm.Model() as model:
         mu = pm.Normal("mu", 100, 100)
         sigma = pm.LogNormal("sigma", np.log(15), 1.5)
-        xi = pe.PCTail("xi", lam=3, lower=-1, upper=1)
+        xi = pe.PCTail("xi", lam=2, lower=-1, upper=1)
         pe.RLargest("sea_level", mu=mu, sigma=sigma, xi=xi, observed=values)
     return model
 

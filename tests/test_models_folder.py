@@ -114,6 +114,7 @@ def test_regional_model_holds_an_ungauged_station():
     places = {"x_km": [0, 10, 20], "y_km": [0, 30, 5], "altitude_m": [400, 900, 500]}
     stations = pd.DataFrame(places, index=[7, 3, 5])
     maxima = pd.DataFrame({"station": [5, 7] * 10, "value_mm": gev_sample(0.1, 20, 1, 30, 10)})
+    maxima["year"] = np.arange(20) // 2
     model = regional.build(maxima, stations)
     assert model.coords["station"] == (7, 3, 5)
     assert model["position"].get_value()[:2].tolist() == [2, 0]
@@ -127,9 +128,3 @@ def test_regional_scores_of_the_true_law():
     truth = xr.Dataset({"mu": 30.0, "dispersion": 0.4, "xi": 0.2})
     scores = list(regional.score(truth["mu"], truth, unseen).values())
     np.testing.assert_allclose(scores, [-law.entropy(), 0, 0.9, 0.05], atol=0.01)
-
-
-def test_copies_of_one_station_understate_by_the_root_of_their_number():
-    one = pd.DataFrame({"year": range(40), "value_mm": gev_sample(0, 40, seed=1)})
-    copies = pd.concat([one.assign(station=i) for i in range(9)])
-    assert regional.understatement(copies, np.mean) == pytest.approx(3, rel=0.1)

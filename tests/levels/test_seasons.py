@@ -135,7 +135,7 @@ def test_levels_by_annual_exceedance_probability(stationary, rain_peaks):
     assert peaks.aep_table(0.5)["median"].item() == pytest.approx(median)
     curve = peaks.return_levels_data(aep=True).model
     assert_allclose(curve["aep"], 1 - np.exp(-1 / curve["period"]))
-    with pytest.raises(ValueError, match="1% is 0.01"):
+    with pytest.raises(ValueError, match=r"1% is 0.01"):
         stationary.aep_table(1)
 
 
