@@ -3,7 +3,7 @@ BIN := $(VENV)/bin
 OLDER_VENV ?= .venv-older
 export PYTHON
 
-.PHONY: demo test lint older notebooks benchmarks dev
+.PHONY: demo test lint older docs notebooks benchmarks dev
 
 demo: ## Port Pirie's return levels, with the plots in out/
 	@bash scripts/setup-env $(VENV)
@@ -21,12 +21,16 @@ older: ## the README's examples and a NUTS fit, on the PyMC that pymc-extras bri
 	@bash scripts/setup-env $(OLDER_VENV) older
 	$(OLDER_VENV)/bin/python scripts/check_examples.py
 
+docs: ## the manual as a site; open build/site/docs/index.html
+	@bash scripts/setup-env $(VENV) docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
+
 notebooks: dev ## re-execute every notebook in place
 	$(BIN)/python notebooks/run.py
 
-benchmarks: ## speed beside pymc-extras and pyextremes
-	@bash scripts/setup-env $(VENV) peers
-	$(BIN)/python benchmarks/speed.py
+benchmarks: ## speed beside SciPy, pymc-extras and pyextremes, on the PyMC that they all allow
+	@bash scripts/setup-env $(OLDER_VENV) older,peers,dask
+	$(OLDER_VENV)/bin/python benchmarks/speed.py
 
 dev:
 	@bash scripts/setup-env $(VENV) dev

@@ -1,19 +1,21 @@
-"""`fit_sites` on simulated sites of 60 years, beside a GenExtreme loop that compiles once.
+"""`fit_sites` on simulated sites of 60 years, beside loops of SciPy and of pymc-extras.
 
-Run: python benchmarks/sites.py   (needs the `peers` extra)
+Run: python benchmarks/sites.py [memory] [extras] [zarr]   (needs the `peers` and `dask` extras)
 """
 
+import sys
+import tempfile
 import threading
 
 import numpy as np
-import nutpie
 import psutil
 import xarray as xr
 from common import gev_data, gev_model, timed
-from pymc_extras.distributions import GenExtreme
 from scipy import stats
 
 import pymc_extremes as pe
+
+OPTIONS = {"dim": "year", "periods": [10, 100], "random_seed": 1, "progressbar": False}
 
 
 def simulate(count):
@@ -21,7 +23,7 @@ def simulate(count):
     values = stats.genextreme.rvs(
         -rng.uniform(-0.3, 0.4, (count, 1)), 50, 15, (count, 60), random_state=rng
     )
-    return xr.DataArray(values, dims=("site", "year"))
+    return xr.DataArray(values, {"year": np.arange(1961, 2021)}, ("site", "year"), "rain")
 
 
 def with_peak_memory(function):
@@ -42,6 +44,9 @@ def with_peak_memory(function):
 
 def peer_rate(sites):
     """Sites a second with nutpie's defaults on every core, leaving out its compilation."""
+    import nutpie
+    from pymc_extras.distributions import GenExtreme
+
     compiled = nutpie.compile_pymc_model(gev_model(GenExtreme, sites[0])[0])
 
     def fit(y):
@@ -58,18 +63,50 @@ def peer_rate(sites):
     return len(sites) / timed(lambda: [fit(y) for y in sites])[0]
 
 
-if __name__ == "__main__":
-    for count in (1000, 3000, 10_000):
-        sites = simulate(count)
-        seconds, fits, memory = with_peak_memory(
-            lambda s=sites: pe.fit_sites(s, "year", [10, 100], random_seed=1, progressbar=False)
-        )
-        print(
-            f"{count:>6} sites: {seconds:.1f} s, {count / seconds:.0f} a second, {memory:.0f} MB; "
-            f"smallest ESS {float(fits['ess'].min()):.0f}; {int((fits['status'] == 'ok').sum())} "
-            f"ok, {int((fits['sampler'] == 'nuts').sum())} by NUTS"
-        )
-    theirs = peer_rate(sites.values[:100])
+def report(name, seconds, fits, memory):
+    count = fits.sizes["site"]
     print(
-        f"GenExtreme loop: {theirs:.1f} a second; ours is {count / seconds / theirs:.1f} times that"
+        f"{name}, {count:,} sites: {seconds:.1f} s, {count / seconds:.0f} a second, {memory:.0f} "
+        f"MB; smallest ESS {float(fits['ess'].min()):.0f}; {int((fits['status'] == 'ok').sum())} "
+        f"ok, {int((fits['sampler'] == 'nuts').sum())} by NUTS",
+        flush=True,
     )
+
+
+def memory():
+    """Data in memory. Each run starts its own workers."""
+    from joblib.externals.loky import get_reusable_executor
+
+    sites = simulate(10_000)
+    theirs = 200 / timed(lambda: [stats.genextreme.fit(y) for y in sites.values[:200]])[0]
+    print(f"A SciPy loop: {theirs:.1f} a second")
+    for name, options in {"Stationary": {}, "With a trend": {"covariate": "year"}}.items():
+        seconds, *rest = with_peak_memory(lambda o=options: pe.fit_sites(sites, **OPTIONS, **o))
+        report(name, seconds, *rest)
+        print(f"  {10_000 / seconds / theirs:.1f} times SciPy")
+        get_reusable_executor().shutdown(kill_workers=True)
+
+
+def extras():
+    print(f"A GenExtreme loop: {peer_rate(simulate(100).values):.1f} a second")
+
+
+def zarr():
+    """From Zarr to Zarr, on a local cluster."""
+    from distributed import Client
+
+    def run(folder):
+        cluster = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        with Client(n_workers=psutil.cpu_count(), **cluster):
+            fits = pe.fit_sites(xr.open_zarr(f"{folder}/in")["rain"], **OPTIONS)
+            fits.to_zarr(f"{folder}/out")
+        return xr.open_zarr(f"{folder}/out").load()
+
+    with tempfile.TemporaryDirectory() as folder:
+        simulate(100_000).chunk(site=1000).to_zarr(f"{folder}/in")
+        report("Zarr to Zarr", *with_peak_memory(lambda: run(folder)))
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["memory", "extras"]:
+        {"memory": memory, "extras": extras, "zarr": zarr}[part]()

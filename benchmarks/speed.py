@@ -1,6 +1,6 @@
 """Our speed beside pymc-extras' GenExtreme and pyextremes, in one run. Needs the `peers` extra.
 
-Run: python benchmarks/speed.py [kernels] [samplers] [scripts] [levels]
+Run: python benchmarks/speed.py [calls] [kernels] [samplers] [scripts] [levels]
 
 Both sides get the same PyMC, priors and data, and take turns. Figures are medians of repeats.
 """
@@ -164,6 +164,7 @@ import pymc_extremes as pe
 fit = pe.fit(pe.datasets.load("portpirie")["sea_level_m"], random_seed=1)
 print(fit.return_level_table([10, 100]))
 """
+BY_NUTS = OURS.replace("random_seed=1", "random_seed=1, sampler='nuts', progressbar=False")
 THEIRS = """
 import numpy as np, pandas as pd, pymc as pm
 from pymc_extras.distributions import GenExtreme
@@ -183,10 +184,11 @@ def scripts():
     print("\nA whole script, from start to Port Pirie's level table, in seconds")
     sources = {
         "ours": OURS,
+        "ours by NUTS": BY_NUTS,
         "GenExtreme": THEIRS.format(path=str(Path(__file__).parents[1] / "data/portpirie.csv")),
     }
     runs = []
-    for _ in range(3):
+    for _ in range(2):
         runs.append({})
         for name, source in sources.items():
             with tempfile.TemporaryDirectory() as cache:
@@ -199,11 +201,32 @@ def scripts():
                 for state in ("cold", "warm"):
                     runs[-1][state, name] = timed(script)[0]
     median = pd.DataFrame(runs).median()
-    for state in ("cold", "warm"):
-        ours, theirs = median[state, "ours"], median[state, "GenExtreme"]
-        print(
-            f"{state} caches: ours {ours:.2f}, GenExtreme {theirs:.2f}, ratio {theirs / ours:.1f}"
-        )
+    for (state, name), seconds in median.items():
+        ratio = median[state, "GenExtreme"] / seconds
+        print(f"{name}, {state} caches: {seconds:.1f}, ratio {ratio:.1f}")
+
+
+def calls():
+    print("\nA whole call in a warm process, on records of 60 values: median ms, and over ours")
+    rng, rows = np.random.default_rng(1), []
+
+    def by_peer(y):
+        with gev_model(GenExtreme, y)[0]:
+            return pm.sample(chains=4, progressbar=False, compute_convergence_checks=False)
+
+    for i in range(41):
+        y = stats.genextreme.rvs(-rng.uniform(-0.3, 0.4), 50, 15, 60, random_state=rng)
+        model = gev_model(pe.GEV, y)[0]
+        runs = {
+            "pe.fit and a level table": lambda y=y: pe.fit(y).return_level_table([10, 100]),
+            "SciPy's genextreme.fit": partial(stats.genextreme.fit, y),
+        }
+        if i < 4:  # each of these prepares its graph anew
+            runs["pe.sample, by hand"] = partial(pe.sample, model=model, progressbar=False)
+            runs["GenExtreme and pm.sample"] = partial(by_peer, y)
+        rows.append({name: 1e3 * timed(run)[0] for name, run in runs.items()})
+    median = pd.DataFrame(rows[1:]).median()
+    print(pd.DataFrame({"ms": median, "ratio": median / median.iloc[0]}).round(1))
 
 
 def levels():
@@ -229,6 +252,6 @@ def levels():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (levels, kernels, samplers, scripts)}
+    parts = {part.__name__: part for part in (calls, levels, kernels, samplers, scripts)}
     for part in sys.argv[1:] or parts:
         parts[part]()

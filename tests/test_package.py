@@ -1,6 +1,7 @@
 """The public surface, the direction of imports, and the code in the manual."""
 
 import ast
+import doctest
 import graphlib
 import re
 import subprocess
@@ -9,6 +10,9 @@ import tomllib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pymc as pm
 import pytest
 
 import pymc_extremes as pe
@@ -120,3 +124,26 @@ def test_the_manuals_code_runs_and_its_links_lead_somewhere(page, tmp_path, monk
         plt.close("all")
     for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / link).exists(), link
+
+
+def with_examples():
+    items = {name: getattr(pe, name) for name in pe.__all__}
+    for owner in (pe.Fit, pe.Model):
+        items |= {f"{owner.__name__}.{k}": getattr(owner, k) for k in dir(owner) if k[0] != "_"}
+    return {name: item.__doc__ for name, item in items.items() if ">>>" in (item.__doc__ or "")}
+
+
+# The heaviest flood of a record is often hard to predict from the rest, and compare says so.
+@pytest.mark.filterwarnings("default:Pareto k is too high")
+@pytest.mark.parametrize(("name", "text"), with_examples().items(), ids=with_examples())
+def test_a_docstrings_example(name, text, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(
+        text, {"pe": pe, "pm": pm, "np": np, "pd": pd}, name, None, None
+    )
+    assert not doctest.DocTestRunner().run(example).failed
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^ {3}(\w+)", (ROOT / "docs" / "reference.rst").read_text(), re.MULTILINE)
+    assert set(listed) == set(pe.__all__)

@@ -85,6 +85,17 @@ class Fit(Plotting, Durations):
         -----
         ConvergenceWarning
             If the draws are not to be trusted.
+
+        Examples
+        --------
+        >>> levels = pe.datasets.load("portpirie")["sea_level_m"]
+        >>> with pm.Model() as model:
+        ...     mu, sigma = pm.Normal("mu", 4, 1), pm.HalfNormal("sigma", 1)
+        ...     xi = pe.PCTail("xi", lam=2, lower=-1, upper=1)
+        ...     y = pe.GEV("y", mu, sigma, xi, observed=levels)
+        ...     idata = pe.sample(random_seed=1)
+        >>> round(pe.Fit.from_pymc(model, idata).return_levels(10).median().item(), 1)
+        4.3
         """
         origin, draws = read_model(
             model,
@@ -203,6 +214,12 @@ class Fit(Plotting, Durations):
         pandas.DataFrame
             ``mean, sd, median, lower, upper, ess_bulk, r_hat``. With covariates, a parameter's
             plain name is its value at their means, and ``_Intercept`` its value where they are 0.
+
+        Examples
+        --------
+        >>> fit = pe.fit(pe.datasets.load("portpirie"), random_seed=1)
+        >>> list(fit.summary().index)
+        ['mu', 'sigma', 'xi']
         """
         draws = flatten(self._idata["posterior"], self._origin.fixed)
         return parameter_table(draws, self._origin.reported, self._posterior.shape, prob)
@@ -232,6 +249,12 @@ class Fit(Plotting, Durations):
         xarray.DataArray
             Over ``chain, draw, period``, and ``row`` if the parameters vary. With `by`, its names
             stand in place of ``row``, and a combination that no row has is NaN.
+
+        Examples
+        --------
+        >>> fit = pe.fit(pe.datasets.load("fremantle"), "sea_level_m ~ year", random_seed=1)
+        >>> fit.return_levels([10, 100], {"year": [1900, 1989]}).dims
+        ('chain', 'draw', 'period', 'row')
         """
         return results.return_levels(self._posterior, periods, newdata, by, over)
 
@@ -259,6 +282,12 @@ class Fit(Plotting, Durations):
             ``median, mean, lower, upper, predictive``, by period (and row, or `by`). ``predictive``
             is the level whose yearly exceedance probability, averaged over the posterior, is
             1/period.
+
+        Examples
+        --------
+        >>> fit = pe.fit(pe.datasets.load("portpirie"), random_seed=1)
+        >>> fit.return_level_table([2, 10])["median"].round(1).tolist()
+        [3.9, 4.3]
         """
         return results.return_level_table(self._posterior, periods, newdata, prob, by, over)
 
@@ -278,6 +307,12 @@ class Fit(Plotting, Durations):
         -------
         pandas.DataFrame
             ``median, mean, lower, upper, predictive``, by ``aep`` (and row, or `by`).
+
+        Examples
+        --------
+        >>> fit = pe.fit(pe.datasets.load("portpirie"), random_seed=1)
+        >>> fit.aep_table([0.5, 0.1])["median"].round(1).tolist()
+        [3.9, 4.3]
         """
         return results.aep_table(self._posterior, aep, newdata, prob, by, over)
 
@@ -296,6 +331,12 @@ class Fit(Plotting, Durations):
         -------
         xarray.DataArray
             Years, over ``chain, draw, level``, and ``row`` or `by` if the parameters vary.
+
+        Examples
+        --------
+        >>> fit = pe.fit(pe.datasets.load("portpirie"), random_seed=1)
+        >>> round(fit.return_periods(4.2).median().item())
+        6
         """
         return results.return_periods(self._posterior, levels, newdata, by, over)
 
@@ -315,6 +356,14 @@ class Fit(Plotting, Durations):
         xarray.DataArray
             Over ``chain, draw``. ``attrs["predictive"]`` is the one level whose risk, averaged over
             the posterior, is `risk`.
+
+        Examples
+        --------
+        The sea level with an even chance of being passed in 10 years:
+
+        >>> fit = pe.fit(pe.datasets.load("portpirie"), random_seed=1)
+        >>> round(fit.design_life_level(10, risk=0.5).median().item(), 1)
+        4.4
         """
         return results.design_life_level(self._posterior, newdata, risk, per)
 
@@ -347,6 +396,13 @@ class Fit(Plotting, Durations):
         -----
         ModelWarning
             If an event is impossible in 2.5% of the draws or more.
+
+        Examples
+        --------
+        >>> fit = pe.fit(pe.datasets.load("fremantle"), "sea_level_m ~ year", random_seed=1)
+        >>> change = fit.change({"year": [1900, 1989]}, periods=2)
+        >>> round(change["difference"].median().item(), 1)
+        0.2
         """
         return change(self._posterior, newdata, periods, levels, over)
 
@@ -358,6 +414,12 @@ class Fit(Plotting, Durations):
         Check
             A verdict in words, with the tests behind it: of the upper tail and the law's shape; for
             a trend, a step and dependence; and for small values that steer the large levels.
+
+        Examples
+        --------
+        >>> fit = pe.fit(pe.datasets.load("portpirie"), random_seed=1)
+        >>> fit.check().ok
+        True
         """
         return predictive.check(self._posterior, self._rng(random_seed, 3))
 
@@ -405,6 +467,13 @@ def load(path: str | os.PathLike[str]) -> Fit:
     ------
     ValueError
         If the file is damaged, is not a saved fit, or comes from a newer release.
+
+    Examples
+    --------
+    >>> fit = pe.fit(pe.datasets.load("portpirie"), random_seed=1)
+    >>> fit.save("portpirie.nc")
+    >>> pe.load("portpirie.nc").summary().equals(fit.summary())
+    True
     """
     idata, record, arrays = netcdf.read(path)
     try:
@@ -428,6 +497,14 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         ArviZ's PSIS-LOO comparison, best first, with ``dic``, ``p_dic``, ``bic`` (smaller is
         better) and ``high_pareto_k``, the observations on which LOO is unreliable. BIC takes the
         best draw for the maximum, and is NaN for a model with latent terms.
+
+    Examples
+    --------
+    >>> data = pe.datasets.load("fremantle")
+    >>> formulas = {"level": "sea_level_m", "trend": "sea_level_m ~ year"}
+    >>> fits = {name: pe.fit(data, formula, random_seed=1) for name, formula in formulas.items()}
+    >>> pe.compare(fits).index[0]
+    'trend'
     """
     named = fits.values() if isinstance(fits, Mapping) else ()
     if len(named) < 2 or not all(isinstance(fit, Fit) for fit in named):

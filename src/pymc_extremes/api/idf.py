@@ -50,6 +50,14 @@ class Durations:
         -------
         pandas.DataFrame
             In the units of the data, so depths if those were depths.
+
+        Examples
+        --------
+        >>> data = pe.datasets.load("idf_montreal").eval("hours = duration_min / 60")
+        >>> formula = "intensity_mm_h ~ duration(hours)"
+        >>> fit = pe.fit(data, formula, multiplicative=True, cluster="year", random_seed=1)
+        >>> fit.idf_table(periods=2, durations=[1, 24])[2].round().tolist()
+        [22.0, 2.0]
         """
         term = duration_term(self._origin.structure)
         durations = term.fitted if durations is None else durations

@@ -79,6 +79,13 @@ class Model:
     cluster : str, optional
         A column such as ``"year"``. Rows that share its value may depend on each other, as
         stations do that share storms, and every interval allows for that.
+
+    Examples
+    --------
+    >>> model = pe.Model(pe.datasets.load("fremantle"), "sea_level_m ~ year", priors={"xi": 0})
+    >>> model.priors["xi"]
+    'fixed at 0'
+    >>> fit = model.fit(random_seed=1)
     """
 
     def __init__(
@@ -199,6 +206,11 @@ class Model:
         -----
         ConvergenceWarning
             If the search fails, or ends where xi < -0.5 or a skew is beyond 1.41 in size.
+
+        Examples
+        --------
+        >>> pe.Model(pe.datasets.load("portpirie")).mle().params.round(2).to_dict()
+        {'mu': 3.87, 'sigma': 0.2, 'xi': -0.05}
         """
         return MLE(self._structure, self._model.like.fixed)
 

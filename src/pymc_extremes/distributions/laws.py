@@ -24,6 +24,12 @@ class GEV(MaximaDistribution):
         In place of `mu` and `sigma`: the `p_q`-quantile, and the distance from the
         ``p_spread / 2``-quantile to the ``1 - p_spread / 2``-quantile.
     p_q, p_spread : float, default 0.5 and 0.25
+
+    Examples
+    --------
+    >>> law = pe.GEV.dist(mu=100, sigma=20, xi=0.1)
+    >>> round(float(pm.icdf(law, 0.99).eval(mode="FAST_COMPILE")), 1)
+    216.8
     """
 
     family = families.gev

@@ -181,6 +181,16 @@ def sample(
         could not be weighed.
     ModelWarning
         If the edge of the support could not be removed, and the model is sampled as it is.
+
+    Examples
+    --------
+    >>> with pm.Model() as model:
+    ...     mu, sigma = pm.Normal("mu", 4, 1), pm.HalfNormal("sigma", 1)
+    ...     xi = pe.PCTail("xi", lam=2, lower=-1, upper=1)
+    ...     y = pe.GEV("y", mu, sigma, xi, observed=pe.datasets.load("portpirie")["sea_level_m"])
+    ...     idata = pe.sample(random_seed=1)
+    >>> idata["posterior"]["xi"].shape
+    (4, 1000)
     """
     began, model = time.perf_counter(), pm.modelcontext(model)
     count = 4 if chains is None else chains

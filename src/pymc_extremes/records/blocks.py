@@ -182,6 +182,13 @@ def block_maxima(
         Pass it to `fit` or `Model` as it is. A grid gives a DataArray for `fit_sites`, lazy if
         the grid is, with the dimension ``year`` (or its own time, for shorter blocks) and NaN
         for the blocks that a cell lacks.
+
+    Examples
+    --------
+    >>> days = pd.date_range("2000-10-01", "2003-09-30")
+    >>> flow = pd.Series(np.random.default_rng(1).gamma(2, 20, len(days)), days)
+    >>> pe.block_maxima(flow, start_month=10).table["year"].tolist()
+    [2001, 2002, 2003]
     """
     r = whole_number(r, "r")
     if not 0 <= min_coverage <= 1:

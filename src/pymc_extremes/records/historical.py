@@ -31,7 +31,7 @@ class Historical:
 
     Examples
     --------
-    >>> pe.Historical(threshold=120_000, years=(1850, 1904), floods={1874: 165_000})
+    >>> history = pe.Historical(threshold=120_000, years=(1850, 1904), floods={1874: 165_000})
     """
 
     threshold: float

@@ -160,6 +160,13 @@ def low_outliers(values: ArrayLike | BlockMaxima, *, exact: bool = False) -> Low
     -------
     LowOutliers
         With ``count``, ``threshold`` and ``p_values``.
+
+    Examples
+    --------
+    >>> peaks = pe.datasets.load("b17c_peaks").query("site == 'orestimba'")
+    >>> test = pe.low_outliers(peaks["flow_cfs"])
+    >>> test.count, test.threshold
+    (30, 782.0)
     """
     flows = _sorted_flows(values)
     n, zeros = len(flows), int(np.count_nonzero(flows == 0))

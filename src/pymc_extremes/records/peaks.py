@@ -103,6 +103,12 @@ def peaks_over_threshold(
     -------
     Peaks
         Pass it to `fit` or `Model` as it is.
+
+    Examples
+    --------
+    >>> peaks = pe.peaks_over_threshold(pe.datasets.load("rain"), 30, per_year=365)
+    >>> len(peaks.table), round(peaks.years_observed)
+    (152, 48)
     """
     if rate is not None and years_observed is not None:
         raise ValueError("Give rate= or years_observed=, not both: each fixes the other.")

@@ -159,6 +159,13 @@ def fit_sites(
         and for each site ``n``, ``ess``, ``r_hat``, ``sampler`` and ``status``, which is "ok" or
         says what is wrong. With `low_outliers` or `floor`, also the number ``censored`` and the
         ``low_threshold``.
+
+    Examples
+    --------
+    >>> ports = pe.datasets.load("dover_harwich").melt("year", var_name="port", value_name="level")
+    >>> fits = pe.fit_sites(ports, "year", [10, 100], random_seed=1, progressbar=False)
+    >>> fits["return_level"].dims, fits["status"].values.tolist()
+    (('port', 'period', 'stat'), ['ok', 'ok'])
     """
     if family not in MAXIMA:
         raise unknown("family for many sites", family, MAXIMA)

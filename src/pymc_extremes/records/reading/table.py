@@ -121,6 +121,13 @@ def read_table(
     DataWarning
         For rows left out, for values kept apart, such as historic or rejected peaks, for values
         in tenths, and for a file of several series.
+
+    Examples
+    --------
+    >>> with open("floods.csv", "w") as file:
+    ...     print("year;flow", "2001;512,5", "2002;-9999", "2003;780,0", sep="\\n", file=file)
+    >>> pe.read_table("floods.csv", missing=[-9999])["flow"].tolist()
+    [512.5, nan, 780.0]
     """
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, ["'.'", "','"])
