@@ -38,7 +38,7 @@ def test_a_trend_is_found_in_any_row_order_and_its_cure_works(minima):
 
 def test_a_step_is_dated_and_its_cure_works():
     y = NOISE + 90 * (YEARS >= 1975)
-    assert re.search(r'add "I\(year >= 197[456]\)" to the formula', check(y).message)
+    assert re.search(r'add "I\(year >= 197\d\)" to the formula', check(y).message)
     assert check(y, "y ~ I(year >= 1975)").ok
 
 

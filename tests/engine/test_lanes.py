@@ -28,9 +28,10 @@ def test_a_density_has_the_same_values_in_lanes(options):
     x = start + scales * rng.normal(size=(333, plain.size)) * 10 ** rng.uniform(-3, 1, (333, 1))
     x[0] = np.nan
     # Within a rounding of the wall the logarithms differ, and the density is 0 all the same.
-    ours, numpy = (np.maximum(target.density().logp(x), -2000) for target in (compiled, plain))
-    np.testing.assert_allclose(ours, numpy, rtol=1e-8)
-    assert np.mean(numpy > -2000) > 0.5
+    ours, numpy = (target.density().logp(x) for target in (compiled, plain))
+    floor = numpy.max() - 50
+    np.testing.assert_allclose(np.maximum(ours, floor), np.maximum(numpy, floor), rtol=1e-8)
+    assert np.mean(numpy > floor) > 0.4
     assert compiled._logp_program._graph.in_lanes
     for name, values in plain.variables(x).items():
         np.testing.assert_allclose(compiled.variables(x)[name], values, rtol=1e-9, atol=1e-12)

@@ -9,6 +9,8 @@ from support import made_up
 
 import pymc_extremes as pe
 
+# Some tests go far from the data on purpose, where a fault in the arithmetic shows most.
+EXTRAPOLATES = pytest.mark.filterwarnings("default:.* is far outside the fitted range")
 RNG = np.random.default_rng(0)
 A, B, S, XI = (RNG.normal(*p, 2000) for p in [(10, 0.3), (0.5, 0.1), (2, 0.1), (0, 0.15)])
 XI[:3] = 0, 1e-14, -1e-9
@@ -72,6 +74,7 @@ def test_periods_beyond_an_end_point_stay_infinite():
     assert row["upper"] == row["mean"] == np.inf
 
 
+@EXTRAPOLATES
 def test_effective_levels_at_new_rows():
     fit = fit_of(trend=True)
     levels = fit.return_levels([10, 100], ROWS)
@@ -85,6 +88,7 @@ def test_effective_levels_at_new_rows():
     np.testing.assert_allclose(truth(many.t).sf(table.loc[10, "predictive"]).mean(axis=0), 0.1)
 
 
+@EXTRAPOLATES
 def test_design_life_levels_exactly_and_by_brute_force():
     life = pd.DataFrame({"t": np.linspace(0, 10, 130)})
     level = flat(fit_of(trend=True).design_life_level(life, 0.05))
@@ -111,6 +115,7 @@ def test_the_change_between_two_rows():
     assert pe.summarise(change).loc[("difference", 100), "mean"] == pytest.approx(2 * B.mean())
 
 
+@EXTRAPOLATES
 def test_minima_mirror_maxima():
     high, low = fit_of(trend=True), fit_of(trend=True, minima=True)
     np.testing.assert_array_equal(low.return_levels(50), -high.return_levels(50))

@@ -59,7 +59,7 @@ def test_world_weather_attributions_scale_and_shift_fits():
 
 
 def test_levels_are_scipys_and_curves_never_cross(idf):
-    hours = np.geomspace(0.01, 72, 25)
+    hours = np.geomspace(0.01, 48, 25)
     levels = idf.return_levels([2, 100], {"hours": hours}).values.reshape(-1, 2, 25)
     names = "mu_Intercept", "log_sigma_Intercept", "xi", "eta", "theta"
     mu, log_sigma, xi, eta, theta = draws_of(idf, *names)

@@ -41,7 +41,7 @@ def test_pair(family, feature, tmp_path):
         model = pe.Model(record(family, sign), family=family, priors=EXTRA.get(family), **options)
     if refused:
         return
-    fit, row = model.fit(random_seed=1), {"year": 1990}
+    fit, row = model.fit(500, random_seed=1), {"year": 1990}
     # The true 100-year level: the daily law's quantile.
     truth = sign * (10 + 30 * ((365.25 / -np.log(0.99)) ** 0.1 - 1))
     table = fit.return_level_table(100, row, prob=0.999)

@@ -72,10 +72,16 @@ def test_a_hand_written_model_keeps_its_fitted_rows(tmp_path):
     assert_same(pe.load(tmp_path / "again.nc"), fit)
 
 
-@pytest.mark.parametrize("name", ["formula", "peaks", "latent", "by_hand"])
-def test_version_1_files_still_open(name):
-    expected = json.loads((DATA / "format_1" / "levels.json").read_text())[name]
-    fit = pe.load(DATA / "format_1" / f"{name}.nc")
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [
+        *((1, name) for name in ("formula", "peaks", "latent", "by_hand")),
+        *((2, name) for name in ("flood", "idf", "mixture")),
+    ],
+)
+def test_every_formats_files_still_open(version, name):
+    expected = json.loads((DATA / f"format_{version}" / "levels.json").read_text())[name]
+    fit = pe.load(DATA / f"format_{version}" / f"{name}.nc")
     np.testing.assert_allclose(
         fit.return_level_table(100, expected["newdata"]), expected["table"], rtol=1e-9
     )

@@ -162,8 +162,7 @@ class Plotting:
         from pymc_extremes.plots import levels
 
         data = self.change_data(newdata, period, level=level, prob=prob, over=over)
-        minima = self._posterior.observations.sign < 0
-        return levels.change(*data, ax, minima, self._words(prob, moved=False))
+        return levels.change(*data, ax, self._words(prob, moved=False))
 
     def pp_data(self, prob: float = 0.95) -> pd.DataFrame:
         """The numbers of `plot_pp`: ``empirical, model, lower, upper``, a row for each rank."""

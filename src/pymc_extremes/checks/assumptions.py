@@ -116,7 +116,7 @@ def _in_order(timing: Timing) -> bool:
 
 
 def _shares_years(timing: Timing) -> bool:
-    return np.sum(timing.counts > 1) >= 5 and not timing.allowed_for
+    return int(np.sum(timing.counts > 1)) >= 5 and not timing.allowed_for
 
 
 ASSUMPTIONS = [

@@ -94,5 +94,6 @@ def steering(best: Posterior) -> Steering | None:
         gain *= len(record.clusters()[1]) / len(record.lower)
     typical = np.argsort(medians)[[len(medians) // 2]]
     there = rows.law(np.arange(len(record.frame))[record.rows_of(slice(None))][typical])
-    levels = best.annual(_moved(there, family, moves)).level(PERIOD).ravel()
-    return Steering(*levels, medians[typical].item(), float(special.chdtrc(1, 2 * max(gain, 0))))
+    before, after = best.annual(_moved(there, family, moves)).level(PERIOD).ravel()
+    p_value = float(special.chdtrc(1, 2 * max(gain, 0)))
+    return Steering(before, after, medians[typical].item(), p_value)

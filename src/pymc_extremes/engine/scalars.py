@@ -51,6 +51,7 @@ class Scope:
         # Numba loads cached code into the module of this name.
         self.names |= {"select": _numba.select, "__name__": __name__}
         self.keys: list[str | None] = []  # None for a function that cannot be cached
+        self._calls: dict[tuple[Any, ...], str] = {}
 
     def expression(self, node: Apply, arguments: list[str]) -> str:
         """Source for one scalar op."""
@@ -64,8 +65,10 @@ class Scope:
             function, key = _numba.compiled(node.op.function, node.op.order), node.op.name
         else:
             function, key = internals.numba_funcify_ensure_cache(node.op, node=node)
-        if key is None or key not in self.keys:
-            self.names[f"f{len(self.keys)}"] = function
+        # Equal calls get equal source. PyTensor's key leaves out how many arguments there are.
+        call = key or node, *(variable.dtype for variable in node.inputs)
+        if call not in self._calls:
+            self._calls[call] = f"f{len(self.keys)}"
+            self.names[self._calls[call]] = function
             self.keys.append(key)
-        number = len(self.keys) - 1 if key is None else self.keys.index(key)
-        return f"f{number}({', '.join(arguments)})"
+        return f"{self._calls[call]}({', '.join(arguments)})"

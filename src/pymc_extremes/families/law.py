@@ -50,6 +50,12 @@ class Law:
         """The law at some rows, for parameters that are one value or one for each row."""
         return replace(self, values=tuple(v[rows] if v.ndim else v for v in self.values))
 
+    def of_rows(self, chosen: np.ndarray) -> "Law":
+        """The law at some rows, for parameters that broadcast to (draw, row)."""
+        varies = [np.shape(v)[-1:] not in ((), (1,)) for v in self.values]
+        values = (v[..., chosen] if own else v for v, own in zip(self.values, varies, strict=True))
+        return replace(self, values=tuple(values))
+
     def _call(self, method: Callable[..., Array], *arguments: Array) -> np.ndarray:
         # The formulas compute every branch and keep one, so a discarded one may overflow.
         with np.errstate(all="ignore"):

@@ -1,6 +1,6 @@
 """What can make a level mislead although the fit is sound."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from pymc_extremes.schemes import Scheme
 
 _SEASONAL_VARIANCE = 0.1  # the share within years; a trend in time has far less
 _MOST_OF_A_YEAR = 0.75
+_FAR = 2.0  # widths of the fitted range; a projection to the end of a design life is usually less
 NOTABLE = 0.025  # the share of draws that reaches into a 95% interval
 
 
@@ -54,19 +55,23 @@ def warn_of_seasons(scheme: Scheme, record: Observations) -> None:
         )
 
 
-def warn_of_extrapolation(fitted: pd.DataFrame, new: pd.DataFrame, labels: Collection[str]) -> None:
-    """Name a covariate that is further beyond its fitted range than that range is wide."""
+def extrapolations(
+    fitted: pd.DataFrame, new: pd.DataFrame, labels: Collection[str] = ()
+) -> Iterator[tuple[int, str]]:
+    """For each covariate that goes far outside its fitted range: the farthest row, and words."""
     for name in fitted.columns.intersection(new.columns).difference(list(labels)):
         if fitted[name].dtype.kind not in "iuf" or new[name].dtype.kind not in "iuf":
             continue
         low, high, values = float(fitted[name].min()), float(fitted[name].max()), new[name]
         beyond = np.maximum(low - values, values - high).to_numpy()
-        if low < high and beyond.max() > high - low:
-            warn(
-                f"{name} = {values.iloc[beyond.argmax()]:g} is far outside the fitted range, "
-                f"{low:g} to {high:g}. The result is an extrapolation that the record cannot "
-                "test: check the value and its units.",
-                ModelWarning,
+        if low < high and beyond[row := int(beyond.argmax())] > _FAR * (high - low):
+            yield (
+                row,
+                (
+                    f"{name} = {values.iloc[row]:g} is far outside the fitted range, {low:g} to "
+                    f"{high:g}. The result is an extrapolation that the record cannot test: check the "
+                    "value and its units."
+                ),
             )
 
 

@@ -35,14 +35,18 @@ def _warn_of_impossible(events: list[str], shares: dict[str, np.ndarray]) -> Non
         return
     i = worst.argmax()
     before, after, both = (f"{100 * shares[k][i]:.3g}%" for k in ("before", "after", "both"))
-    warn(
+    message = (
         f"{events[i]} is impossible, being beyond the law's end point, in {before} of the draws "
-        f"before and in {after} after. The probability ratio is infinite or 0 where that holds "
-        f"in one climate, and undefined (NaN) in the {both} where it holds in both. Report these "
-        "shares with the ratio. If the event happened, a model that rules it out misses "
-        "something: include it in the fit.",
-        ModelWarning,
+        f"before and in {after} after. Report that with the probability ratio, which is infinite "
+        "or 0 in such draws."
     )
+    if shares["both"][i]:
+        message += (
+            f" In the {both} where it is impossible in both climates, the ratio is undefined "
+            "(NaN). If the event happened, a model that rules it out misses something: include it "
+            "in the fit."
+        )
+    warn(message, ModelWarning)
 
 
 def change(

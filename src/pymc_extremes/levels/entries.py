@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.levels.cautions import warn_of_extrapolation
-from pymc_extremes.messages import unknown
+from pymc_extremes.levels.cautions import extrapolations
+from pymc_extremes.messages import ModelWarning, unknown, warn
 from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table, slices
 from pymc_extremes.records.tables import with_index
 from pymc_extremes.records.wording import in_words
@@ -90,7 +90,7 @@ def as_names(by: By, keyword: str = "by") -> list[str]:
     given = [by] if isinstance(by, str) or not np.iterable(by) else list(by)
     names = [str(name) for name in given if isinstance(name, str)]
     if not names or len(names) < len(given):
-        raise TypeError(f"{keyword} takes the name of a column, or a list of names.")
+        raise TypeError(f"{keyword} takes a name or a list of names, each that of a column.")
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"{keyword} names {name} twice. Give it once.")
@@ -207,8 +207,12 @@ def one_of_each(
 
 def note_extrapolation(posterior: Posterior, rows: Rows) -> None:
     """Warn if some new rows lie far from the fitted ones."""
-    if rows.frame is not None:
-        warn_of_extrapolation(posterior.observations.frame, rows.frame, posterior.source.categories)
+    if rows.frame is None:
+        return
+    fitted, labels = posterior.observations.frame, posterior.source.categories
+    for row, message in extrapolations(fitted, rows.frame, labels):
+        rows.law(slice(row, row + 1))  # if the model has no law there, its refusal says more
+        warn(message, ModelWarning)
 
 
 def entries(posterior: Posterior, newdata: Any = None, by: By = None) -> Entries:

@@ -68,7 +68,10 @@ def _with_model(structure: Structure, priors: Mapping[str, Any]) -> Assembled:
     data = data_of(structure)
     key = _key(structure, priors, data)
     with _lock:
-        template = _templates[key] = _templates.pop(key, None) or build(structure, priors)
+        if key not in _templates:
+            _templates[key] = build(structure, priors)
+        _templates.move_to_end(key)
+        template = _templates[key]
         while len(_templates) > KEPT:
             _templates.popitem(last=False)
     return Assembled(structure, priors, template, data)

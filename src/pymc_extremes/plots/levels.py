@@ -14,14 +14,14 @@ def _observations(ax: Axes, points: pd.DataFrame, label: str, colour: Any) -> No
     """Draw a record once for all the fits that place it alike, and else in its fit's colour."""
     earlier = [line.get_xydata() for line in ax.lines if line.get_gid() == "observed"]
     if not any(np.array_equal(drawn, points) for drawn in earlier):
-        style.marks(ax, *points.to_numpy().T, label, colour if earlier else style.INK)
+        style.marks(ax, points.iloc[:, 0], points["level"], label, colour if earlier else style.INK)
         ax.lines[-1].set_gid("observed")
 
 
 def _low_values(ax: Axes, points: pd.DataFrame, log: bool) -> None:
     hidden = int((points["level"] <= 0).sum()) if log else 0
     label = f"{len(points)} censored as low" + (f" ({hidden} at zero, not shown)" if hidden else "")
-    style.marks(ax, *points.to_numpy().T, label, "C3")
+    style.marks(ax, points.iloc[:, 0], points["level"], label, "C3")
     ax.lines[-1].set(marker="x", markersize=4.5)
 
 
@@ -55,16 +55,14 @@ def return_levels(
         # A band that runs down to zero would take the axis with it.
         values = observed["level"] if len(observed) else model["median"]
         if (values > 0).any():
-            ax.set_ylim(bottom=max(ax.get_ylim()[0], values[values > 0].min() / 2))
+            ax.set_ylim(bottom=max(ax.get_ylim()[0], values[values > 0].min() / 2), auto=None)
         style.log_ticks(ax.yaxis)
     (style.probability_axis if x == "aep" else style.period_axis)(ax)
     name = "Annual exceedance probability (%)" if x == "aep" else "Return period (years)"
     return style.finish(ax, name, words.title, legend="upper right" if minima else "upper left")
 
 
-def change(
-    model: pd.DataFrame, event: pd.DataFrame, ax: Axes | None, minima: bool, words: Words
-) -> Axes:
+def change(model: pd.DataFrame, event: pd.DataFrame, ax: Axes | None, words: Words) -> Axes:
     """Both climates' curves, and the event with its return period in each."""
     ax, level = style.axes(ax), event["level"].iloc[0]
     for (at, curve), row in zip(model.groupby("at", sort=False), event.itertuples(), strict=True):
@@ -79,8 +77,7 @@ def change(
     ax.axhline(level, color=style.INK, linewidth=1, linestyle="--", label=f"The event, {level:.4g}")
     style.period_axis(ax)
     heading = f"Medians and {style.percent(words.prob)} bands"
-    corner = "lower left" if minima else "lower right"
-    return style.finish(ax, "Return period (years)", words.title, heading, legend=corner)
+    return style.finish(ax, "Return period (years)", words.title, heading)
 
 
 def covariate(

@@ -48,7 +48,8 @@ class FormulaSource:
         self, structure: Structure, draws: Mapping[str, np.ndarray], seed: int = 0
     ) -> None:
         self.structure, self.draws, self.seed = structure, draws, seed
-        self.varies, self.categories = bool(structure.columns), structure.categories()
+        self.varies = bool(structure.columns)
+        self.categories: Sequence[str] = structure.categories()
         self.rate = draws["rate"][:, None] if "rate" in draws else None
 
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:

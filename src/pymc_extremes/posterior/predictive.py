@@ -43,10 +43,14 @@ def tail_probabilities(posterior: Posterior, place: Array = 0.0) -> tuple[np.nda
     for piece, law in posterior.observed_laws():
         log_p = law.logcdf(lower[..., piece])
         p[:, piece], q[:, piece] = np.exp(log_p), -np.expm1(log_p)
-        if not observations.exact[piece].all():
-            log_p, share = law.logcdf(upper[..., piece]), np.broadcast_to(place, p.shape)[:, piece]
-            p[:, piece] += share * (np.exp(log_p) - p[:, piece])
-            q[:, piece] += share * (-np.expm1(log_p) - q[:, piece])
+        if (censored := ~observations.exact[piece]).any():
+            at = piece.start + np.flatnonzero(censored)
+            log_p, share = (
+                law.of_rows(censored).logcdf(upper[..., at]),
+                np.broadcast_to(place, p.shape)[:, at],
+            )
+            p[:, at] += share * (np.exp(log_p) - p[:, at])
+            q[:, at] += share * (-np.expm1(log_p) - q[:, at])
     return p, q
 
 

@@ -61,7 +61,7 @@ class History:
         for period in periods:
             self._add(period)
         undated = [flood for period in periods for flood in split_floods(period)[1]]
-        named = np.isin(self._peaks, [flood for flood in undated if np.isscalar(flood)])
+        named = np.isin(self._peaks, np.array(list(filter(np.isscalar, undated))))
         if (unused := self._flagged & ~self.replaced & ~named).any():
             self._say(
                 f"The fit leaves out {counted(unused.sum(), 'historic peak')}. To use history, "

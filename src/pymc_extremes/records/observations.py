@@ -88,7 +88,8 @@ class Observations:
     @cached_property
     def exact(self) -> np.ndarray:
         """Which rows are not censored."""
-        return (self.lower == self.upper).reshape(len(self.lower), -1).all(axis=1)
+        equal = self.lower == self.upper
+        return equal if equal.ndim == 1 else equal.all(axis=1)
 
     @property
     def counts(self) -> np.ndarray:

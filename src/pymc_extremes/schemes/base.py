@@ -155,7 +155,9 @@ class Scheme(ABC):
             return law.logpdf(lower)
         if not exact.any():
             return law.logprob_between(lower, upper)
-        return np.where(exact, law.logpdf(lower), law.logprob_between(lower, upper))
+        terms = np.array(law.logpdf(lower))
+        terms[..., ~exact] = law.of_rows(~exact).logprob_between(lower[~exact], upper[~exact])
+        return terms
 
     def replicate(
         self, law: Law, like: np.ndarray, draws: int, rng: np.random.Generator

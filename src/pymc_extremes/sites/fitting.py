@@ -14,8 +14,8 @@ import xarray as xr
 
 from pymc_extremes.families import MAXIMA
 from pymc_extremes.inference.keywords import check_options
-from pymc_extremes.levels.cautions import warn_of_extrapolation, warn_of_seasons
-from pymc_extremes.messages import DataWarning, unknown, warn
+from pymc_extremes.levels.cautions import extrapolations, warn_of_seasons
+from pymc_extremes.messages import DataWarning, ModelWarning, unknown, warn
 from pymc_extremes.model.spec import ROLES, specify, with_logarithm
 from pymc_extremes.numerics import as_seed, check_prob
 from pymc_extremes.records.gate import Gate, Missing, Schedule
@@ -216,7 +216,8 @@ def fit_sites(
     worker = worker_for(job, first=True)
     if rows is not None:
         structure = worker.built.structure
-        warn_of_extrapolation(covariates, structure.new_frame(rows), ())
+        for _, message in extrapolations(covariates, structure.new_frame(rows)):
+            warn(message, ModelWarning)
         warn_of_seasons(structure.scheme, structure.observations)
 
     sizes = {name: size for name, size in array.sizes.items() if name != dim}

@@ -14,7 +14,7 @@ from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.records.wording import in_words
 from pymc_extremes.schemes.annual import as_periods
 
-_LONGEST = 10_000
+_LONGEST = 200, 10_000  # the least and the most at which the curves end
 
 
 def climates(
@@ -29,13 +29,15 @@ def climates(
     if level is None:
         level = sign * np.median(shown.annual(pieces[0]).level(as_periods(period)))
     level = as_levels(posterior, level).item()
+    years, rows = [shown.annual(piece) for piece in pieces], [row for _, row in frame.iterrows()]
+    with np.errstate(divide="ignore", over="ignore"):
+        periods = [1 / year.frequency(np.float64(sign * level)).ravel() for year in years]
+    longest = np.clip(5 * max(map(np.median, periods)), *_LONGEST)
     single = [posterior.annual(shown.rows.law(piece)) for piece in pieces]
-    grid, curves, events = period_grid(posterior, single, _LONGEST), [], []
-    for piece, when, (_, row) in zip(pieces, ("Before", "After"), frame.iterrows(), strict=True):
-        year, at = shown.annual(piece), f"{when} ({in_words(row.items())})"
+    grid, curves, events = period_grid(posterior, single, longest), [], []
+    for when, year, row, own in zip(("Before", "After"), years, rows, periods, strict=True):
+        at = f"{when} ({in_words(row.items())})"
         curves.append(level_curve(year, grid, sign, prob).assign(at=at))
-        with np.errstate(divide="ignore", over="ignore"):
-            periods = 1 / year.frequency(np.float64(sign * level)).ravel()
-        events.append([at, level, *interval(periods, prob), np.isinf(periods).mean()])
+        events.append([at, level, *interval(own, prob), np.isinf(own).mean()])
     event = pd.DataFrame(events, columns=["at", "level", *BAND, "impossible"])
     return PlotData(pd.concat(curves, ignore_index=True), event)

@@ -38,8 +38,8 @@ def _low_values(posterior: Posterior, exact: np.ndarray) -> tuple[np.ndarray, ..
     rows = np.flatnonzero(np.isfinite(values))
     rows = rows[np.argsort(data.sign * values[rows], kind="stable")]
     # They share the room beyond the lowest exact value.
-    ends = (1, exact.max()) if data.sign > 0 else (exact.min(), 0)
-    return rows, values[rows], np.linspace(*ends, len(rows) + 2)[1:-1]
+    first, last = (1, exact.max()) if data.sign > 0 else (exact.min(), 0)
+    return rows, values[rows], np.linspace(first, last, len(rows) + 2)[1:-1]
 
 
 def _observed_levels(posterior: Posterior, newdata: Any) -> pd.DataFrame:
