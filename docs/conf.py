@@ -10,6 +10,7 @@ include_patterns = [
     *("README.md", "models/README.md", "data/README.md"),
     *("docs", "docs/**", "notebooks", "notebooks/*.ipynb", "models", "data"),
 ]
+exclude_patterns = ["docs/_templates"]
 templates_path = ["_templates"]
 default_role = "literal"
 napoleon_use_ivar = True

@@ -58,7 +58,7 @@ def warn_of_seasons(scheme: Scheme, record: Observations) -> None:
 def extrapolations(
     fitted: pd.DataFrame, new: pd.DataFrame, labels: Collection[str] = ()
 ) -> Iterator[tuple[int, str]]:
-    """For each covariate that goes far outside its fitted range: the farthest row, and words."""
+    """For each covariate that goes far outside its fitted range: the worst row, and why."""
     for name in fitted.columns.intersection(new.columns).difference(list(labels)):
         if fitted[name].dtype.kind not in "iuf" or new[name].dtype.kind not in "iuf":
             continue
@@ -69,8 +69,8 @@ def extrapolations(
                 row,
                 (
                     f"{name} = {values.iloc[row]:g} is far outside the fitted range, {low:g} to "
-                    f"{high:g}. The result is an extrapolation that the record cannot test: check the "
-                    "value and its units."
+                    f"{high:g}. The result is an extrapolation that the record cannot test: "
+                    "check the value and its units."
                 ),
             )
 
