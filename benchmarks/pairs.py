@@ -20,7 +20,7 @@ import pymc_extremes as pe
 FAMILIES = ["gev", "bgev", "ggev", "egev", "tgev", "pearson3", "lp3", "gpd", "pp", "rlargest"]
 RNG = np.random.default_rng(1)
 DAYS = pd.date_range("1981", "2020-12-31")
-DAILY = pd.Series(10 + stats.genpareto.rvs(0.05, 0, 6, len(DAYS), RNG), DAYS, name="y")
+DAILY = pd.Series(10 + stats.genpareto.rvs(0.05, 0, 6, len(DAYS), random_state=RNG), DAYS, name="y")
 KEYWORDS = {
     "log": {"formula": "log(y) ~ 1"},
     "low_outliers": {"low_outliers": 50},

@@ -121,3 +121,13 @@ def test_few_clusters_get_a_warning_and_senseless_ones_a_refusal():
         pe.Model(COPIES, "y", family="gpd", threshold=1, years_observed=9, cluster="year")
     with pytest.raises(ValueError, match="more draws"):
         pe.fit(COPIES, "y", cluster="year", draws=2)
+
+
+def test_what_the_prior_decides_is_not_stretched():
+    rng = np.random.default_rng(1)
+    y = rng.normal(size=(30, 1)).repeat(8, axis=1)
+    x = rng.normal(size=(4000, 2)) * [y.size**-0.5, 1] + [y.mean(), 0]
+    pieces = (-((row - x[:, :1]) ** 2) / 2 for row in y)
+    wide = widen(x, pieces, np.arange(30).repeat(8), np.ones(2, bool))
+    assert wide[:, 0].std() > 2 * x[:, 0].std()
+    assert wide[:, 1].std() == pytest.approx(x[:, 1].std(), rel=0.01)

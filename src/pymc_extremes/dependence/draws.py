@@ -59,7 +59,11 @@ def allow_for_clusters(origin: Origin, idata: xr.DataTree) -> Origin:
         for piece, law in posterior.observed_laws()
     )
     scalar = np.repeat(target.sizes, target.sizes) == 1
-    x = widen(target.coordinates(before), pieces, record.clusters()[0], scalar)
+    own = target.coordinates(before)
+    x = widen(own, pieces, record.clusters()[0], scalar)
+    # A draw that was stretched so far that the model overflows stays where it was.
+    values = np.hstack([v.reshape(len(x), -1) for v in target.variables(x).values()])
+    x = np.where(np.isfinite(values).all(axis=1, keepdims=True), x, own)
     after = {name: values for name, values in target.variables(x).items() if name in sampled}
     adjusted = sampled.transpose("chain", "draw", ...)[list(after)]
     idata[UNADJUSTED] = sampled

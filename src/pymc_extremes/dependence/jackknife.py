@@ -19,6 +19,7 @@ _POOLING = 0.25  # of the way, a small factor moves toward the mean factor of th
 _FEWEST_DEGREES = 4.0  # of the Student-t tails that stand for the estimate's own error
 _FEWEST_BEHIND = 5.0  # clusters that must inform a coordinate before it is narrowed
 _LEAST_VARIANCE = 0.05
+_DECIDED_BY_DATA = 0.5
 
 
 def _power(matrix: np.ndarray, exponent: float, floor: float) -> np.ndarray:
@@ -71,10 +72,13 @@ def widen(
     # Satterthwaite's degrees of freedom, and the first term of Student's quantile in the normal's.
     kurtosis = (whole**4).sum(axis=0) / (whole**2).sum(axis=0) ** 2 - 1 / count
     degrees = np.clip(2 / np.maximum(kurtosis, 1e-9), _FEWEST_DEGREES, max(count, _FEWEST_DEGREES))
+    # What the prior decides, as it does a GGEV's delta, has no such error, and must not be carried
+    # beyond that prior. The squared influences sum to the share that the data decide.
+    informed = judged * np.minimum(shares.sum(axis=0) / _DECIDED_BY_DATA, 1) ** 2
     # A skewed posterior has draws far out already, which are left with the stretch at 3 sd.
-    u *= 1 + judged * (1 + np.minimum(u**2, 9)) / (4 * degrees)
+    u *= 1 + informed * (1 + np.minimum(u**2, 9)) / (4 * degrees)
     pooled = scalar & judged
     typical = factor[pooled].mean() if pooled.any() else 0.0
-    raised = _MARGIN * np.maximum(factor - 1, 0) + _POOLING * pooled * (typical - factor).clip(0)
+    raised = _MARGIN * np.maximum(factor - 1, 0) + _POOLING * scalar * informed * (typical - factor).clip(0)
     u *= np.sqrt(factor + raised)
     return centre + sd * (u @ _power(correlation, 0.5, 1e-14))
