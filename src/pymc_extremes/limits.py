@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 
 MOST_VALUES = 1_000_000_000  # 8 GB
-_PATIENCE = 2.0  # seconds of silence
+_PATIENCE, _PATIENCE_OF_A_LOG = 3.0, 30.0  # seconds of silence
 _showing = threading.Lock()  # one display at a time; an inner step is a part of the outer
 
 
@@ -20,7 +20,7 @@ def check_size(values: int, what: str, cure: str) -> None:
         )
 
 
-def _show(text: str, finished: threading.Event, done: list[float]) -> None:
+def _show(text: str, finished: threading.Event, done: list[float], asked: bool) -> None:
     if finished.wait(_PATIENCE):
         return
     from rich import progress
@@ -28,7 +28,8 @@ def _show(text: str, finished: threading.Event, done: list[float]) -> None:
 
     console = Console(stderr=True)
     if not (find_spec("ipywidgets") if console.is_jupyter else console.is_terminal):
-        print(f"{text} ...", file=sys.stderr, flush=True)
+        if asked or console.is_jupyter or not finished.wait(_PATIENCE_OF_A_LOG):
+            print(f"{text} ...", file=sys.stderr, flush=True)
         return
     columns = progress.TextColumn(text), progress.BarColumn(), progress.TimeElapsedColumn()
     options = {"redirect_stdout": False, "redirect_stderr": False, "transient": True}
@@ -40,14 +41,17 @@ def _show(text: str, finished: threading.Event, done: list[float]) -> None:
 
 
 @contextmanager
-def working(text: str, show: bool = True) -> Iterator[list[float]]:
-    """Show a bar once the block has taken two seconds. It may append the share that is done."""
+def working(text: str, show: bool | None = None) -> Iterator[list[float]]:
+    """Show a bar once the block has taken a few seconds. It may append the share that is done.
+
+    `show` is the user's ``progressbar``, where there is one. A file or a pipe gets a single line.
+    """
     done: list[float] = []
-    if not show or not _showing.acquire(blocking=False):
+    if show is False or not _showing.acquire(blocking=False):
         yield done
         return
     finished = threading.Event()
-    display = threading.Thread(target=_show, args=(text, finished, done), daemon=True)
+    display = threading.Thread(target=_show, args=(text, finished, done, bool(show)), daemon=True)
     try:
         display.start()
         yield done

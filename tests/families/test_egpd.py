@@ -113,3 +113,17 @@ def test_draws_and_a_latent_variable():
     grid = np.linspace(-40, 4, 2001)
     (logp,) = Program(model.value_vars, [model.logp()], batched=True).bind()(grid)
     assert np.trapezoid(np.exp(logp), grid) == pytest.approx(1, abs=1e-8)
+
+
+def test_levels_of_a_hand_written_model():
+    u = np.random.default_rng(1).random(400)
+    with pm.Model() as model:
+        sigma, kappa = pm.LogNormal("sigma", 1, 1), pm.LogNormal("kappa", 0, 1)
+        xi = pe.PCTail("xi", lam=2, lower=-1, upper=1)
+        pe.EGPD("rain", 0, sigma, xi, kappa, observed=stats.genpareto.ppf(u**0.5, 0.1, 0, 4))
+        idata = pe.sample(500, random_seed=1)
+    fit = pe.Fit.from_pymc(model, idata, rate=80)
+    sigma, xi, kappa = (idata["posterior"][name].values for name in ("sigma", "xi", "kappa"))
+    expected = stats.genpareto.ppf((1 - 1 / 8000) ** (1 / kappa), xi, 0, sigma)
+    np.testing.assert_allclose(fit.return_levels(100).squeeze("period"), expected, rtol=1e-8)
+    assert fit.check().ok and abs(kappa.mean() - 2) < 3 * kappa.std()

@@ -116,7 +116,7 @@ def _table(shown: Entries, along: pd.Index, prob: float) -> pd.DataFrame:
     record, by_probability = shown.posterior.observations, along.name == "aep"
     periods, sign = 1 / along.to_numpy() if by_probability else along.to_numpy(), record.sign
     table, negative = np.empty((len(periods), len(shown), len(COLUMNS))), 0.0
-    with working("Summarising levels", len(shown) > 1) as done:
+    with working("Summarising levels") as done:
         for piece, annual in shown.annual_laws():
             year = ByProbability(annual) if by_probability else annual
             for i, period in enumerate(periods):

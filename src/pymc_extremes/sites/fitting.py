@@ -15,6 +15,7 @@ import xarray as xr
 from pymc_extremes.families import MAXIMA
 from pymc_extremes.inference.keywords import check_options
 from pymc_extremes.levels.cautions import extrapolations, warn_of_seasons
+from pymc_extremes.limits import working
 from pymc_extremes.messages import DataWarning, ModelWarning, unknown, warn
 from pymc_extremes.model.spec import ROLES, specify, with_logarithm
 from pymc_extremes.numerics import as_seed, check_prob
@@ -213,7 +214,8 @@ def fit_sites(
         keep_draws=keep_draws,
         compiled=array.size >= _VALUES_WORTH_COMPILING,
     )
-    worker = worker_for(job, first=True)
+    with working("Setting up", bool(progressbar)):
+        worker = worker_for(job, first=True)
     if rows is not None:
         structure = worker.built.structure
         for _, message in extrapolations(covariates, structure.new_frame(rows)):
