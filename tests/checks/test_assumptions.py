@@ -65,6 +65,7 @@ def test_small_floods_that_steer_the_large_ones_are_named():
     with pytest.warns(pe.DataWarning, match="zero"):
         found = pe.fit(peaks, random_seed=1).check()
     assert 'markedly lower. Pass low_outliers="mgbt"' in found.message
+    assert "12 of the 82 values are zero" in found.problems[0]
     assert pe.fit(peaks, low_outliers="mgbt", random_seed=1).check().ok
 
 

@@ -16,6 +16,9 @@ from pymc_extremes.limits import working
 from pymc_extremes.plots.data.replicates import Replicates, ranks_to_draw
 from pymc_extremes.posterior import predictive
 from pymc_extremes.posterior.draws import Posterior, slices
+from pymc_extremes.records.gate import Extremes
+from pymc_extremes.records.gate.values import piled_up
+from pymc_extremes.records.observations import Observations
 
 _ALARM = 0.025  # on either side
 _SURPRISE = 0.01  # the chance that a sound record holds a value so far out
@@ -80,6 +83,14 @@ def _pit_problems(pit: pd.Series, independent: int) -> list[str]:
             "the record there."
         )
     return sentences
+
+
+def _piles(record: Observations) -> list[str]:
+    """Zeros and ties, which no replicate of a continuous law has."""
+    values = record.sign * record.largest[record.exact]
+    threshold = record.sign * record.threshold if np.isfinite(record.threshold) else None
+    extremes = Extremes(values, len(values), record.duration, record.sign, threshold)
+    return [finding.message for finding in piled_up(extremes)]
 
 
 class _LeftOut:
@@ -203,7 +214,8 @@ def check(posterior: Posterior, rng: np.random.Generator) -> Check:
         shown[label] = sign * run.found[name]
         rows[label] = *np.median(shown[label], axis=1), np.mean(theirs >= ours)
     table, (pit, cpo) = _as_table(rows), run.pit_and_cpo()
-    problems = []  # a broken assumption comes first, since it can distort the tail too
+    # A broken assumption comes first, since it can distort the tail too.
+    problems = _piles(run.record)
     tested = ["the extreme tail", "the law's shape", "outliers"]
 
     rows, context = {}, Context(run.posterior, run.timing, run.scores)

@@ -79,6 +79,8 @@ def widen(
     u *= 1 + informed * (1 + np.minimum(u**2, 9)) / (4 * degrees)
     pooled = scalar & judged
     typical = factor[pooled].mean() if pooled.any() else 0.0
-    raised = _MARGIN * np.maximum(factor - 1, 0) + _POOLING * scalar * informed * (typical - factor).clip(0)
+    raised = _MARGIN * np.maximum(factor - 1, 0) + _POOLING * scalar * informed * (
+        typical - factor
+    ).clip(0)
     u *= np.sqrt(factor + raised)
     return centre + sd * (u @ _power(correlation, 0.5, 1e-14))
