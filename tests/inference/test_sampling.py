@@ -71,7 +71,14 @@ def test_nuts_is_clean_on_every_bundled_series_and_compiles_once():
         compiled.append({id(model) for model in nuts._compiled.values()})
     assert len(ANNUAL) == 16
     assert sum(counts) <= 12  # in 128,000 transitions
-    assert all(models == compiled[0] for models in compiled)
+    assert all(models == compiled[0] for models in compiled) and compiled[0]
+
+    # Once forgotten, that code is found on disk, and gives the same draws without a compiler.
+    before = pe.fit(y, sampler="nuts", **UNJUDGED)._idata["posterior"].to_dataset()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(nuts, "_compiled", type(nuts._compiled)())
+        patch.delattr(pm, "compile")
+        assert pe.fit(y, sampler="nuts", **UNJUDGED)._idata["posterior"].to_dataset().equals(before)
 
 
 @pytest.mark.nuts

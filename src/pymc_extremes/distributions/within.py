@@ -145,9 +145,10 @@ class Within(internals.Distribution):
     --------
     Levels that were rounded to the nearest 0.1:
 
+    >>> rounded = pe.datasets.load("portpirie")["sea_level_m"].round(1).to_numpy()
     >>> with pm.Model():
     ...     law = pe.GEV.dist(pm.Normal("mu", 4, 1), pm.HalfNormal("sigma", 1), 0.0)
-    ...     pe.Within("level", law, y - 0.05, y + 0.05)
+    ...     level = pe.Within("level", law, rounded - 0.05, rounded + 0.05)
     """
 
     rv_type = IntervalRV

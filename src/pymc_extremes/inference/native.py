@@ -103,22 +103,36 @@ class Native:
 
     def with_data(self, values: Sequence[Any], start: Callable[[int], np.ndarray]) -> Any:
         """nutpie's compiled model, which holds these arrays and starts a chain from its seed."""
-        pairs, shape = zip(values, self._dtypes, strict=True), (self._size,)
+        pairs = zip(values, self._dtypes, strict=True)
         arrays = [np.array(value, dtype, order="C") for value, dtype in pairs]
-        table = [entry for array in arrays for entry in (array.ctypes.data, *array.shape)]
-        return internals.CompiledPyMCModel(
-            compiled_logp_func=self._logp,
-            compiled_expand_func=self._expand,
-            initial_point_func=start,
-            user_data=np.array(table, dtype=np.int64),
-            shared_data=dict(enumerate(arrays)),  # which keeps them alive
-            shared_var_keys={},
-            n_expanded=self._size,
-            shape_info=(["u"], [slice(0, self._size)], [shape]),
-            logp_func=None,
-            expand_func=None,
-            dims={},
-            _n_dim=self._size,
-            _shapes={"u": shape},
-            _coords={},
-        )
+        return _for_nutpie(self._size, self._logp, self._expand, arrays, start)
+
+
+def _for_nutpie(size: int, logp: Any, expand: Any, arrays: list[np.ndarray], start: Any) -> Any:
+    table = [entry for array in arrays for entry in (array.ctypes.data, *array.shape)]
+    return internals.CompiledPyMCModel(
+        compiled_logp_func=logp,
+        compiled_expand_func=expand,
+        initial_point_func=start,
+        user_data=np.array(table, dtype=np.int64),
+        shared_data=dict(enumerate(arrays)),  # which keeps them alive
+        shared_var_keys={},
+        n_expanded=size,
+        shape_info=(["u"], [slice(0, size)], [(size,)]),
+        logp_func=None,
+        expand_func=None,
+        dims={},
+        _n_dim=size,
+        _shapes={"u": (size,)},
+        _coords={},
+    )
+
+
+@cache
+def suits_nutpie() -> bool:
+    """Whether nutpie's compiled model still has the form that is filled in here."""
+    try:
+        _for_nutpie(1, None, None, [], None)
+        return callable(internals.address_as_void_pointer)
+    except (ImportError, TypeError):
+        return False

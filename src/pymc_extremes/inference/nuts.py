@@ -170,7 +170,11 @@ class Nuts:
             options.setdefault("nuts_sampler", "pymc")  # nutpie cannot do without tuning
         by_nutpie = options.get("nuts_sampler") in (None, "nutpie")
         styled = isinstance(options.get("progressbar"), str)
-        if by_nutpie and not styled and set(options) <= _DIRECT:
+        with working("Loading NUTS", bool(options.get("progressbar"))):
+            from pymc_extremes.inference.native import suits_nutpie  # which loads Numba
+
+            direct = by_nutpie and not styled and set(options) <= _DIRECT and suits_nutpie()
+        if direct:
             if "max_treedepth" in settings:
                 settings["maxdepth"] = settings.pop("max_treedepth")
             settings = tuning.for_nutpie | settings

@@ -163,7 +163,7 @@ def fit_sites(
 
     Examples
     --------
-    >>> ports = pe.datasets.load("dover_harwich").melt("year", var_name="port", value_name="level")
+    >>> ports = pe.datasets.load("dover_harwich").melt("year", ["dover", "harwich"], "port")
     >>> fits = pe.fit_sites(ports, "year", [10, 100], random_seed=1, progressbar=False)
     >>> fits["return_level"].dims, fits["status"].values.tolist()
     (('port', 'period', 'stat'), ['ok', 'ok'])
