@@ -15,7 +15,7 @@ from pymc_extremes.families.law import RandomSource
 from pymc_extremes.limits import working
 from pymc_extremes.plots.data.replicates import Replicates, ranks_to_draw
 from pymc_extremes.posterior import predictive
-from pymc_extremes.posterior.draws import Posterior, slices
+from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.records.gate import Extremes
 from pymc_extremes.records.gate.values import piled_up
 from pymc_extremes.records.observations import Observations
@@ -130,9 +130,7 @@ class _Comparison:
         self.left_out, self.scores = _LeftOut(rows), np.zeros((1, rows))
         parts: dict[str, list[np.ndarray]] = defaultdict(list)
         with working("Checking the fit") as done:
-            for piece in slices(posterior.size, rows):
-                whole = piece == slice(0, posterior.size)
-                some = posterior if whole else posterior.at_draws(np.r_[piece])
+            for piece, some in posterior.in_pieces():
                 for name, values in self._of(some).items():
                     parts[name].append(values)
                 done.append(piece.stop / posterior.size)

@@ -60,12 +60,16 @@ class Predictor:
             return centre * m.exp(offset)
         return self.from_link(self.to_link(centre) + offset)
 
-    def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Callable[[Any], np.ndarray]:
-        """A function from a selection of the frame's rows to draws of (draw, row)."""
+    def predict(
+        self, draws: Draws, frame: pd.DataFrame, matrix: np.ndarray, seed: int
+    ) -> Callable[[Any], np.ndarray]:
+        """A function from a selection of the frame's rows to draws of (draw, row).
+
+        `matrix` is the design's centred one at those rows.
+        """
         centre = draws[self.name][:, None]
         if not self.columns:
             return lambda rows: centre
-        matrix = self.design.centred(frame)
         slopes = np.array([draws[name] for name in self.slopes]).reshape(-1, len(centre)).T
         effects = [latent.predict(draws, frame, seed) for latent in self.latents]
         return lambda rows: self.shifted(
@@ -111,11 +115,13 @@ class Factor(Predictor):
         logs[usable] = y - y.mean() - rest
         return np.exp(logs)
 
-    def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Callable[[Any], np.ndarray]:
+    def predict(
+        self, draws: Draws, frame: pd.DataFrame, matrix: np.ndarray, seed: int
+    ) -> Callable[[Any], np.ndarray]:
         count = len(next(iter(draws.values())))
         # The mean of the fitted effects is left to location and scale.
         mean = sum((draws[latent.name].mean(axis=1) for latent in self.latents), np.zeros(count))
-        plain = super().predict({**draws, self.name: np.exp(-mean)}, frame, seed)
+        plain = super().predict({**draws, self.name: np.exp(-mean)}, frame, matrix, seed)
         if (term := self.duration) is None:
             return plain
         durations, own = term.read(frame), [draws[name][:, None] for name in term.parameters]

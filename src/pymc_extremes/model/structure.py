@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,13 @@ from pymc_extremes.response import BASES
 from pymc_extremes.schemes import look_up
 
 MULTIPLIED = ("location", "scale")
+
+
+class Designs(NamedTuple):
+    """Rows of covariates, and each role's centred matrix at them."""
+
+    frame: pd.DataFrame
+    matrices: dict[str, np.ndarray]
 
 
 class Structure:
@@ -125,6 +133,9 @@ class Structure:
             for name, centre, width in zip(p.slopes, p.design.centres, p.design.widths, strict=True)
         }
 
-    def new_frame(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Check new rows, and return the columns that the formulas use."""
-        return like_fitted(table, self.observations.frame[self.columns])
+    def lay_out(self, table: pd.DataFrame | None = None) -> Designs:
+        """Check new rows and apply the formulas to them; by default, the fitted rows."""
+        frame, new = self.observations.frame, None
+        if table is not None and self.columns:
+            frame = new = like_fitted(table, frame[self.columns])
+        return Designs(frame, {role: p.design.centred(new) for role, p in self.predictors.items()})

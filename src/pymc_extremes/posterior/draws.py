@@ -10,7 +10,7 @@ import pandas as pd
 from pymc_extremes.families import Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.families.mixture import Mixture
-from pymc_extremes.model.structure import Structure
+from pymc_extremes.model.structure import Designs, Structure
 from pymc_extremes.records.dtypes import as_pandas
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.response import PLAIN, ResponseScale
@@ -53,12 +53,15 @@ class FormulaSource:
         self.rate = draws["rate"][:, None] if "rate" in draws else None
 
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
+        designs = self.structure.lay_out(table)
+        return designs.frame, self.selector(designs)
+
+    def selector(self, designs: Designs) -> Selector:
+        """The parameters at rows that are already laid out."""
         structure, extra = self.structure, self.structure.family.extra
-        frame = structure.observations.frame
-        if table is not None and self.varies:
-            frame = structure.new_frame(table)
         roles = {
-            k: p.predict(self.draws, frame, self.seed) for k, p in structure.predictors.items()
+            role: p.predict(self.draws, designs.frame, designs.matrices[role], self.seed)
+            for role, p in structure.predictors.items()
         }
 
         def selector(rows: Any) -> tuple[np.ndarray, ...]:
@@ -66,7 +69,7 @@ class FormulaSource:
                 values = {role: predict(rows) for role, predict in roles.items()}
                 return structure.law(values, self.draws[extra.name][:, None] if extra else None)
 
-        return frame, selector
+        return selector
 
     def at_draws(self, index: np.ndarray) -> "FormulaSource":
         draws = {name: values[index] for name, values in self.draws.items()}
@@ -185,6 +188,11 @@ class Posterior:
             latent=None if self.latent is None else self.latent[index],
             sampled=self.sampled and self.sampled.at_draws(index),
         )
+
+    def in_pieces(self) -> Iterator[tuple[slice, "Posterior"]]:
+        """A few draws at a time, for work that needs all the rows at once."""
+        for piece in slices(self.size, len(self.observations.lower)):
+            yield piece, self if piece == slice(0, self.size) else self.at_draws(np.r_[piece])
 
     def thinned(self, fewest: int) -> "Posterior":
         """Evenly spaced draws, if the record is so long that all would be slow to go through."""

@@ -218,7 +218,7 @@ def fit_sites(
         worker = worker_for(job, first=True)
     if rows is not None:
         structure = worker.built.structure
-        for _, message in extrapolations(covariates, structure.new_frame(rows)):
+        for _, message in extrapolations(covariates, worker.at.frame):
             warn(message, ModelWarning)
         warn_of_seasons(structure.scheme, structure.observations)
 

@@ -22,7 +22,7 @@ from pymc_extremes.model.data import model_data
 from pymc_extremes.model.spec import Spec
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.numerics import interval
-from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.posterior.draws import FormulaSource, Posterior, Rows
 from pymc_extremes.posterior.predictive import gumbel_scale
 from pymc_extremes.records.gate import Course, Extremes, Gate
 from pymc_extremes.records.low_values import censor_low_values, check_logarithm, with_floor
@@ -68,6 +68,8 @@ class Worker:
         self.engine = self._engine_for(self.built)
         predictors = self.built.structure.predictors
         self.designs = {role: p.design.centred() for role, p in predictors.items() if p.slopes}
+
+        self.at = self.built.structure.lay_out(job.at)
 
         levels = {"period": len(job.periods)}
         if job.at is not None and len(job.at) > 1:
@@ -133,12 +135,18 @@ class Worker:
         count = job.chains * job.draws
         draws = {name: np.full(count, value) for name, value in self.built.fixed.items()}
         draws |= engine.target.variables(x.reshape(count, -1), data)
-        posterior = replace(Posterior.of(structure, draws), observations=observations)
-        draws["return_level"] = level_draws(posterior, posterior.rows(job.at), job.periods)
+        source = FormulaSource(structure, draws)
+        posterior = Posterior(structure.scheme, structure.family, observations, source, (1, count))
+        frame = None if job.at is None else self.at.frame
+        rows = Rows(frame, structure.family, source.selector(self.at), observations.scale)
+        draws["return_level"] = level_draws(posterior, rows, job.periods)
         found = {"sampler": record["sampler"], "ess": health.ess, "r_hat": health.r_hat}
-        for name in (*self.built.reported, "return_level"):
-            values = draws[name].reshape(count, -1)
-            found[name] = interval(values, job.prob).T.reshape(self.dtype[name].shape)
+        names = [*self.built.reported, "return_level"]
+        columns = [draws[name].reshape(count, -1) for name in names]
+        ends = np.cumsum([values.shape[1] for values in columns])
+        bands = np.split(interval(np.hstack(columns), job.prob).T, ends[:-1])
+        for name, values, band in zip(names, columns, bands, strict=True):
+            found[name] = band.reshape(self.dtype[name].shape)
             if job.keep_draws:
                 found[f"{name}_draws"] = values.T.reshape(self.dtype[f"{name}_draws"].shape)
         if could_be_floored(observations) and (draws["return_level"] < 0).mean(0).max() > NOTABLE:

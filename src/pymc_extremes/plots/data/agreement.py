@@ -16,10 +16,16 @@ from pymc_extremes.posterior.predictive import gumbel_scale, tail_probabilities
 _POINTS, _MOST_BINS = 200, 40
 
 
-def _exact_tails(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
-    """F and 1 - F at the exact values, as (draw, value)."""
-    p, q = tail_probabilities(posterior)
-    return p[:, posterior.observations.exact], q[:, posterior.observations.exact]
+def _ranked(
+    posterior: Posterior, of_tails: Callable[[np.ndarray, np.ndarray], np.ndarray], prob: float
+) -> np.ndarray:
+    """The median and interval, rank by rank, of a function of the exact values' F and 1 - F."""
+    exact = posterior.observations.exact
+    values = np.empty((posterior.size, exact.sum()))
+    for piece, some in posterior.in_pieces():
+        p, q = tail_probabilities(some)
+        values[piece] = np.sort(of_tails(p[:, exact], q[:, exact]))
+    return np.hstack([interval(values[:, s], prob) for s in slices(exact.sum(), posterior.size)])
 
 
 def _non_exceedance(positions: Positions) -> np.ndarray:
@@ -32,7 +38,7 @@ def probabilities(posterior: Posterior, prob: float) -> pd.DataFrame:
     """Each rank's plotting position, and the fitted probability of its value."""
     posterior = posterior.thinned(FEWEST_DRAWS)
     sign, empirical = posterior.observations.sign, np.sort(_non_exceedance(Positions(posterior)))
-    model, lower, upper = interval(np.sort(_exact_tails(posterior)[sign < 0]), prob)
+    model, lower, upper = _ranked(posterior, lambda p, q: p if sign > 0 else q, prob)
     return pd.DataFrame({"empirical": empirical, "model": model, "lower": lower, "upper": upper})
 
 
@@ -43,7 +49,7 @@ def quantile_pairs(posterior: Posterior, prob: float) -> pd.DataFrame:
     q, residual = positions.exceedance, posterior.source.varies or not data.exact.all()
     if residual:
         model = gumbel_scale(1 - q, q)
-        observed, lower, upper = interval(np.sort(gumbel_scale(*_exact_tails(posterior))), prob)
+        observed, lower, upper = _ranked(posterior, gumbel_scale, prob)
     else:
         law, pieces = references(posterior, None)[0].annual.single, slices(len(q), posterior.size)
         bands = [interval(data.sign * law.quantile(1 - q[s], q[s]), prob) for s in pieces]
