@@ -58,5 +58,5 @@ def gev_model(distribution, y):
             pm.Normal("mu", centre, 10 * width),
             pm.LogNormal("sigma", pm.math.log(width), 1.5),
         )
-        distribution("y", mu, sigma, pe.PCTail("xi", *gev.tail_prior), observed=values)
+        distribution("y", mu, sigma, pe.PCTail("xi", **gev.tail_prior[1]), observed=values)
     return model, gev_data(y)
