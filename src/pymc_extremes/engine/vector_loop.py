@@ -18,6 +18,8 @@ from pymc_extremes.engine.scalars import Scope, literal, numba_type
 from pymc_extremes.ops import formulas
 from pymc_extremes.ops.scalar import Kernel
 
+_BLOCK = 256
+
 
 class VectorLoop(Op):
     """An Elemwise of a Composite, with some outputs summed over all axes."""
@@ -42,53 +44,88 @@ class VectorLoop(Op):
             cell[0] = np.asarray(cell[0].sum()) if summed else cell[0]
 
 
-def _body(graph: Any, scope: Scope) -> tuple[list[str], list[str]]:
-    """Return the statements for one value, and the names of their results."""
-    names = {variable: f"x{i}" for i, variable in enumerate(graph.inputs)}
+class _Body:
+    """The statements for one value, in passes that each end with the kernels that are ready.
 
-    def name(variable: Any) -> str:
-        return literal(variable) if isinstance(variable, Constant) else names[variable]
+    A chain of kernels in one loop is longer than a processor can look ahead, so it would wait on
+    each step. Shorter loops over a block of values overlap. Only the kernels' results are kept
+    between passes, and the cheap steps are done again.
+    """
 
-    lines = []
-    for node in graph.toposort():
-        expression = scope.expression(node, [name(v) for v in node.inputs])
-        names.update({out: f"v{len(names) + i}" for i, out in enumerate(node.outputs)})
-        lines.append(f"{', '.join(map(name, node.outputs))} = {expression}")
-    return lines, [name(out) for out in graph.outputs]
+    def __init__(self, graph: Any, scope: Scope, split: bool) -> None:
+        self._names = {variable: f"x{i}" for i, variable in enumerate(graph.inputs)}
+        self._lines, self._outputs = {}, graph.outputs
+        self._depth = dict.fromkeys(graph.inputs, 0)
+        self.kept: list[Any] = []
+        for node in graph.toposort():
+            expression = scope.expression(node, [self.name(v) for v in node.inputs])
+            self._names |= {out: f"v{len(self._names) + i}" for i, out in enumerate(node.outputs)}
+            self._lines[node] = f"{', '.join(map(self.name, node.outputs))} = {expression}"
+            ends_pass = split and isinstance(node.op, Kernel) and node.op.function != "hold"
+            depth = max(self._depth.get(v, 0) for v in node.inputs) + ends_pass
+            self._depth |= dict.fromkeys(node.outputs, depth)
+            self.kept += node.outputs if ends_pass else []
+
+    def name(self, variable: Any) -> str:
+        return literal(variable) if isinstance(variable, Constant) else self._names[variable]
+
+    def _cell(self, variable: Any) -> str:
+        return f"kept[{_BLOCK * self.kept.index(variable)} + lane]"
+
+    def _towards(self, wanted: list[Any], known: list[Any]) -> list[str]:
+        nodes = internals.toposort(wanted, blockers=known)
+        lines = [f"{self.name(v)} = {self._cell(v)}" for v in known]
+        return lines + [self._lines[node] for node in nodes if node in self._lines]
+
+    def passes(self) -> list[list[str]]:
+        """The last one computes the outputs."""
+        passes, known = [], list[Any]()
+        for depth in sorted({self._depth[v] for v in self.kept}):
+            ready = [v for v in self.kept if self._depth[v] == depth]
+            stores = [f"{self._cell(v)} = {self.name(v)}" for v in ready]
+            passes.append(self._towards(ready, known) + stores)
+            known += ready
+        return [*passes, self._towards(self._outputs, known)]
+
+
+def _loops(passes: list[list[str]], axes: range) -> list[str]:
+    """The passes inside loops over the axes; several go block by block along the only axis."""
+    if len(passes) == 1:
+        heads = ["    " * k + f"for i{k} in range(n{k}):" for k in axes]
+        return heads + ["    " * len(axes) + line for line in passes[0]]
+    lines = [f"for start in range(0, n0, {_BLOCK}):"]
+    for statements in passes:
+        lines.append(f"    for lane in range(min({_BLOCK}, n0 - start)):")
+        lines += [f"        {line}" for line in ("i0 = np.uint64(start + lane)", *statements)]
+    return lines
 
 
 @internals.register_funcify_and_cache_key(VectorLoop)
 def _funcify(op: VectorLoop, node: Apply, **kwargs: Any) -> tuple[Any, str | None]:
-    scope = Scope()
-    statements, results = _body(op.body.fgraph, scope)
     axes, patterns = range(node.inputs[0].ndim), [v.type.broadcastable for v in node.inputs]
-    arguments = [f"a{i}" for i in range(len(patterns))]
+    scope, arguments = Scope(), [f"a{i}" for i in range(len(patterns))]
+    body = _Body(op.body.fgraph, scope, split=len(axes) == 1)
 
     head = [f"{a} = np.ascontiguousarray({a})" for a in arguments]
+    head.append(f"kept = np.empty({_BLOCK * len(body.kept)})")
     for k in axes:
         sizes = [f"a{i}.shape[{k}]" for i, flat in enumerate(patterns) if not flat[k]] or ["1"]
         head.append(f"n{k} = {sizes[0]}")
         head += [
             f"if {size} != n{k}: raise ValueError('Shapes do not match')" for size in sizes[1:]
         ]
-    inner: list[str] = []
-    returned = []
+    reads: list[str] = []
     for i, flat in enumerate(patterns):
         read = f"x{i} = a{i}[{', '.join('0' if flat[k] else f'i{k}' for k in axes)}]"
-        (head if all(flat) else inner).append(read)
-    inner += statements
+        (head if all(flat) else reads).append(read)
+    passes, returned = [reads + statements for statements in body.passes()], []
     shape, index = (", ".join(f"{letter}{k}" for k in axes) for letter in "ni")
-    for j, (result, summed) in enumerate(zip(results, op.summed, strict=True)):
-        dtype = numba_type(node.outputs[j].dtype)
+    for j, (output, summed) in enumerate(zip(op.body.fgraph.outputs, op.summed, strict=True)):
+        dtype, result = numba_type(node.outputs[j].dtype), body.name(output)
         head.append(f"o{j} = 0.0" if summed else f"o{j} = np.empty(({shape},), {dtype})")
-        inner.append(f"o{j} += {result}" if summed else f"o{j}[{index}] = {result}")
+        passes[-1].append(f"o{j} += {result}" if summed else f"o{j}[{index}] = {result}")
         returned.append(f"np.array(o{j})" if summed else f"o{j}")
-    lines = [
-        *head,
-        *("    " * k + f"for i{k} in range(n{k}):" for k in axes),
-        *("    " * len(axes) + line for line in inner),
-        f"return {', '.join(returned)}",
-    ]
+    lines = [*head, *_loops(passes, axes), f"return {', '.join(returned)}"]
     source = "\n    ".join([f"def vector_loop({', '.join(arguments)}):", *lines])
     function = internals.compile_numba_function_src(source, "vector_loop", scope.names)
     # A sum vectorises only if it may be reordered.
