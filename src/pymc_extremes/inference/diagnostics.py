@@ -125,6 +125,11 @@ class Health:
         shown = [text for text, present in found.items() if present]
         return [self.doubt, *shown] if self.doubt else shown
 
+    @property
+    def is_ample(self) -> bool:
+        """Whether every diagnostic is far from its limit."""
+        return not self.problems and self.ess > 4 * MIN_ESS and self.r_hat < (1 + MAX_R_HAT) / 2
+
     def warn_if_poor(self) -> None:
         if not self.problems:
             return

@@ -14,6 +14,7 @@ import xarray as xr
 
 from pymc_extremes.engine.program import evaluate
 from pymc_extremes.inference import keywords
+from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.edges import why_the_edge_stays
 from pymc_extremes.inference.plain import as_plain, has_dims
 from pymc_extremes.inference.sampler import Sampler
@@ -73,19 +74,19 @@ def _by_us(
     rng: np.random.Generator,
     options: dict[str, Any],
     data: Mapping[str, Any] | None = None,
-) -> tuple[xr.DataTree, dict[str, Any]]:
-    """The trace of all the model's variables, and the record of what ran."""
+) -> tuple[xr.DataTree, dict[str, Any], Health | None]:
+    """The trace of all the model's variables, what ran, and any diagnostics of its coordinates."""
     for_trace = keywords.read_idata_kwargs(model, options.pop("idata_kwargs", {}))
     with working("Setting up", bool(options.get("progressbar"))):
         engine = _engine(model, starts) if data is None else _kept_engine(model)
     threads = options.get("blas_cores", "auto")
     with nullcontext() if threads == "auto" else threadpoolctl.threadpool_limits(threads):
-        groups, record, _ = engine.draw(sampler, rng, options, data)
+        groups, record, health = engine.draw(sampler, rng, options, data)
     if record["sampler"] == "nuts":
         diverged = bool(groups["sample_stats"]["diverging"].any())
         if cause := why_the_edge_stays(engine.target, diverged):
             warn(f"The model was sampled as it is, from a safe start: {cause}", ModelWarning)
-    return package(engine.target, groups, data, **for_trace), record
+    return package(engine.target, groups, data, **for_trace), record, health
 
 
 @lru_cache(KEPT)
@@ -125,8 +126,10 @@ def sample_like(
         return None
     given = {"draws": int(draws), "chains": int(count), "progressbar": progressbar}
     options, rng = keywords.read_options(sampler, given), get_random_generator(random_seed)
-    trace, record = _by_us(model, (), sampler, rng, options, data)
-    return _judged(trace, record, began, [rv.name for rv in model.free_RVs])
+    trace, record, health = _by_us(model, (), sampler, rng, options, data)
+    # Metropolis repeats whole points, so if its coordinates are well clear, the variables are too.
+    is_clear = health is not None and health.is_ample
+    return _judged(trace, record, began, [] if is_clear else [rv.name for rv in model.free_RVs])
 
 
 def sample(
@@ -219,7 +222,7 @@ def sample(
             return trace
         record: dict[str, Any] = {"sampler": "pymc"}
     else:
-        trace, record = _by_us(model, starts, sampler, rng, options)
+        trace, record, _ = _by_us(model, starts, sampler, rng, options)
     free = [rv.name for rv in model.free_RVs if rv.name in trace["posterior"]]
     _judged(trace, record, began, (free or list(var_names)) if checks or checks is None else [])
     return keep_only(trace, model, var_names) if var_names else trace

@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from pymc_extremes.engine.program import Program
+from pymc_extremes.engine.program import evaluate
 from pymc_extremes.inference.diagnostics import Health
 from pymc_extremes.inference.target import Target
 from pymc_extremes.internals import coords_and_dims_for_inferencedata, find_constants
@@ -59,10 +59,11 @@ def draw_groups(
 def data_groups(model: Any, data: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The model's observed and constant data as datasets, with any other values in `data`."""
     names = [rv.name for rv in model.observed_RVs]
-    values = [pt.as_tensor(model.rvs_to_values[rv]) for rv in model.observed_RVs]
-    observed, constants = Program([], values).bind(data)(), find_constants(model)
+    constants, observed = find_constants(model), []
+    if data is None:  # whoever supplies other data has a record of their own to put here
+        observed = evaluate([pt.as_tensor(model.rvs_to_values[rv]) for rv in model.observed_RVs])
     groups = {
-        "observed_data": dict(zip(names, observed, strict=True)),
+        "observed_data": dict(zip(names, observed, strict=False)),
         "constant_data": {
             k: np.array(data[k], model[k].dtype) if data and k in data else v
             for k, v in constants.items()

@@ -29,9 +29,8 @@ def _record(data: Replicates, prob: float, ax: Axes) -> None:
 
 def _statistic(name: str, values: np.ndarray, p: float, ax: Axes) -> None:
     observed, replicated = np.median(values[0]), values[1]
-    ends = np.quantile(replicated, [0.002, 0.99])
-    ends = min(ends[0], observed), max(ends[1], observed)
-    ax.hist(replicated, 30, ends, color=style.GREY)
+    low, high = np.quantile(replicated, [0.002, 0.99])
+    ax.hist(replicated, 30, range=(min(low, observed), max(high, observed)), color=style.GREY)
     ax.axvline(observed, color=style.INK)
     ax.set_yticks([])
     ax.locator_params(axis="x", nbins=4)

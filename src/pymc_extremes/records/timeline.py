@@ -64,12 +64,13 @@ class Timeline:
         if self.step is None:
             return np.diff(edges.clip(self.span[0], self.span[1] + 1))
         # A value stands for the time up to the next, unless a whole step is missing in between.
-        covered = np.diff(self.ticks, append=self.ticks[-1] + self.step)
-        if len(covered) > 1:
-            covered[-1] = min(covered[-2], self.step)
-        covered[covered >= 1.5 * self.step] = self.step
-        total = np.append(0, covered.cumsum())
-        return np.diff(total[np.searchsorted(self.ticks, edges)])
+        ticks, gaps = self.ticks, np.diff(self.ticks)
+        holes = np.flatnonzero(gaps >= 1.5 * self.step)
+        lost = np.append(0, (gaps[holes] - self.step).cumsum())
+        end = ticks[-1] + (min(gaps[-1], self.step) if len(gaps) else self.step)
+        before = ticks.searchsorted(edges)
+        reached = np.where(before < len(ticks), ticks.take(before, mode="clip"), end)
+        return np.diff(reached - lost[holes.searchsorted(before)])
 
     def months(self, start_month: int, every: int) -> np.ndarray:
         """Return the first months of the blocks that span the record, and of the one after."""
@@ -147,6 +148,8 @@ def is_bare(times: pd.Index) -> bool:
 
 def median_step(gaps: np.ndarray) -> int:
     """Return the typical interval, as one that does occur."""
+    if 2 * np.count_nonzero(gaps == gaps[0]) > len(gaps):  # as in nearly every long series
+        return int(gaps[0])
     return int(np.quantile(gaps, 0.5, method="lower"))
 
 
@@ -197,8 +200,8 @@ def _step(gaps: np.ndarray, clock: Clock, events: bool) -> int | None:
         return max(1, int(np.gcd.reduce(gaps))) if isinstance(clock, Counted) else 1
     if len(gaps):
         step = median_step(gaps)
-        long = np.append(0, (gaps >= 1.5 * step).cumsum())
-        coarse = long[_COARSE_RUN:] - long[:-_COARSE_RUN] == _COARSE_RUN
+        long = np.flatnonzero(gaps >= 1.5 * step)
+        coarse = long[_COARSE_RUN - 1 :] - long[: 1 - _COARSE_RUN] == _COARSE_RUN - 1
         if is_regular(gaps, step) and not coarse.any():
             return step
     if events:

@@ -12,6 +12,8 @@ _LIMITS = [2**bits - less for bits in (7, 8, 15, 16, 31, 32, 63, 64) for less in
 _SIZES = np.array([*_NINES, *_LIMITS, 7777, 8888, *10.0 ** np.arange(9, 20)])
 # Compared in single precision, since a file that was written in it does not hold -99.9 exactly.
 _CODES = np.setdiff1d(np.r_[_SIZES, -_SIZES], [9, 9.9, 128, 256, -255, -256]).astype(np.float32)
+# By the leading bits, which rule out nearly all of a long series sooner than a search would.
+_LIKE_A_CODE = np.isin(np.arange(2**16), _CODES.view(np.uint32) >> 16)
 _FILL = 1e19  # netCDF and climate-model fill values are 1e20 and up
 
 
@@ -30,13 +32,15 @@ def _stands_apart(code: float, count: int, rest: np.ndarray, repeats: bool) -> b
 
 def suspected_codes(values: np.ndarray, repeats: bool = False) -> list[float]:
     """Return the usual codes that stand apart from these values; `repeats` if values may repeat."""
-    values = values[np.isfinite(values)]
-    single = values.clip(-_FILL, _FILL).astype(np.float32)
-    coded = _CODES.take(_CODES.searchsorted(single), mode="clip") == single
-    if not coded.any():
+    values = values.ravel()
+    single = values.clip(-_FILL, _FILL, out=np.empty(values.shape, np.float32))
+    near = np.flatnonzero(_LIKE_A_CODE.take(single.view(np.uint32) >> 16))
+    is_code = _CODES.take(_CODES.searchsorted(single[near]), mode="clip") == single[near]
+    if not len(coded := near[is_code & np.isfinite(values[near])]):
         return []
     codes, counts = np.unique(values[coded], return_counts=True)
-    rest = values[~coded]
+    rest = np.delete(values, coded)
+    rest = rest[np.isfinite(rest)]
     return [
         float(code)
         for code, count in zip(codes, counts, strict=True)

@@ -55,7 +55,15 @@ def among_extremes(record: Extremes) -> Iterator[Finding]:
 
 def in_series(series: Readings) -> Iterator[Finding]:
     """The same, among the most extreme of a raw series."""
-    values = series.sign * series.values[~np.isnan(series.values)]
+    values = series.values
+    if len(values) > 100_000:
+        # The most extreme of a thinned series tell where the most extreme of all begin.
+        thinned = series.sign * values[::20]
+        thinned = np.sort(thinned[~np.isnan(thinned)])[-2000:]
+        if len(thinned) == 2000:
+            least = series.sign * thinned[0]
+            values = values[values >= least if series.sign > 0 else values <= least]
+    values = series.sign * values[~np.isnan(values)]
     if len(values) > 2000:
         values = np.partition(values, -2000)[-2000:]
     yield from _at_one_end(series.sign * np.unique(values)[-100:], series.sign)
