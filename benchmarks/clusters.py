@@ -98,7 +98,7 @@ def study(name, records, seed):
     rng = np.random.default_rng(seed)
     model = pe.Model(rows.assign(y=simulate(rng)[0]), cluster="year", **options)
     structure, engine, plain = model._structure, Sampler(model.pymc), Target(model.pymc, clip=False)
-    designs = {k: p.design.centred() for k, p in structure.predictors.items() if p.slopes}
+    designs = structure.slope_matrices()
     factor = structure.factor.rough() if structure.factor else None
     scalar = np.repeat(plain.sizes, plain.sizes) == 1
     chains = {"draws": 500, "chains": 2, "cores": 1}

@@ -14,6 +14,7 @@ from pymc_extremes.inference.diagnostics import ess_and_r_hat
 from pymc_extremes.limits import check_size, working
 from pymc_extremes.messages import ConvergenceWarning, warn
 from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.posterior.predictive import log_likelihood_pieces
 from pymc_extremes.records.observations import Observations
 from pymc_extremes.schemes.base import Counts
 
@@ -46,18 +47,14 @@ def _terms(
     posterior: Posterior, clustered: Observations | None
 ) -> Iterator[tuple[np.ndarray, Any]]:
     """The log-likelihood of what is left out at a time, in pieces of (draw, term) with names."""
-    record, scheme = posterior.observations, posterior.scheme
-    pieces = (
-        (scheme.log_likelihood(law, record, piece), piece)
-        for piece, law in posterior.observed_laws()
-    )
+    pieces = log_likelihood_pieces(posterior)
     if clustered is None:
-        yield from ((terms, record.labels[piece]) for terms, piece in pieces)
+        yield from ((terms, posterior.observations.labels[piece]) for piece, terms in pieces)
     else:
         codes, labels = clustered.clusters()
         check_size(len(labels) * posterior.size, "The clusters' scores", "Use fewer draws.")
         totals = np.zeros((len(labels), posterior.size))
-        for terms, piece in pieces:
+        for piece, terms in pieces:
             np.add.at(totals, codes[piece], terms.T)
         yield totals.T, [f"{clustered.cluster_name} {label}" for label in labels]
     if counts := _counts(posterior):

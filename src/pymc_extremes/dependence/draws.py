@@ -11,6 +11,7 @@ from pymc_extremes.inference.plain import as_plain
 from pymc_extremes.inference.target import Target
 from pymc_extremes.numerics import interval
 from pymc_extremes.posterior.draws import flatten
+from pymc_extremes.posterior.predictive import log_likelihood_pieces
 from pymc_extremes.storage.origin import UNADJUSTED, Origin
 
 _DRAWS_PER_COORDINATE = 5
@@ -54,10 +55,7 @@ def allow_for_clusters(origin: Origin, idata: xr.DataTree) -> Origin:
     target, before = check_size(origin.pymc, posterior.size), flatten(sampled, {})
     for rv in (rv for rv in target.model.free_RVs if rv.name not in before):
         raise ValueError(f"cluster= needs the draws of {rv.name}. Sample without var_names.")
-    pieces = (
-        posterior.scheme.log_likelihood(law, record, piece)
-        for piece, law in posterior.observed_laws()
-    )
+    pieces = (terms for _, terms in log_likelihood_pieces(posterior))
     scalar = np.repeat(target.sizes, target.sizes) == 1
     own = target.coordinates(before)
     x = widen(own, pieces, record.clusters()[0], scalar)

@@ -137,10 +137,8 @@ class Nuts:
         key = (self.key, ellipse.root.ndim)
         with _lock:
             if key not in _compiled:
-                u, inputs = (
-                    pt.tensor(shape=(size,), dtype="float64"),
-                    [kind() for kind in self._types(values)],
-                )
+                u = pt.tensor(shape=(size,), dtype="float64")
+                inputs = [kind() for kind in self._types(values)]
                 _compiled[key] = Native(u, inputs, self._whitened(u, *inputs))
                 while len(_compiled) > _CACHE_SIZE:
                     _compiled.popitem(last=False)

@@ -58,16 +58,14 @@ def draw_groups(
 
 def data_groups(model: Any, data: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The model's observed and constant data as datasets, with any other values in `data`."""
-    names = [rv.name for rv in model.observed_RVs]
-    constants, observed = find_constants(model), []
+    groups = {}
     if data is None:  # whoever supplies other data has a record of their own to put here
+        names = [rv.name for rv in model.observed_RVs]
         observed = evaluate([pt.as_tensor(model.rvs_to_values[rv]) for rv in model.observed_RVs])
-    groups = {
-        "observed_data": dict(zip(names, observed, strict=False)),
-        "constant_data": {
-            k: np.array(data[k], model[k].dtype) if data and k in data else v
-            for k, v in constants.items()
-        },
+        groups["observed_data"] = dict(zip(names, observed, strict=True))
+    groups["constant_data"] = {
+        k: np.array(data[k], model[k].dtype) if data and k in data else v
+        for k, v in find_constants(model).items()
     }
     return {name: _dataset(model, values, ()) for name, values in groups.items() if values}
 

@@ -36,9 +36,8 @@ class Built:
 
 def data_of(structure: Structure) -> dict[str, Any]:
     """The value of each of a model's `pm.Data` variables."""
-    designs = {k: p.design.centred() for k, p in structure.predictors.items() if p.slopes}
     rough = structure.factor.rough() if structure.factor else None
-    return model_data(structure.scheme, structure.observations, designs, rough)
+    return model_data(structure.scheme, structure.observations, structure.slope_matrices(), rough)
 
 
 class _Builder:

@@ -133,6 +133,10 @@ class Structure:
             for name, centre, width in zip(p.slopes, p.design.centres, p.design.widths, strict=True)
         }
 
+    def slope_matrices(self) -> dict[str, np.ndarray]:
+        """The centred matrix at the fitted rows, for each role that has slopes."""
+        return {role: p.design.centred() for role, p in self.predictors.items() if p.slopes}
+
     def lay_out(self, table: pd.DataFrame | None = None) -> Designs:
         """Check new rows and apply the formulas to them; by default, the fitted rows."""
         frame, new = self.observations.frame, None

@@ -1,5 +1,7 @@
 """Each observation under each draw: its likelihood, its residual, and replicates of it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pymc_extremes.families import gev
@@ -10,11 +12,16 @@ from pymc_extremes.posterior.draws import Posterior
 _CURE = "fit.check() and pe.compare work without it. For ArviZ, fit again with fewer draws."
 
 
+def log_likelihood_pieces(posterior: Posterior) -> Iterator[tuple[slice, np.ndarray]]:
+    """The log-likelihood of a few values or blocks at a time, as (draw, row)."""
+    for piece, law in posterior.observed_laws():
+        yield piece, posterior.scheme.log_likelihood(law, posterior.observations, piece)
+
+
 def log_likelihood(posterior: Posterior) -> np.ndarray:
     """The log-likelihood of each value or block, as (draw, row)."""
     check_size(posterior.size * len(posterior.observations.lower), "The log-likelihood", _CURE)
-    laws, record = posterior.observed_laws(), posterior.observations
-    return np.hstack([posterior.scheme.log_likelihood(law, record, piece) for piece, law in laws])
+    return np.hstack([terms for _, terms in log_likelihood_pieces(posterior)])
 
 
 def replicate(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:

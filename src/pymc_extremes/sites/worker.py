@@ -66,8 +66,7 @@ class Worker:
         y = request.sign * scale.backward(0.1 * gumbel_scale(uniform, 1 - uniform))
         self.built = assemble(job.covariates.assign(y=y), job.spec, request, job.priors).own
         self.engine = self._engine_for(self.built)
-        predictors = self.built.structure.predictors
-        self.designs = {role: p.design.centred() for role, p in predictors.items() if p.slopes}
+        self.designs = self.built.structure.slope_matrices()
 
         self.at = self.built.structure.lay_out(job.at)
 
