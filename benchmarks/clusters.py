@@ -15,7 +15,7 @@ from scipy import signal, stats
 
 import pymc_extremes as pe
 from pymc_extremes.dependence.jackknife import widen
-from pymc_extremes.inference.nuts import Nuts
+from pymc_extremes.inference.drawing.nuts import Nuts
 from pymc_extremes.inference.sampler import Sampler
 from pymc_extremes.inference.target import Target
 from pymc_extremes.levels.results import level_draws

@@ -24,10 +24,10 @@ from pymc_extras.distributions import GenExtreme
 from scipy import stats
 
 import pymc_extremes as pe
-from pymc_extremes.inference import metropolis, nuts
-from pymc_extremes.inference.approximate import adapt, find_mode
+from pymc_extremes.inference.drawing import metropolis, nuts
+from pymc_extremes.inference.reporting.trace import as_tree, draw_groups
+from pymc_extremes.inference.search.ellipse import adapt, find_mode
 from pymc_extremes.inference.target import Target
-from pymc_extremes.inference.trace import as_tree, draw_groups
 
 REPEATS = 5
 

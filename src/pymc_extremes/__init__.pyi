@@ -41,7 +41,7 @@ from .records import (
     read_table as read_table,
     stack_durations as stack_durations,
 )
-from .records.historical import Historical as Historical
+from .records.admitted.historical import Historical as Historical
 from .sites.fitting import fit_sites as fit_sites
 
 __version__: str

@@ -16,7 +16,7 @@ from support import PYTHON
 
 import pymc_extremes as pe
 from pymc_extremes.engine.program import Program, evaluate
-from pymc_extremes.inference.nuts import Nuts
+from pymc_extremes.inference.drawing.nuts import Nuts
 from pymc_extremes.inference.target import Target
 from pymc_extremes.internals import IfElse
 

@@ -16,7 +16,7 @@ import pymc_extremes as pe
 from pymc_extremes.families import gev
 from pymc_extremes.families.law import Law
 from pymc_extremes.families.mixture import Mixture, point_mass
-from pymc_extremes.inference.trace import data_groups
+from pymc_extremes.inference.reporting.trace import data_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 

@@ -13,7 +13,7 @@ from support import DATA, draws_of, gev_sample, made_up
 
 import pymc_extremes as pe
 from pymc_extremes.idata.densities import top_level
-from pymc_extremes.inference.trace import data_groups
+from pymc_extremes.inference.reporting.trace import data_groups
 from pymc_extremes.storage import netcdf
 
 # Whether the largest flood's Pareto k passes ArviZ's limit is not what these tests are about.

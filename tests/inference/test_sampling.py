@@ -13,10 +13,10 @@ from support import PYTHON, gev_sample
 
 import pymc_extremes as pe
 from pymc_extremes.engine.program import Program
-from pymc_extremes.inference import metropolis, nuts
-from pymc_extremes.inference.approximate import Ellipse, adapt, find_mode
-from pymc_extremes.inference.diagnostics import ess_and_r_hat, pareto_k
+from pymc_extremes.inference.drawing import metropolis, nuts
+from pymc_extremes.inference.reporting.diagnostics import ess_and_r_hat, pareto_k
 from pymc_extremes.inference.sampler import Sampler
+from pymc_extremes.inference.search.ellipse import Ellipse, adapt, find_mode
 from pymc_extremes.inference.target import Density, Target
 
 ANNUAL = [

@@ -11,7 +11,7 @@ from scipy import stats
 from support import gev_sample
 
 import pymc_extremes as pe
-from pymc_extremes.inference import metropolis, nuts
+from pymc_extremes.inference.drawing import metropolis, nuts
 
 Y = gev_sample(0.1, 40, 1, 4, 0.5)
 # `sample` deals with these itself, the same way under every sampler; they have tests below.

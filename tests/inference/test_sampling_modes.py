@@ -10,10 +10,11 @@ from scipy import special, stats
 from support import gev_sample
 
 import pymc_extremes as pe
-from pymc_extremes.inference import dispersal, metropolis, sampler as engine
-from pymc_extremes.inference.approximate import Ellipse, find_mode
-from pymc_extremes.inference.mixture import Mixture, weigh
-from pymc_extremes.inference.modes import find_modes
+from pymc_extremes.inference import sampler as engine
+from pymc_extremes.inference.drawing import dispersal, metropolis
+from pymc_extremes.inference.search.ellipse import Ellipse, find_mode
+from pymc_extremes.inference.search.mixture import Mixture, weigh
+from pymc_extremes.inference.search.modes import find_modes
 from pymc_extremes.inference.target import Density, Target
 
 Y = gev_sample(0.0, 60, 1, 4, 0.2)

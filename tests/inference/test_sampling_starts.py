@@ -8,10 +8,10 @@ import pytest
 from support import gev_sample
 
 import pymc_extremes as pe
-from pymc_extremes.inference.edges import why_the_edge_stays
-from pymc_extremes.inference.plain import as_plain
-from pymc_extremes.inference.start import is_safe, safe_start
+from pymc_extremes.inference.support.edges import why_the_edge_stays
+from pymc_extremes.inference.support.start import is_safe, safe_start
 from pymc_extremes.inference.target import Target
+from pymc_extremes.inference.without_dims import as_plain
 
 Y = gev_sample(0.2, 80, 1, 90_000, 40_000)
 QUIET = {"random_seed": 1, "progressbar": False}

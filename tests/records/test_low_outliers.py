@@ -6,7 +6,7 @@ import pytest
 from support import VALIDATION, validation
 
 import pymc_extremes as pe
-from pymc_extremes.records.low_outliers import p_values
+from pymc_extremes.records.admitted.low_outliers import p_values
 
 FLOWS = np.random.default_rng(0).lognormal(6, 0.5, 40)
 RIVERS = {

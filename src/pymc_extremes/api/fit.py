@@ -16,7 +16,7 @@ from pymc_extremes.checks.verdict import Check
 from pymc_extremes.display import html_report
 from pymc_extremes.handwritten.origin import read_model
 from pymc_extremes.idata.tree import Tree
-from pymc_extremes.inference.trace import health_of
+from pymc_extremes.inference.reporting.trace import health_of
 from pymc_extremes.levels import results
 from pymc_extremes.levels.change import change
 from pymc_extremes.levels.entries import By
@@ -24,7 +24,7 @@ from pymc_extremes.limits import working
 from pymc_extremes.posterior import groups
 from pymc_extremes.posterior.draws import Posterior, flatten
 from pymc_extremes.posterior.summary import parameter_table
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.storage import netcdf
 from pymc_extremes.storage.origin import Origin
 

@@ -17,9 +17,9 @@ from pymc_extremes.model.assembly import assemble
 from pymc_extremes.model.formula import split
 from pymc_extremes.model.spec import specify
 from pymc_extremes.numerics import as_seed
+from pymc_extremes.records.admitted.historical import Historical
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Missing
-from pymc_extremes.records.historical import Historical
-from pymc_extremes.records.request import Request
 from pymc_extremes.storage.origin import Origin
 
 

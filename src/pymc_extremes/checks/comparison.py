@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from pymc_extremes.idata.forms import untied
-from pymc_extremes.inference.diagnostics import ess_and_r_hat
+from pymc_extremes.inference.reporting.diagnostics import ess_and_r_hat
 from pymc_extremes.limits import check_size, working
 from pymc_extremes.messages import ConvergenceWarning, warn
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.posterior.predictive import log_likelihood_pieces
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.schemes.base import Counts
 
 _FEWEST_DRAWS = 1000

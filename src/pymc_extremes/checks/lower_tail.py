@@ -13,10 +13,10 @@ from scipy import special
 
 from pymc_extremes.families import Family
 from pymc_extremes.families.law import Law
-from pymc_extremes.inference.approximate import find_mode
+from pymc_extremes.inference.search.ellipse import find_mode
 from pymc_extremes.inference.target import Density
 from pymc_extremes.posterior.draws import Posterior
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 
 NAME, PERIOD = "lower tail", 100.0
 _FEWEST = 20

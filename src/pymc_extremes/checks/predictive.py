@@ -16,9 +16,9 @@ from pymc_extremes.limits import working
 from pymc_extremes.plots.data.replicates import Replicates, ranks_to_draw
 from pymc_extremes.posterior import predictive
 from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.gate import Extremes
 from pymc_extremes.records.gate.values import piled_up
-from pymc_extremes.records.observations import Observations
 
 _ALARM = 0.025  # on either side
 _SURPRISE = 0.01  # the chance that a sound record holds a value so far out

@@ -7,8 +7,8 @@ import pymc as pm
 import xarray as xr
 
 from pymc_extremes.dependence.jackknife import widen
-from pymc_extremes.inference.plain import as_plain
 from pymc_extremes.inference.target import Target
+from pymc_extremes.inference.without_dims import as_plain
 from pymc_extremes.numerics import interval
 from pymc_extremes.posterior.draws import flatten
 from pymc_extremes.posterior.predictive import log_likelihood_pieces

@@ -10,7 +10,7 @@ import pymc as pm
 from scipy import special
 
 from pymc_extremes.display import html_report
-from pymc_extremes.inference.maximum import Likelihood, Maximum, sensitivity
+from pymc_extremes.inference.search.maximum import Likelihood, Maximum, sensitivity
 from pymc_extremes.levels.results import level_draws, note_negative, years_shown
 from pymc_extremes.messages import ConvergenceWarning, unknown, warn
 from pymc_extremes.model.build import Built, build

@@ -12,15 +12,15 @@ from scipy import special
 
 from pymc_extremes.families import gpd
 from pymc_extremes.families.law import Law
-from pymc_extremes.inference.approximate import find_mode
+from pymc_extremes.inference.search.ellipse import find_mode
 from pymc_extremes.inference.target import Density
 from pymc_extremes.messages import ConvergenceWarning, unknown, warn
 from pymc_extremes.numerics import check_prob
 from pymc_extremes.records import mean_residual_life, peaks_over_threshold
 from pymc_extremes.records.columns import units_of
+from pymc_extremes.records.extraction.thresholds import as_thresholds
 from pymc_extremes.records.gate import Missing, admit_series
-from pymc_extremes.records.thresholds import as_thresholds
-from pymc_extremes.records.timeline import Length, is_bare
+from pymc_extremes.records.time.timeline import Length, is_bare
 from pymc_extremes.records.wording import listed, titled
 
 if TYPE_CHECKING:

@@ -18,13 +18,13 @@ from pymc_extremes.handwritten.provenance import refuse_replaced_data
 from pymc_extremes.handwritten.snapshot import as_sampled
 from pymc_extremes.handwritten.source import GraphSource
 from pymc_extremes.handwritten.subject import Subject, choose_subject
-from pymc_extremes.inference.trace import health_of
+from pymc_extremes.inference.reporting.trace import health_of
 from pymc_extremes.internals import MixtureRV
 from pymc_extremes.messages import ConvergenceWarning, ModelWarning, unknown, warn
 from pymc_extremes.posterior.draws import Posterior, flatten
 from pymc_extremes.posterior.groups import Layout
-from pymc_extremes.records.clusters import with_clusters
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.clusters import with_clusters
+from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.storage.origin import UNADJUSTED, Origin, unadjusted
 
 _TOLERABLE_SHARE = 0.02

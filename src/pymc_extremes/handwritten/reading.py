@@ -15,7 +15,7 @@ from pymc_extremes.handwritten.snapshot import changed_since_sampling
 from pymc_extremes.handwritten.source import LawGraph
 from pymc_extremes.handwritten.subject import Subject
 from pymc_extremes.messages import ModelWarning, warn
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 
 
 def read_bounds(model: pm.Model, subject: Subject, draws: Draws) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ from pymc_extremes.distributions.base import FamilyRV
 from pymc_extremes.distributions.within import IntervalRV
 from pymc_extremes.families import Family
 from pymc_extremes.families.mixture import Component, Mixture, point_mass
-from pymc_extremes.inference.observed import Record, family_of, read_record
+from pymc_extremes.inference.support.observed import Record, family_of, read_record
 from pymc_extremes.internals import DiracDeltaRV, _BaseMixtureRV
 from pymc_extremes.messages import ModelWarning, unknown, warn
 from pymc_extremes.ops.math import Array

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pymc_extremes.families.mixture import just_below
 from pymc_extremes.posterior.groups import Layout
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 
 WHOLE = "whole_record"
 LIMITS = ("censored_below", "censored_above")

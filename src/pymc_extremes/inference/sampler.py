@@ -6,14 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from pymc_extremes.inference import dispersal, metropolis
-from pymc_extremes.inference.approximate import Ellipse, adapt, axis_scales, find_mode, higher_along
-from pymc_extremes.inference.diagnostics import Health
-from pymc_extremes.inference.mixture import Mixture, weigh
-from pymc_extremes.inference.modes import Found, find_modes
-from pymc_extremes.inference.nuts import Nuts
+from pymc_extremes.inference.drawing import dispersal, metropolis
+from pymc_extremes.inference.drawing.nuts import Nuts
+from pymc_extremes.inference.reporting.diagnostics import Health
+from pymc_extremes.inference.reporting.trace import DOUBT
+from pymc_extremes.inference.search.ellipse import (
+    Ellipse,
+    adapt,
+    axis_scales,
+    find_mode,
+    higher_along,
+)
+from pymc_extremes.inference.search.mixture import Mixture, weigh
+from pymc_extremes.inference.search.modes import Found, find_modes
 from pymc_extremes.inference.target import Density, Target
-from pymc_extremes.inference.trace import DOUBT
 from pymc_extremes.limits import working
 
 _MAX_DENSE = 40  # parameters for which a Hessian by differences is cheap

@@ -14,12 +14,12 @@ import xarray as xr
 
 from pymc_extremes.engine.program import evaluate
 from pymc_extremes.inference import keywords
-from pymc_extremes.inference.diagnostics import Health
-from pymc_extremes.inference.edges import why_the_edge_stays
-from pymc_extremes.inference.plain import as_plain, has_dims
+from pymc_extremes.inference.reporting.diagnostics import Health
+from pymc_extremes.inference.reporting.trace import health_of, keep_only, package
 from pymc_extremes.inference.sampler import Sampler
-from pymc_extremes.inference.start import is_safe, safe_start
-from pymc_extremes.inference.trace import health_of, keep_only, package
+from pymc_extremes.inference.support.edges import why_the_edge_stays
+from pymc_extremes.inference.support.start import is_safe, safe_start
+from pymc_extremes.inference.without_dims import as_plain, has_dims
 from pymc_extremes.internals import get_random_generator
 from pymc_extremes.limits import working
 from pymc_extremes.messages import ModelWarning, warn

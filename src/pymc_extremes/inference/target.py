@@ -12,9 +12,9 @@ from pytensor.graph import ancestors, graph_replace
 
 from pymc_extremes import internals
 from pymc_extremes.engine.program import Program
-from pymc_extremes.inference.margins import Margin, find_margins
-from pymc_extremes.inference.observed import find_observed
-from pymc_extremes.inference.wall import find_clip, has_moving_wall
+from pymc_extremes.inference.support.margins import Margin, find_margins
+from pymc_extremes.inference.support.observed import find_observed
+from pymc_extremes.inference.support.wall import find_clip, has_moving_wall
 from pymc_extremes.ops.math import Array
 
 

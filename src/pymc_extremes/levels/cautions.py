@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import ModelWarning, warn
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.schemes import Scheme
 
 _SEASONAL_VARIANCE = 0.1  # the share within years; a trend in time has far less

@@ -17,7 +17,7 @@ from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.model.build import Built, build, data_of
 from pymc_extremes.model.spec import Spec, with_logarithm
 from pymc_extremes.model.structure import Structure
-from pymc_extremes.records.request import Request
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.schemes import look_up
 
 KEPT = 16

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.schemes.base import Scheme, data_scale
 
 

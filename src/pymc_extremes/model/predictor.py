@@ -16,7 +16,7 @@ from pymc_extremes.model.latent import make_latent
 from pymc_extremes.model.latent.base import Draws, cell_means
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 
 
 class Predictor:

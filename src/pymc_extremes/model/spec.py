@@ -15,8 +15,8 @@ from pymc_extremes.families.base import P_Q, P_SPREAD
 from pymc_extremes.messages import unknown
 from pymc_extremes.model.formula import parse, split
 from pymc_extremes.model.priors import check_priors, support
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.dtypes import as_pandas
-from pymc_extremes.records.request import Request
 from pymc_extremes.response import BASES
 from pymc_extremes.schemes import look_up
 

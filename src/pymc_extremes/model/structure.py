@@ -14,8 +14,8 @@ from pymc_extremes.model.predictor import Factor, Predictor
 from pymc_extremes.model.spec import ROLES, Spec
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
-from pymc_extremes.records import low_values
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted import low_values
+from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.response import BASES
 from pymc_extremes.schemes import look_up
 

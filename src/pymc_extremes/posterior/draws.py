@@ -11,8 +11,8 @@ from pymc_extremes.families import Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.families.mixture import Mixture
 from pymc_extremes.model.structure import Designs, Structure
+from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.dtypes import as_pandas
-from pymc_extremes.records.observations import Observations
 from pymc_extremes.response import PLAIN, ResponseScale
 from pymc_extremes.schemes import Scheme
 from pymc_extremes.schemes.annual import Annual

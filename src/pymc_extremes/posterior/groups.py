@@ -14,7 +14,7 @@ from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.model.level_priors import level_potentials, other_potentials
 from pymc_extremes.posterior import predictive
 from pymc_extremes.posterior.draws import Posterior
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.schemes import Scheme
 
 # Priors on levels are drawn by resampling: candidates at a time, the most batches of them, and the

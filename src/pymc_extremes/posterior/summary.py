@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.inference.diagnostics import ess_and_r_hat
+from pymc_extremes.inference.reporting.diagnostics import ess_and_r_hat
 from pymc_extremes.numerics import interval
 
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records import names
-from pymc_extremes.records.bounds import marked_times
-from pymc_extremes.records.dates import assemble, looks_like_date, parse_dates
 from pymc_extremes.records.dtypes import as_pandas
+from pymc_extremes.records.extraction.bounds import marked_times
 from pymc_extremes.records.months import stack_months
-from pymc_extremes.records.parts import date_parts
+from pymc_extremes.records.time.dates import assemble, looks_like_date, parse_dates
+from pymc_extremes.records.time.parts import date_parts
 from pymc_extremes.records.wording import counted, listed
 
 

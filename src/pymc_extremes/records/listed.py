@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.records.timeline import water_year
+from pymc_extremes.records.time.timeline import water_year
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
-from pymc_extremes.records.dates import assemble, month_number
+from pymc_extremes.records.time.dates import assemble, month_number
 
 
 def month_columns(table: pd.DataFrame) -> dict[Hashable, int]:

@@ -12,11 +12,11 @@ from pymc_extremes.families import Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks
-from pymc_extremes.records.clusters import with_clusters
+from pymc_extremes.records.admitted.clusters import with_clusters
+from pymc_extremes.records.admitted.low_values import check_logarithm
+from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Extremes, Gate
-from pymc_extremes.records.low_values import check_logarithm
-from pymc_extremes.records.observations import Observations
-from pymc_extremes.records.request import Request
 from pymc_extremes.records.tables import stated_codes
 from pymc_extremes.schemes.annual import Annual
 

@@ -11,12 +11,13 @@ from pymc_extremes.distributions.tally import Tally
 from pymc_extremes.families import MAXIMA, Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array
-from pymc_extremes.records import BlockMaxima, Peaks, censoring, tables
+from pymc_extremes.records import BlockMaxima, Peaks, tables
+from pymc_extremes.records.admitted import censoring
+from pymc_extremes.records.admitted.history import History
+from pymc_extremes.records.admitted.low_values import censor_low_values
+from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Gate
-from pymc_extremes.records.history import History
-from pymc_extremes.records.low_values import censor_low_values
-from pymc_extremes.records.observations import Observations
-from pymc_extremes.records.request import Request
 from pymc_extremes.schemes.base import Scheme
 
 

@@ -14,11 +14,11 @@ from pymc_extremes.families import MAXIMA, Family, gpd
 from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array, is_symbolic
 from pymc_extremes.records import BlockMaxima, Peaks, tables
+from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.dtypes import as_written, is_beyond
 from pymc_extremes.records.gate import Finding, Gate
 from pymc_extremes.records.listed import Listing, listing_of, lists_peaks
-from pymc_extremes.records.observations import Observations
-from pymc_extremes.records.request import Request
 from pymc_extremes.schemes.annual import Annual
 from pymc_extremes.schemes.base import Counts, Scheme
 

@@ -11,9 +11,9 @@ import pytensor.tensor as pt
 from pymc_extremes.families import Family, gev, gpd
 from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array, is_symbolic
+from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Gate
-from pymc_extremes.records.observations import Observations
-from pymc_extremes.records.request import Request
 from pymc_extremes.records.results import Peaks
 from pymc_extremes.schemes.annual import Annual
 from pymc_extremes.schemes.base import Counts, Scheme

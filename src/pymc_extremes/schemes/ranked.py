@@ -12,10 +12,10 @@ from pymc_extremes.families import Family, gev, rlargest
 from pymc_extremes.families.law import Law, RandomSource
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks
+from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.dtypes import as_pandas, widened
 from pymc_extremes.records.gate import Gate
-from pymc_extremes.records.observations import Observations
-from pymc_extremes.records.request import Request
 from pymc_extremes.records.tables import as_table, join, label_by_year, numbers, units_of, years_of
 from pymc_extremes.schemes.base import Scheme
 

@@ -19,8 +19,8 @@ from pymc_extremes.limits import working
 from pymc_extremes.messages import DataWarning, ModelWarning, unknown, warn
 from pymc_extremes.model.spec import ROLES, specify, with_logarithm
 from pymc_extremes.numerics import as_seed, check_prob
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Gate, Missing, Schedule
-from pymc_extremes.records.request import Request
 from pymc_extremes.records.tables import stated_codes
 from pymc_extremes.schemes import look_up
 from pymc_extremes.schemes.annual import as_periods

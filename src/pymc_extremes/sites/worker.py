@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.inference.diagnostics import Health
+from pymc_extremes.inference.reporting.diagnostics import Health
 from pymc_extremes.inference.sampler import Sampler
 from pymc_extremes.levels.cautions import NOTABLE, could_be_floored
 from pymc_extremes.levels.results import level_draws
@@ -24,10 +24,10 @@ from pymc_extremes.model.structure import Structure
 from pymc_extremes.numerics import interval
 from pymc_extremes.posterior.draws import FormulaSource, Posterior, Rows
 from pymc_extremes.posterior.predictive import gumbel_scale
+from pymc_extremes.records.admitted.low_values import censor_low_values, check_logarithm, with_floor
+from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Course, Extremes, Gate
-from pymc_extremes.records.low_values import censor_low_values, check_logarithm, with_floor
-from pymc_extremes.records.observations import Observations
-from pymc_extremes.records.request import Request
 from pymc_extremes.response import ResponseScale
 
 _ABOUT = [("status", "U24"), ("sampler", "U10"), ("n", int), ("ess", float), ("r_hat", float)]

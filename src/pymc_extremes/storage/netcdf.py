@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 
 FORMAT_VERSION = 2
 GROUP = "pymc_extremes"

@@ -16,7 +16,7 @@ from pymc_extremes.model.data import variable_name
 from pymc_extremes.model.structure import Spec, Structure
 from pymc_extremes.posterior.draws import FormulaSource, Posterior, Source, StoredSource, flatten
 from pymc_extremes.posterior.groups import Layout, observed_group
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.schemes import look_up
 from pymc_extremes.storage import netcdf
 

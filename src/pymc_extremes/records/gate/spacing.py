@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.records import names
-from pymc_extremes.records.clocks import DAY, date_clock
 from pymc_extremes.records.gate.findings import Finding, Schedule
-from pymc_extremes.records.timeline import is_regular, median_step
+from pymc_extremes.records.time.clocks import DAY, date_clock
+from pymc_extremes.records.time.timeline import is_regular, median_step
 
 
 class Pace(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.records import names
-from pymc_extremes.records.clocks import date_clock
 from pymc_extremes.records.gate.findings import Finding, Schedule
 from pymc_extremes.records.gate.spacing import pace_of
+from pymc_extremes.records.time.clocks import date_clock
 from pymc_extremes.records.wording import counted, listed
 
 _PARTS_OF_A_YEAR = {"season", "quarter", "month"}

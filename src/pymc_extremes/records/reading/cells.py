@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pymc_extremes.records.dates import looks_like_date
+from pymc_extremes.records.time.dates import looks_like_date
 
 BLANKS = {"", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "missing", "<na>"}
 BLANKS |= {"-", "--", "---", "–", "—", ".", "?", "lücke"}

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
-from pymc_extremes.records.bounds import ABOVE, bound_column
-from pymc_extremes.records.dates import assemble
+from pymc_extremes.records.extraction.bounds import ABOVE, bound_column
 from pymc_extremes.records.reading.stacked import Selection, select_rows
 from pymc_extremes.records.reading.values import Options, convert
+from pymc_extremes.records.time.dates import assemble
 from pymc_extremes.records.wording import counted, listed
 
 # A CSV with a station, a date and one of these is NOAA's.

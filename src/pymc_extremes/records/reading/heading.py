@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from pymc_extremes.records import names
-from pymc_extremes.records.dates import looks_like_date
 from pymc_extremes.records.reading.cells import is_blank, is_datum, is_units
+from pymc_extremes.records.time.dates import looks_like_date
 
 Row = list[str]
 _YEAR_OR_PACKED = re.compile(r"(1[5-9]|2[01])\d\d([01]\d[0-3]\d(\d\d){0,3})?")

@@ -8,7 +8,6 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
-from pymc_extremes.records.dates import looks_like_date
 from pymc_extremes.records.reading.cells import (
     SCALE,
     SPACES,
@@ -19,6 +18,7 @@ from pymc_extremes.records.reading.cells import (
     is_units,
 )
 from pymc_extremes.records.reading.heading import Row, Shape, find_shape
+from pymc_extremes.records.time.dates import looks_like_date
 from pymc_extremes.records.wording import counted, listed
 
 _SAMPLE = 400

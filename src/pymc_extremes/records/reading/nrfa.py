@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
-from pymc_extremes.records.dates import looks_like_date, parse_dates
 from pymc_extremes.records.reading.values import Options, convert
-from pymc_extremes.records.timeline import water_year
+from pymc_extremes.records.time.dates import looks_like_date, parse_dates
+from pymc_extremes.records.time.timeline import water_year
 from pymc_extremes.records.wording import counted, listed
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]

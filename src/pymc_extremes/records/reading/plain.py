@@ -5,10 +5,10 @@ import pandas as pd
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
 from pymc_extremes.records.columns import measured_columns
-from pymc_extremes.records.parts import date_parts
 from pymc_extremes.records.reading import notes
 from pymc_extremes.records.reading.layout import Layout
 from pymc_extremes.records.reading.values import Options, convert, without_codes
+from pymc_extremes.records.time.parts import date_parts
 from pymc_extremes.records.wording import listed
 
 # The National Data Buoy Center fills each column with its own number of nines, and does not say

@@ -7,10 +7,10 @@ from dataclasses import replace
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
-from pymc_extremes.records.bounds import ABOVE, BELOW, bound_column
-from pymc_extremes.records.dates import parse_dates
+from pymc_extremes.records.extraction.bounds import ABOVE, BELOW, bound_column
 from pymc_extremes.records.reading.values import Options, convert
-from pymc_extremes.records.timeline import water_year
+from pymc_extremes.records.time.dates import parse_dates
+from pymc_extremes.records.time.timeline import water_year
 from pymc_extremes.records.wording import counted, listed
 
 _CAUTIONS = {

@@ -8,9 +8,9 @@ import re
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
-from pymc_extremes.records.dates import parse_dates
 from pymc_extremes.records.reading import usgs
 from pymc_extremes.records.reading.values import Options
+from pymc_extremes.records.time.dates import parse_dates
 from pymc_extremes.records.wording import counted, listed
 
 _PEAK_CODES = {

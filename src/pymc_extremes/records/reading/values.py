@@ -9,9 +9,9 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
-from pymc_extremes.records.dates import looks_like_date, looks_packed, parse_dates
 from pymc_extremes.records.gate.codes import suspected_codes
 from pymc_extremes.records.reading.cells import BLANKS, SHEET_ERRORS, STARS, UNIT, is_datum, plain
+from pymc_extremes.records.time.dates import looks_like_date, looks_packed, parse_dates
 from pymc_extremes.records.wording import counted, listed
 
 _OTHER = {".": ",", ",": "."}

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
-from pymc_extremes.records.calendars import Blocks
 from pymc_extremes.records.columns import as_times, is_dated
 from pymc_extremes.records.dtypes import widened
+from pymc_extremes.records.extraction.windows import Window
 from pymc_extremes.records.gate import Course, Gate, Missing
-from pymc_extremes.records.timeline import Timeline
-from pymc_extremes.records.windows import Window
+from pymc_extremes.records.time.calendars import Blocks
+from pymc_extremes.records.time.timeline import Timeline
 from pymc_extremes.records.wording import counted
 
 

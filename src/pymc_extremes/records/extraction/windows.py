@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pymc_extremes.messages import DataWarning, unknown, warn
-from pymc_extremes.records.timeline import Length, Timeline
+from pymc_extremes.records.time.timeline import Length, Timeline
 from pymc_extremes.records.units import as_rate, per_hour, span_in_words
 
 _NOUNS = {"sum": "total", "mean": "mean", "intensity": "intensity"}

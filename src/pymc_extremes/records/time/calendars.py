@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_extremes.messages import unknown
-from pymc_extremes.records.timeline import Timeline, ending_year
+from pymc_extremes.records.time.timeline import Timeline, ending_year
 
 _INITIALS = "JFMAMJJASOND" * 2
 _MONTHS_IN = {"year": 12, "season": 3, "month": 1}

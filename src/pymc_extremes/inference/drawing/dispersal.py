@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymc_extremes.inference.approximate import Ellipse
-from pymc_extremes.inference.diagnostics import ess_and_r_hat
-from pymc_extremes.inference.mixture import Mixture
+from pymc_extremes.inference.reporting.diagnostics import ess_and_r_hat
+from pymc_extremes.inference.search.ellipse import Ellipse
+from pymc_extremes.inference.search.mixture import Mixture
 from pymc_extremes.inference.target import Density
 
 SIZEABLE = 0.01  # the share of the posterior from which a mode gets a chain

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_extremes.messages import DataWarning, warn
-from pymc_extremes.records.observations import Observations
+from pymc_extremes.records.admitted.observations import Observations
 
 _FEWEST = 20
 

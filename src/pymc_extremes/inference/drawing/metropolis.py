@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from pymc_extremes.inference.approximate import Ellipse
-from pymc_extremes.inference.diagnostics import MAX_R_HAT, Health, pareto_k
-from pymc_extremes.inference.mixture import Mixture
+from pymc_extremes.inference.reporting.diagnostics import MAX_R_HAT, Health, pareto_k
+from pymc_extremes.inference.search.ellipse import Ellipse
+from pymc_extremes.inference.search.mixture import Mixture
 from pymc_extremes.inference.target import Density
 
 MAX_SIZE = 12  # parameters; beyond this a single Student-t seldom fits well enough

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_extremes.inference.approximate import Ellipse, refit
+from pymc_extremes.inference.search.ellipse import Ellipse, refit
 from pymc_extremes.inference.target import Density
 
 _EVENLY = 0.15  # of the proposals go to all parts alike, in case a mass is underestimated

@@ -8,8 +8,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from pymc_extremes.engine.program import Program
-from pymc_extremes.inference.margins import Margin
-from pymc_extremes.inference.observed import Observed
+from pymc_extremes.inference.support.margins import Margin
+from pymc_extremes.inference.support.observed import Observed
 from pymc_extremes.inference.target import Target
 from pymc_extremes.ops.math import Array
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from pymc_extremes.messages import unknown
 from pymc_extremes.records import names, tables
-from pymc_extremes.records.clocks import HOUR
 from pymc_extremes.records.columns import measured_columns
 from pymc_extremes.records.gate import Gate, Missing
 from pymc_extremes.records.results import BlockMaxima
-from pymc_extremes.records.timeline import ticks_in
+from pymc_extremes.records.time.clocks import HOUR
+from pymc_extremes.records.time.timeline import ticks_in
 from pymc_extremes.records.units import as_rate, hours_in, per_hour
 
 

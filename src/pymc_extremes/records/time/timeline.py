@@ -9,8 +9,16 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records import names
-from pymc_extremes.records.clocks import DAY, HOUR, Clock, Counted, Monthly, YearNumbers, date_clock
 from pymc_extremes.records.columns import units_of
+from pymc_extremes.records.time.clocks import (
+    DAY,
+    HOUR,
+    Clock,
+    Counted,
+    Monthly,
+    YearNumbers,
+    date_clock,
+)
 from pymc_extremes.records.wording import counted, listed
 
 Length = int | str | datetime.timedelta | np.timedelta64

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from pymc_extremes.engine.program import evaluate
-from pymc_extremes.inference.diagnostics import Health
+from pymc_extremes.inference.reporting.diagnostics import Health
 from pymc_extremes.inference.target import Target
 from pymc_extremes.internals import coords_and_dims_for_inferencedata, find_constants
 

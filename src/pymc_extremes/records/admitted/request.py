@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import unknown
+from pymc_extremes.records.admitted.historical import Historical
 from pymc_extremes.records.gate.codes import Missing
-from pymc_extremes.records.historical import Historical
 from pymc_extremes.records.results import BlockMaxima, Peaks
 
 _OF_SOME_SCHEMES = (

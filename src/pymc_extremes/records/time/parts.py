@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 
 from pymc_extremes.records import names
-from pymc_extremes.records.dates import looks_packed
+from pymc_extremes.records.time.dates import looks_packed
 
 _RANGES = {"month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
 _YEARS = (1500, 2300)

@@ -18,9 +18,9 @@ from pytensor.graph import Apply, Constant, ancestors
 from pymc_extremes.engine.lowering import adds_booleans, is_dense
 from pymc_extremes.engine.program import Program
 from pymc_extremes.engine.tape import identity
-from pymc_extremes.inference.approximate import Ellipse
+from pymc_extremes.inference.drawing.tuning import tuning_for
+from pymc_extremes.inference.search.ellipse import Ellipse
 from pymc_extremes.inference.target import Target
-from pymc_extremes.inference.tuning import tuning_for
 from pymc_extremes.internals import toposort
 from pymc_extremes.limits import working
 
@@ -131,7 +131,7 @@ class Nuts:
 
     def compile(self, ellipse: Ellipse, data: Mapping[str, Any] | None = None) -> Any:
         """Return nutpie's compiled model, holding this data."""
-        from pymc_extremes.inference.native import Native  # which loads Numba
+        from pymc_extremes.inference.drawing.compiled_density import Native  # which loads Numba
 
         values, size = self._values(ellipse, data), self.target.size
         key = (self.key, ellipse.root.ndim)
@@ -169,7 +169,9 @@ class Nuts:
         by_nutpie = options.get("nuts_sampler") in (None, "nutpie")
         styled = isinstance(options.get("progressbar"), str)
         with working("Loading NUTS", bool(options.get("progressbar"))):
-            from pymc_extremes.inference.native import suits_nutpie  # which loads Numba
+            from pymc_extremes.inference.drawing.compiled_density import (
+                suits_nutpie,  # which loads Numba
+            )
 
             direct = by_nutpie and not styled and set(options) <= _DIRECT and suits_nutpie()
         if direct:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Finding, Gate
-from pymc_extremes.records.request import Request
 from pymc_extremes.records.tables import column, numbers
 
 

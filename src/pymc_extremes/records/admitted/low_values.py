@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from pymc_extremes.records.admitted.low_outliers import low_outliers
+from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Finding, Gate
-from pymc_extremes.records.low_outliers import low_outliers
-from pymc_extremes.records.observations import Observations
-from pymc_extremes.records.request import Request
 
 _FEWEST_LEFT = 5
 # The gap above a floor is set beside this many spacings, once so many values lie at the floor.

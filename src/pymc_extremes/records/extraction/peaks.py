@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
-from pymc_extremes.records.bounds import warn_of_bounds
 from pymc_extremes.records.dtypes import as_written, is_beyond
+from pymc_extremes.records.extraction.bounds import warn_of_bounds
+from pymc_extremes.records.extraction.windows import window_of
 from pymc_extremes.records.gate import Missing, admit_course, admit_series
 from pymc_extremes.records.listed import listing_of
 from pymc_extremes.records.results import Peaks
-from pymc_extremes.records.timeline import (
+from pymc_extremes.records.time.timeline import (
     Length,
     Timeline,
     ending_year,
@@ -20,7 +21,6 @@ from pymc_extremes.records.timeline import (
     positive,
     timeline,
 )
-from pymc_extremes.records.windows import window_of
 
 
 def _intervals_index(beyond: np.ndarray) -> float:

@@ -4,7 +4,7 @@ from typing import Any
 
 from pytensor.graph import ancestors
 
-from pymc_extremes.inference.observed import Observed
+from pymc_extremes.inference.support.observed import Observed
 from pymc_extremes.inference.target import Target
 
 _RISK = "so the edge of the support may cause divergences."

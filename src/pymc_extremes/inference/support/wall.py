@@ -16,8 +16,8 @@ from pytensor.graph import ancestors
 
 from pymc_extremes import internals
 from pymc_extremes.engine.program import evaluate
-from pymc_extremes.inference.affine import Line, NotAffine, lines_in
-from pymc_extremes.inference.observed import Observed, as_scalar
+from pymc_extremes.inference.support.affine import Line, NotAffine, lines_in
+from pymc_extremes.inference.support.observed import Observed, as_scalar
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 

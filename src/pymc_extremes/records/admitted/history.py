@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.records.gate import Finding, Gate
-from pymc_extremes.records.historical import (
+from pymc_extremes.records.admitted.historical import (
     Historical,
     dated_years,
     flood_bounds,
     rows_of,
     split_floods,
 )
-from pymc_extremes.records.request import Request
+from pymc_extremes.records.admitted.request import Request
+from pymc_extremes.records.gate import Finding, Gate
 from pymc_extremes.records.tables import column, join, numbers, years_of
 from pymc_extremes.records.wording import counted, listed
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pymc_extremes.inference.approximate import LENGTHS, Ellipse, differences, find_mode, stencil
+from pymc_extremes.inference.search.ellipse import LENGTHS, Ellipse, differences, find_mode, stencil
 from pymc_extremes.inference.target import Density
 
 _OUTWARD = 2.0 ** np.arange(1, 12, 0.4)  # standard deviations from the mode

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
-from pymc_extremes.records.bounds import warn_of_bounds
-from pymc_extremes.records.calendars import Blocks, blocks_of
+from pymc_extremes.records.extraction.bounds import warn_of_bounds
+from pymc_extremes.records.extraction.grids import Cells, grid_maxima, is_grid, time_axis
+from pymc_extremes.records.extraction.windows import Window, window_of
 from pymc_extremes.records.gate import Missing, admit_course, admit_series
-from pymc_extremes.records.grids import Cells, grid_maxima, is_grid, time_axis
 from pymc_extremes.records.listed import lists_peaks, not_maxima
 from pymc_extremes.records.results import BlockMaxima
 from pymc_extremes.records.tables import stated_codes
-from pymc_extremes.records.timeline import Length, Timeline, is_bare, timeline, whole_number
-from pymc_extremes.records.windows import Window, window_of
+from pymc_extremes.records.time.calendars import Blocks, blocks_of
+from pymc_extremes.records.time.timeline import Length, Timeline, is_bare, timeline, whole_number
 from pymc_extremes.records.wording import counted, listed
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from pymc_extremes.engine.program import Program
-from pymc_extremes.inference.approximate import find_mode
-from pymc_extremes.inference.start import safe_start
+from pymc_extremes.inference.search.ellipse import find_mode
+from pymc_extremes.inference.support.start import safe_start
 from pymc_extremes.inference.target import Density, Target, finite_or_impossible
 
 _FINE = 1e-3  # of a standard error: the step of differences, when the maximum itself is wanted

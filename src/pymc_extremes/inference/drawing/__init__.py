@@ -1,0 +1,1 @@
+"""Draw from a posterior that has been found."""

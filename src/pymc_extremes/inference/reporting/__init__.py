@@ -1,0 +1,1 @@
+"""Package the draws, and say whether to trust them."""

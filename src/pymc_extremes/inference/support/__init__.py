@@ -1,0 +1,1 @@
+"""Keep a sampler inside the support, whose edge moves with the parameters."""
