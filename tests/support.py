@@ -56,6 +56,10 @@ def exact_tails(family, y, mu, sigma, xi, *extra):
         t = t_at(z)
     if family == "GPD":
         return 1 - t, t
+    if family == "GLO":
+        return 1 / (1 + t), t / (1 + t)
+    if family == "GNO":
+        return mp.ncdf(-mp.log(t)), mp.ncdf(mp.log(t))
     if family == "GGEV":
         return tuple(mp.gammainc(extra[0], *ends, regularized=True) for ends in ((t,), (0, t)))
     if family == "EGEV":

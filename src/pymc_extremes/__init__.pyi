@@ -9,6 +9,8 @@ from .distributions import (
     EGPD as EGPD,
     GEV as GEV,
     GGEV as GGEV,
+    GLO as GLO,
+    GNO as GNO,
     GPD as GPD,
     TGEV as TGEV,
     PCTail as PCTail,

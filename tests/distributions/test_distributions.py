@@ -25,6 +25,8 @@ CASES = {
     "GGEV": {"delta": 0.4},
     "EGEV": {"alpha": 2.5},
     "TGEV": {"lam": -0.7},
+    "GLO": {},
+    "GNO": {},
 }
 each_family = pytest.mark.parametrize("name", CASES)
 
@@ -48,8 +50,10 @@ def dist(name, mu=1.0, sigma=2.0, xi=0.1, **kwargs):
 
 
 def integral(function, the_law):
-    p = np.r_[1e-20, 1e-9, 0.05, 0.2, 0.5]
     q = np.logspace(-1, -41, 21)
+    p = np.r_[1e-20, 1e-9, 0.05, 0.2, 0.5]
+    if the_law.family.w_is_symmetric:  # its lower tail may be heavy too
+        p = np.r_[np.logspace(-61, -1, 31), 0.5]
     knots = np.r_[the_law.quantile(p, 1 - p), the_law.quantile(1 - q, q)]
     return sum(
         integrate.quad(lambda y: function(y) * np.exp(the_law.logpdf(y)), a, b, epsabs=1e-12)[0]
@@ -79,8 +83,9 @@ def test_densities_integrate_to_one_and_give_the_moments(name, xi):
     mean = integral(lambda y: y, the_law)
     m2, m3, m4 = (integral(lambda y, k=k: (y - mean) ** k, the_law) for k in (2, 3, 4))
     ours = getattr(pe, name).moments(1, 2, xi, **CASES[name])
-    np.testing.assert_allclose(ours[:3], [mean, m2, m3 / m2**1.5], rtol=1e-7)
-    assert ours.kurtosis == pytest.approx(m4 / m2**2 - 3, rel=1e-7)
+    symmetric = 1e-10 if name in ("GLO", "GNO") and xi == 0 else 0  # mean and skew are then 0
+    np.testing.assert_allclose(ours[:3], [mean, m2, m3 / m2**1.5], rtol=1e-7, atol=symmetric)
+    assert ours.kurtosis == pytest.approx(m4 / m2**2 - 3, rel=1e-7, abs=1e-12)
 
 
 def test_moments_are_infinite_or_undefined_past_their_poles():
@@ -155,7 +160,7 @@ def domain(*values, edges=(-np.inf, np.inf)):
     return testing.Domain(list(map(float, values)), edges=edges)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "BGEV"])
+@pytest.mark.parametrize("name", [name for name in CASES if name not in ("BGEV", "GLO", "GNO")])
 def test_pymc_checks(name):
     positive = (0, np.inf)
     domains = {

@@ -71,7 +71,7 @@ def exact_logp(name, y, *parameters):
     return mp.log(abs(mp.diff(lambda v: exact_tails(name, v, *parameters)[int(upper)], y)))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "GLO", "GNO"])
 def test_between_the_rows_and_across_the_series(name):
     rng, n = np.random.default_rng(1), 24
     xi = 10 ** np.r_[rng.uniform(-10, -2, 6), rng.uniform(-2, 0.2, n - 6)]
@@ -99,6 +99,31 @@ def test_between_the_rows_and_across_the_series(name):
             assert float(below) == pytest.approx(p[i], rel=1e-9)
             for key, value in exact.items():
                 assert_close(ours[key][i], float(value), TOLERANCE.get(key, 1e-9))
+
+
+@pytest.mark.parametrize("mode", ["NUMBA", "JAX", PYTHON], ids=["numba", "jax", "python"])
+@pytest.mark.parametrize("name", ["GLO", "GNO"])
+def test_glo_and_gno_at_zero_shape_the_median_and_far_out(name, mode):
+    xi = np.array([0, 0, 0, 0, 0, 0, 1e-12, -1e-9, 0.2, -0.3])
+    y = np.array([0, 1.5, -19.9, 20.1, -45, 300, 2, -3, 0, 3.33])
+    ours = compiled(name, mode)(y, 0.0, 1.0, xi)
+    numeric = law_of(name, 0.0, 1.0, xi)
+    with mp.workdps(60):
+        for i, (value, shape) in enumerate(zip(y, xi, strict=True)):
+            logp = list(mp.diffs(lambda s, v=value: exact_logp(name, v, 0, 1, s), shape, 2))
+            tails = [mp.log(tail) for tail in exact_tails(name, value, 0, 1, shape)]
+            keys = ["logp", "d_xi", "d2_xi", "logcdf", "logsf"]
+            assert_close([ours[key][i] for key in keys], [*logp, *tails], 1e-11)
+            assert_close([numeric.logcdf(y)[i], numeric.logsf(y)[i]], tails, 1e-13)
+
+
+def test_glo_and_gno_against_the_r_package_lmom():
+    for name, expected in {"GLO": [0.8836364, 25.06842], "GNO": [0.9786854, 15.92443]}.items():
+        law = law_of(name, 10.0, 2.0, 0.2)
+        assert_close([np.exp(law.logcdf(15.0)), law.quantile(0.99, 0.01)], expected, 3e-7)
+    assert pe.GLO.moments(10, 2, 0.2).mean == pytest.approx(10.68959)
+    assert pe.GNO.moments(10, 2, 0.2).mean == pytest.approx(10.20201)
+    assert pe.GLO.moments(xi=[-1, 1]).mean.tolist() == [-np.inf, np.inf]
 
 
 def test_the_values_that_genextreme_gets_wrong():

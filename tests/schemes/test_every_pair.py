@@ -16,13 +16,19 @@ from pymc_extremes.families.gev import GEVFamily
 
 EXTRA = {"ggev": {"delta": 0.5}, "egev": {"alpha": 2}, "tgev": {"lam": 0.5}}
 PLAIN = [name for name in families.MAXIMA if name not in families.LOGGED]
-YEARS, PEARSON = np.arange(1961, 2021), stats.pearson3(1, 38, 8)
+YEARS = np.arange(1961, 2021)
+# No law of daily values has maxima of these laws.
+YEARLY = {
+    "pearson3": stats.pearson3(1, 38, 8),
+    "glo": stats.fisk(5, 13, 25),
+    "gno": stats.lognorm(0.4, 18, 20),
+}
 
 
 def record(family, sign):
     """Sixty years in the form that the family reads."""
-    if family == "pearson3":  # no law of daily values has maxima of this law
-        values = sign * PEARSON.rvs(len(YEARS), random_state=1)
+    if family in YEARLY:
+        values = sign * YEARLY[family].rvs(len(YEARS), random_state=1)
         return pd.DataFrame({"year": YEARS, "flow": values})
     days = pd.date_range("1961", "2020-12-31")
     series = pd.Series(sign * gev_sample(0.1, len(days), 1, 10, 3), days, name="flow")
@@ -48,7 +54,7 @@ def test_pair(family, feature, tmp_path):
     fit, row = model.fit(500, random_seed=1), {"year": 1990}
     # The true 100-year level: the daily law's quantile.
     truth = sign * (10 + 30 * ((365.25 / -np.log(0.99)) ** 0.1 - 1))
-    truth = sign * PEARSON.isf(0.01) if family == "pearson3" else truth
+    truth = sign * YEARLY[family].isf(0.01) if family in YEARLY else truth
     table = fit.return_level_table(100, row, prob=0.999)
     assert table["lower"].item() < truth < table["upper"].item()
     with warnings.catch_warnings(record=True) as said:

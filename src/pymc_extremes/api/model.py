@@ -34,8 +34,9 @@ class Model:
         The response and the location's terms, such as ``"level ~ year + rw1(year)"``. With
         ``log(level)`` or ``log10(level)`` on the left, the law, its parameters and their priors are
         those of the logarithm. Everything else stays in the data's units.
-    family : {"gev", "bgev", "ggev", "egev", "tgev", "pearson3", "lp3", "gpd", "pp", "rlargest"}
-        "lp3" is "pearson3" for log10 of the response.
+    family : str, default "gev"
+        For block maxima: "gev", "bgev", "ggev", "egev", "tgev", "glo", "gno", "pearson3", or "lp3",
+        which is "pearson3" for log10 of the response. Otherwise "gpd", "pp" or "rlargest".
     scale, shape : str
         Terms for the log of the scale, and for the logit of xi between the bounds of its prior.
     priors : mapping, optional

@@ -10,7 +10,19 @@ import pymc_extremes as pe
 BAD_INPUT, UNTRUSTWORTHY, INTERRUPTED = 2, 3, 130
 PEAK_FAMILIES = ("gpd", "pp")
 _USUAL_AEP = [0.5, 0.2, 0.1, 0.04, 0.02, 0.01, 0.005, 0.002]
-_FAMILIES = ("gev", "bgev", "ggev", "egev", "tgev", "pearson3", "lp3", *PEAK_FAMILIES, "rlargest")
+_FAMILIES = (
+    "gev",
+    "bgev",
+    "ggev",
+    "egev",
+    "tgev",
+    "glo",
+    "gno",
+    "pearson3",
+    "lp3",
+    *PEAK_FAMILIES,
+    "rlargest",
+)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -2,7 +2,18 @@
 
 from pymc_extremes import engine  # noqa: F401 (it registers a rewrite of their densities)
 from pymc_extremes.distributions import gaps  # noqa: F401 (it registers a transform with PyMC)
-from pymc_extremes.distributions.laws import BGEV, EGEV, EGPD, GEV, GGEV, GPD, TGEV, Pearson3
+from pymc_extremes.distributions.laws import (
+    BGEV,
+    EGEV,
+    EGPD,
+    GEV,
+    GGEV,
+    GLO,
+    GNO,
+    GPD,
+    TGEV,
+    Pearson3,
+)
 from pymc_extremes.distributions.pctail import PCTail
 from pymc_extremes.distributions.rlargest import RLargest
 from pymc_extremes.distributions.within import Within
@@ -13,6 +24,8 @@ __all__ = [
     "EGPD",
     "GEV",
     "GGEV",
+    "GLO",
+    "GNO",
     "GPD",
     "TGEV",
     "PCTail",

@@ -121,6 +121,54 @@ class TGEV(MaximaDistribution):
     family = families.tgev
 
 
+class GLO(MaximaDistribution):
+    r"""Generalised logistic distribution, the usual law for floods in the United Kingdom.
+
+    .. math:: F(y) = 1/(1 + t), \qquad t = \left(1 + \xi \frac{y - \mu}{\sigma}\right)^{-1/\xi}
+
+    The support is where the bracket is positive. Values and derivatives are exact at and near
+    :math:`\xi = 0`, the logistic distribution.
+
+    Parameters
+    ----------
+    mu : tensor_like, default 0
+        The median.
+    sigma : tensor_like, default 1
+        Scale, positive.
+    xi : tensor_like, default 0
+        Shape, any real number; between -1 and 1 it is the L-skewness. Positive is a heavy upper
+        tail, and negative a heavy lower one. Hosking's ``k`` is ``-xi``.
+    q, spread, p_q, p_spread : optional
+        In place of `mu` and `sigma`, as for `GEV`.
+    """
+
+    family = families.glo
+
+
+class GNO(MaximaDistribution):
+    r"""Generalised normal distribution: the log-normal with three parameters.
+
+    .. math:: F(y) = \Phi\left(\frac{1}{\xi} \log\left(1 + \xi \frac{y - \mu}{\sigma}\right)\right)
+
+    The support is where the inner bracket is positive. Values and derivatives are exact at and near
+    :math:`\xi = 0`, the normal distribution.
+
+    Parameters
+    ----------
+    mu : tensor_like, default 0
+        The median.
+    sigma : tensor_like, default 1
+        Scale, positive.
+    xi : tensor_like, default 0
+        Shape, any real number: the standard deviation of the logarithm, with the sign of the skew.
+        It is not a tail index, since every moment is finite. Hosking's ``k`` is ``-xi``.
+    q, spread, p_q, p_spread : optional
+        In place of `mu` and `sigma`, as for `GEV`.
+    """
+
+    family = families.gno
+
+
 class GPD(FamilyDistribution):
     r"""Generalised Pareto distribution.
 

@@ -56,6 +56,7 @@ class Family(ABC):
     settings: ClassVar[dict[str, float]] = {}  # constants of the law, with their defaults
     requirements: ClassVar[str] = "sigma > 0"
     has_wall: ClassVar[bool] = True  # whether the support ends where 1 + xi·z = 0
+    w_is_symmetric: ClassVar[bool] = False  # so a negative xi makes the lower tail heavy
     prefers_quantiles: ClassVar[bool] = False
     starts_at_location: ClassVar[bool] = False  # as a law of peaks starts at its threshold
     # What users call the first three parameters, and how to read the third.

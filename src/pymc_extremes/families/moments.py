@@ -41,6 +41,9 @@ def by_quadrature(quantile: Callable[..., Array], knots: Sequence[float]) -> tup
 def _standard_moments(family: Family, xi: float, *shapes: float) -> tuple[float, ...]:
     if known := family.known_moments(xi, *shapes):
         return known
+    if family.w_is_symmetric and xi < 0:
+        mean, variance, skewness, kurtosis = _standard_moments(family, -xi, *shapes)
+        return -mean, variance, -skewness, kurtosis
     quartiles = family.quantile_w(np.array([0.25, 0.75]), np.array([0.75, 0.25]), *shapes)
     # The closed form loses digits as the fourth power of xi times the width of w. Quadrature
     # needs a light tail, which narrow quartiles alone do not promise.

@@ -42,6 +42,7 @@ exprel2 = _kernel("exprel2")  # (expm1(v) - v) / v², which is 1/2 at 0
 where = _either(pt.switch, np.where)
 sqrt = _either(pt.sqrt, np.sqrt)
 expit = _either(pt.sigmoid, special.expit)
+erfc = _either(pt.erfc, special.erfc)
 ndtri = _either(lambda p: -np.sqrt(2) * pt.erfcinv(2 * p), special.ndtri)
 gammaln = _either(pt.gammaln, special.gammaln)
 betainc = _either(pt.betainc, special.betainc)
