@@ -1,16 +1,19 @@
 """Every public signature that has been released still takes the same calls.
 
-After a release, add its new names to the record with ``python tests/test_signatures.py``.
+After a release, record its own with ``python tests/test_signatures.py COMMIT``, run on that commit.
 """
 
 import inspect
 import json
+import sys
 from pathlib import Path
+
+import pytest
 
 import pymc_extremes as pe
 from pymc_extremes.cli.options import build_parser
 
-RECORD = Path(__file__).parent / "data" / "signatures.json"
+RELEASES = Path(__file__).parent / "data" / "signatures"
 MADE_BY_US = ("Fit", "MLE", "Profile", "Check")  # users never call their constructors
 
 
@@ -41,9 +44,10 @@ def surface():
     return found | {flag: [] for action in command._actions for flag in action.option_strings}
 
 
-def test_released_calls_still_work():
+@pytest.mark.parametrize("release", sorted(RELEASES.glob("*.json")), ids=lambda path: path.stem)
+def test_released_calls_still_work(release):
     now = surface()
-    for name, released in json.loads(RECORD.read_text()).items():
+    for name, released in json.loads(release.read_text()).items():
         assert name in now, f"{name} is gone"
         assert set(released) <= set(now[name]), name
         positional = [p for p in released if "[positional" in p]
@@ -53,4 +57,4 @@ def test_released_calls_still_work():
 
 if __name__ == "__main__":
     lines = [f"{json.dumps(name)}: {json.dumps(v)}" for name, v in sorted(surface().items())]
-    RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (RELEASES / f"{sys.argv[1]}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
