@@ -1,6 +1,6 @@
-"""The scale on which a law describes the values: their logarithm, or cut off at a floor."""
+"""The way from the user's values to those that a law describes: sign, logarithm and floor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,10 @@ BASES = {"log": np.e, "log10": 10.0}  # by their names in a formula
 
 @dataclass(frozen=True)
 class ResponseScale:
-    """A rising map from values in the data's units to the law's. Large is extreme on both sides.
+    """Two steps from the user's values to the law's, so that other code sees plain maxima.
+
+    `orient` makes large values the extreme ones, and `to_user` undoes it. From there `forward` is a
+    rising map to the law's scale, and `backward` undoes that.
 
     Whatever the law puts below the floor is recorded as the floor. No logarithm reaches a floor of
     zero, so there it is whatever the law puts below `least_positive`.
@@ -19,10 +22,38 @@ class ResponseScale:
     logarithm: str | None = None
     floor: float | None = None  # in the user's sign
     least_positive: float | None = None
-    sign: int = 1
+    sign: int = 1  # -1 for minima
+
+    def orient(self, values: Any) -> Any:
+        """The user's values, with large as extreme."""
+        return values if self.sign > 0 else -values
+
+    def to_user(self, values: Any) -> Any:
+        """Oriented values or their differences, in the user's sign."""
+        return self.orient(values)
+
+    def ends(self, lower: Any, upper: Any) -> tuple[Any, Any]:
+        """An interval's ends in the other sign: the user's if they are oriented, and back."""
+        return (lower, upper) if self.sign > 0 else (-upper, -lower)
+
+    def either[T](self, for_maxima: T, for_minima: T) -> T:
+        """Choose between two words, tails or directions."""
+        return for_maxima if self.sign > 0 else for_minima
+
+    def without_floor(self) -> "ResponseScale":
+        return replace(self, floor=None, least_positive=None)
+
+    def model_label(self, label: str) -> str:
+        """A law's name as that of a model of the data."""
+        return f"Log-{label}" if self.logarithm else label
+
+    def modelled_name(self, name: str) -> str:
+        """The response's name on the law's scale."""
+        return f"{self.logarithm}_{name}" if self.logarithm else name
 
     @property
     def is_plain(self) -> bool:
+        """Whether the law describes the oriented values themselves."""
         return self.logarithm is None and self.floor is None
 
     @property

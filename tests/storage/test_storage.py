@@ -14,7 +14,9 @@ import xarray as xr
 from support import DATA, gev_sample
 
 import pymc_extremes as pe
+from pymc_extremes.response import ResponseScale
 from pymc_extremes.storage import netcdf
+from pymc_extremes.storage.migration import migrated
 
 NEW = {"year": [1950, 2030], "era": ["late", "early"], "flag/x": [True, False]}
 
@@ -88,6 +90,42 @@ def test_every_formats_files_still_open(version, name):
     assert fit.check().p_values.between(0, 1).all()
 
 
+def test_an_earlier_format_keeps_its_scale_and_history_through_saving_again(tmp_path):
+    old = pe.load(DATA / "format_2" / "flood.nc")
+    old.save(tmp_path / "again.nc")
+    again = pe.load(tmp_path / "again.nc")
+    assert_same(again, old)
+    for record in (old._origin.observations, again._origin.observations):
+        assert record.scale == ResponseScale("log10", floor=0, least_positive=16)
+        assert record.gauged.tolist() == [True] * 30 + [False] * 12
+
+
+@pytest.mark.parametrize(
+    ("labels", "year", "historical"),
+    [
+        (["1990", "historical 1900", "historical #1"], None, [False, True, True]),
+        (["historical 1990", "historical 1900"], [1990, np.nan], [False, True]),
+        (["historical 1990", "historical 1991"], None, None),
+        (["historical 2014", "ssp585 2015"], None, None),
+        (["control 1990", "historical 1990"], [1990, 1990], None),
+    ],
+)
+def test_migration_tells_history_from_rows_that_a_user_called_so(labels, year, historical):
+    old = {"observations": {"labels": {"values": labels}, "year": year, "sign": -1}}
+    for version in (1, 2):
+        new = migrated(old, version)["observations"]
+        assert (new["historical"], new["scale"]) == (historical, {"sign": -1})
+    assert migrated(old, netcdf.FORMAT_VERSION) == old
+
+
+def test_a_label_does_not_make_a_row_historical(tmp_path):
+    years = np.arange(1950, 2015)
+    heat = np.random.default_rng(1).gumbel(30, 1, years.size) + 0.06 * (years - 1950)
+    table = pd.DataFrame({"year": years, "heat": heat}, [f"historical {year}" for year in years])
+    pe.fit(table, "heat", random_seed=1).save(tmp_path / "fit.nc")
+    assert "trend" in pe.load(tmp_path / "fit.nc").check().message
+
+
 def test_a_failed_write_leaves_the_earlier_file_whole(stationary, trend, tmp_path, monkeypatch):
     path = tmp_path / "fit.nc"
     stationary.save(path)
@@ -123,8 +161,8 @@ def test_damaged_foreign_and_newer_files(stationary, tmp_path):
     with pytest.raises(ValueError, match=r"not written by fit.save"):
         pe.load(tmp_path / "foreign.nc")
     with h5py.File(path, "r+") as file:
-        file["pymc_extremes"].attrs["format_version"] = 3
-    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
+        file["pymc_extremes"].attrs["format_version"] = newer = netcdf.FORMAT_VERSION + 1
+    with pytest.raises(ValueError, match=rf"version {newer}.*Upgrade"):
         pe.load(path)
     with pytest.raises(FileNotFoundError):
         pe.load(tmp_path / "absent.nc")

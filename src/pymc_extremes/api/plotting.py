@@ -103,8 +103,8 @@ class Plotting:
         if data.observed.empty:
             words = words._replace(points="Observations not shown")
         if label is None:
-            logged = "Log-" if posterior.observations.logarithm else ""
-            label = logged + (posterior.scheme.label or posterior.family.label)
+            label = posterior.scheme.label or posterior.family.label
+            label = posterior.observations.scale.model_label(label)
         minima = posterior.observations.sign < 0
         return levels.return_levels(*data, ax, label, minima, words, log)
 

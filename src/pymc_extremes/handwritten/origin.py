@@ -25,6 +25,7 @@ from pymc_extremes.posterior.draws import Posterior, flatten
 from pymc_extremes.posterior.groups import Layout
 from pymc_extremes.records.admitted.clusters import with_clusters
 from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.response import ResponseScale
 from pymc_extremes.storage.origin import UNADJUSTED, Origin, unadjusted
 
 _TOLERABLE_SHARE = 0.02
@@ -158,7 +159,7 @@ def read_model(
     observations = replace(
         reading.read_observations(model, subject, graph, bounds),
         units=units,
-        sign=-1 if minima else 1,
+        scale=ResponseScale(sign=-1 if minima else 1),
         blocks_per_year=float(blocks_per_year),
     )
     # Missing and latent values are data, and no parameters.

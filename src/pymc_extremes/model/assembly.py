@@ -25,7 +25,7 @@ _MOST_ROWS = 2000  # beyond it the set-up is a small part of a fit, and not wort
 # These reach a graph only through `pm.Data`, or not at all. Any other field tells models apart.
 _NOT_IN_THE_GRAPH = {
     *("lower", "upper", "labels", "frame", "years", "year", "units", "label", "cluster"),
-    *("low_threshold", "set_aside", "least_positive"),
+    *("low_threshold", "set_aside", "historical"),
 }
 _templates: OrderedDict[Hashable, Built] = OrderedDict()
 _lock = threading.Lock()

@@ -23,7 +23,7 @@ def add_level_priors(structure: Structure, book: PriorBook, law: Law, rate: Arra
     periods = {name: float(m[1]) for name in book.given if (m := _NAME.fullmatch(str(name)))}
     record = structure.observations
     # A floor would hide from the sampler which way a level that is too low has to move.
-    law = replace(law, scale=replace(record.scale, floor=None, least_positive=None))
+    law = replace(law, scale=record.scale.without_floor())
     for name, period in periods.items():
         if structure.columns:
             raise ValueError(
@@ -37,7 +37,7 @@ def add_level_priors(structure: Structure, book: PriorBook, law: Law, rate: Arra
                 f"pm.Normal.dist({prior:g}, {abs(float(prior)) / 10:g})."
             )
         level = structure.scheme.annual(law, record, rate).level(as_periods(period)[0])
-        level = pm.Deterministic(name, record.sign * level)
+        level = pm.Deterministic(name, record.scale.to_user(level))
         pm.Potential(f"{name}_prior", pm.logp(prior, level)).tag.prior_of = name
         book.has(name)
         book.note(name, prior)

@@ -71,7 +71,7 @@ class Structure:
 
     def multiplied(self, role: str, value: Array, factor: Array) -> Array:
         """A parameter's value when the response is so many times as large."""
-        if (logarithm := self.observations.logarithm) and role == "location":
+        if (logarithm := self.observations.scale.logarithm) and role == "location":
             return value + m.log(factor) / np.log(BASES[logarithm])
         return value * factor if role in MULTIPLIED and not logarithm else value
 
@@ -84,7 +84,7 @@ class Structure:
         xi = xi if self.shape_sign > 0 else -xi
         if "location" not in values:
             return np.float64(observations.threshold), scale, xi
-        location = values["location"] if observations.sign > 0 else -values["location"]
+        location = observations.scale.orient(values["location"])
         if self.spec.quantiles:
             location, scale = self.family.from_quantile_spread(
                 location, scale, xi, *shapes, **self.probabilities
@@ -100,13 +100,8 @@ class Structure:
         if not data.exact.all():
             count += f", {np.sum(~data.exact)} of them censored"
         label = self.scheme.label or self.family.label
-        lines = [f"{'Log-' if data.logarithm else ''}{label} model of {data.title}: {count}"]
+        lines = [f"{data.scale.model_label(label)} model of {data.title}: {count}"]
         lines += low_values.in_words(data)
-        if data.logarithm:
-            lines.append(
-                f"The parameters describe {data.logarithm}({data.name}); levels are in the data's "
-                "units."
-            )
         for role, predictor in self.predictors.items():
             if predictor.columns:
                 formula = self.spec.formulas.get(role, self.spec.formulas["location"])

@@ -13,7 +13,7 @@ from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks
 from pymc_extremes.records.admitted.clusters import with_clusters
-from pymc_extremes.records.admitted.low_values import check_logarithm
+from pymc_extremes.records.admitted.low_values import censor_low_values, check_logarithm
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Extremes, Gate
@@ -71,10 +71,10 @@ class Scheme(ABC):
             name=data.name if extracted else found.name,
             label=data.label if extracted and data.label != data.name else None,
             units=request.units or found.units,
-            sign=request.sign,
+            scale=request.scale,
             blocks_per_year=float(request.blocks_per_year),
-            logarithm=request.logarithm,
         )
+        found = censor_low_values(found, request, gate)
         check_logarithm(found, gate)
         known = np.isfinite(found.middle)
         usable = found.sign * found.middle[known]
@@ -94,7 +94,7 @@ class Scheme(ABC):
         """Refuse formulas or a parametrisation that the scheme cannot take."""
 
     def count_in_words(self, record: Observations) -> str:
-        return f"{len(record.lower)} {'maxima' if record.sign > 0 else 'minima'}"
+        return f"{len(record.lower)} {record.scale.either('maxima', 'minima')}"
 
     def centre_and_scale(self, record: Observations) -> tuple[float, float]:
         """A rough location and scale, on which the default priors rest."""

@@ -14,7 +14,6 @@ from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks, tables
 from pymc_extremes.records.admitted import censoring
 from pymc_extremes.records.admitted.history import History
-from pymc_extremes.records.admitted.low_values import censor_low_values
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Gate
@@ -73,10 +72,10 @@ class MaximaScheme(Scheme):
             lower, upper = np.r_[lower, rows["lower"]], np.r_[upper, rows["upper"]]
             frame = pd.concat([frame.set_axis(frame.index.map(str)), rows[list(request.columns)]])
         units = tables.units_of(table, name)
-        record = Observations(
-            lower, upper, frame.index, frame, name, units, request.sign, year=year
+        historical = np.arange(len(lower)) >= keep.sum() if history.parts else None
+        return Observations(
+            lower, upper, frame.index, frame, name, units, year=year, historical=historical
         )
-        return censor_low_values(record, request, int(keep.sum()), gate)
 
     def data(self, record: Observations) -> dict[str, np.ndarray]:
         data = super().data(record)

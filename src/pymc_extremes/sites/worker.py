@@ -112,7 +112,7 @@ class Worker:
         frame = record.frame if present.all() else record.frame[present]
         values = request.sign * y
         record = replace(record, lower=values, upper=values, labels=frame.index, frame=frame)
-        record = censor_low_values(record, request, y.size, gate)
+        record = censor_low_values(record, request, gate)
         check_logarithm(record, gate)
         gate.inspect(Extremes(y[record.exact], y.size, y.size / request.blocks_per_year))
         gate.inspect(Course(y))

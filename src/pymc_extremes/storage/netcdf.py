@@ -3,7 +3,7 @@
 import json
 import os
 import secrets
-from dataclasses import fields
+from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.response import ResponseScale
+from pymc_extremes.storage.migration import migrated
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 GROUP = "pymc_extremes"
 _LIBRARIES = ("pymc-extremes", "pymc", "pytensor", "nutpie", "formulaic")
 _ARRAY_LIBRARIES = ("numpy", "scipy", "pandas", "xarray")
@@ -55,6 +57,7 @@ def encode_observations(observations: Observations) -> dict[str, Any]:
     frame = observations.frame
     columns = {str(name): _encode_column(values) for name, values in frame.items()}
     return record | {
+        "scale": asdict(observations.scale),
         "labels": _encode_column(observations.labels.to_flat_index()),
         "frame": {"index": _encode_column(frame.index.to_flat_index()), "columns": columns},
     }
@@ -66,9 +69,8 @@ def decode_observations(record: dict[str, Any]) -> Observations:
     frame = pd.DataFrame(columns, index=pd.Index(_decode_column(record["frame"]["index"])))
     record = {key: value for key, value in record.items() if value is not None}
     arrays: dict[str, Any] = {k: np.array(v) for k, v in record.items() if isinstance(v, list)}
-    return Observations(
-        **record | arrays | {"labels": pd.Index(_decode_column(record["labels"])), "frame": frame}
-    )
+    labels, scale = pd.Index(_decode_column(record["labels"])), ResponseScale(**record["scale"])
+    return Observations(**record | arrays | {"labels": labels, "frame": frame, "scale": scale})
 
 
 def _storable(group: xr.Dataset) -> xr.Dataset:
@@ -136,7 +138,7 @@ def damaged(path: Any, error: Exception) -> ValueError:
 
 
 def read(path: str | os.PathLike[str]) -> tuple[xr.DataTree, dict[str, Any], dict[str, np.ndarray]]:
-    """Return what `write` was given."""
+    """Return what `write` was given, in the present format."""
     path = Path(path).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
@@ -157,8 +159,8 @@ def read(path: str | os.PathLike[str]) -> tuple[xr.DataTree, dict[str, Any], dic
             f"versions up to {FORMAT_VERSION}. Upgrade pymc-extremes."
         )
     try:
-        record = json.loads(own["record"].values.tobytes())
-    except (KeyError, ValueError) as error:
+        record = migrated(json.loads(own["record"].values.tobytes()), found)
+    except (KeyError, TypeError, ValueError) as error:
         raise damaged(path, error) from error
     arrays = {str(name): values.values for name, values in own.items() if name != "record"}
     return tree.drop_nodes(GROUP), record, arrays

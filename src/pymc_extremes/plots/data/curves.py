@@ -14,6 +14,7 @@ from pymc_extremes.numerics import interval
 from pymc_extremes.plots.data.positions import FEWEST_DRAWS, Positions
 from pymc_extremes.plots.data.reference import references
 from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.records.admitted.low_values import at_floor
 from pymc_extremes.records.wording import in_words
 from pymc_extremes.schemes.annual import Annual, Year, as_periods
 
@@ -33,8 +34,7 @@ def _low_values(posterior: Posterior, exact: np.ndarray) -> tuple[np.ndarray, ..
     """The rows, values and exceedance probabilities of low outliers and values at the floor."""
     data = posterior.observations
     values = np.full(len(data.lower), np.nan) if data.set_aside is None else data.set_aside.copy()
-    if data.floor is not None:
-        values[(data.upper if data.sign > 0 else -data.lower) == data.floor] = data.floor
+    values[at_floor(data)] = data.scale.floor
     rows = np.flatnonzero(np.isfinite(values))
     rows = rows[np.argsort(data.sign * values[rows], kind="stable")]
     # They share the room beyond the lowest exact value.

@@ -15,15 +15,21 @@ _FEWEST_LEFT = 5
 _SPACINGS, _FEWEST_DRY, _ALARM = 10, 3, 0.01
 
 
-def _user_bounds(record: Observations) -> np.ndarray:
-    return np.sort([record.sign * record.lower, record.sign * record.upper], axis=0)
+def _highest(record: Observations) -> np.ndarray:
+    """The most that each value can be, in the user's sign."""
+    return record.scale.ends(record.lower, record.upper)[1]
 
 
-def _low_threshold(record: Observations, choice: str | float, gauged: int, gate: Gate) -> float:
+def at_floor(record: Observations) -> np.ndarray:
+    """Which values are censored at the floor."""
+    return _highest(record) == record.scale.floor
+
+
+def _low_threshold(record: Observations, choice: str | float, gate: Gate) -> float:
     if not isinstance(choice, str):
         return float(choice)
     try:
-        return low_outliers(record.lower[:gauged][record.exact[:gauged]]).threshold
+        return low_outliers(record.lower[record.gauged & record.exact]).threshold
     except ValueError as error:
         message = f'low_outliers="{choice}" cannot test this record. {error}'
         gate.findings.append(Finding("low outliers untestable", message, fatal=True))
@@ -43,10 +49,9 @@ def _without_low_outliers(record: Observations, threshold: float) -> Observation
 
 def with_floor(record: Observations, floor: float) -> Observations:
     """The record with its values at the floor censored there."""
-    lower, upper = _user_bounds(record)
-    lower = np.where(lower <= floor, -np.inf, lower)
-    lower, upper = np.sort([record.sign * lower, record.sign * upper], axis=0)
-    return replace(record, lower=lower, upper=upper, floor=floor)
+    lowest, highest = record.scale.ends(record.lower, record.upper)
+    lower, upper = record.scale.ends(np.where(lowest <= floor, -np.inf, lowest), highest)
+    return replace(record, lower=lower, upper=upper, scale=replace(record.scale, floor=floor))
 
 
 def _dry_years_stand_apart(record: Observations) -> bool:
@@ -55,23 +60,21 @@ def _dry_years_stand_apart(record: Observations) -> bool:
     No logarithm runs down to zero. Otherwise, under a smooth law, the gap above the floor is one
     more exponential spacing, and its ratio to the next ones follows an F distribution.
     """
-    wet = np.sort(record.lower[record.exact])
-    if np.sum(record.upper == record.floor) < _FEWEST_DRY or len(wet) <= _SPACINGS:
+    wet, scale = np.sort(record.lower[record.exact]), record.scale
+    if at_floor(record).sum() < _FEWEST_DRY or len(wet) <= _SPACINGS:
         return False
-    if record.least_positive is not None:
+    if scale.least_positive is not None:
         return True
-    floor, lowest, later = record.scale.forward([record.floor, wet[0], wet[_SPACINGS]])
+    floor, lowest, later = scale.forward([scale.floor, wet[0], wet[_SPACINGS]])
     limit = special.fdtri(2, 2 * _SPACINGS, 1 - _ALARM)
     return lowest - floor > limit * (later - lowest) / _SPACINGS
 
 
-def censor_low_values(
-    record: Observations, request: Request, gauged: int, gate: Gate
-) -> Observations:
-    """Apply ``low_outliers=`` and ``floor=``. The first `gauged` rows are not historical."""
+def censor_low_values(record: Observations, request: Request, gate: Gate) -> Observations:
+    """Apply ``low_outliers=`` and ``floor=``."""
     if gate.refusal or (request.low_outliers is None and request.floor is None):
         return record
-    before, highest = np.isfinite(record.middle).sum(), _user_bounds(record)[1]
+    before, highest = np.isfinite(record.middle).sum(), _highest(record)
     if request.floor is not None and (highest < request.floor).any():
         message = (
             f"Row {record.labels[highest.argmin()]} is {highest.min():g}, below the floor "
@@ -79,13 +82,14 @@ def censor_low_values(
         )
         gate.findings.append(Finding("below the floor", message, fatal=True))
     if request.low_outliers is not None:
-        threshold = _low_threshold(record, request.low_outliers, gauged, gate)
+        threshold = _low_threshold(record, request.low_outliers, gate)
         record = _without_low_outliers(record, threshold)
     if request.floor is not None:
         record = with_floor(record, float(request.floor))
         positive = highest[(highest > 0) & (highest < np.inf)]
         if request.logarithm and request.floor == highest.min(initial=np.inf) == 0:
-            record = replace(record, least_positive=float(positive.min(initial=np.inf)))
+            least = float(positive.min(initial=np.inf))
+            record = replace(record, scale=replace(record.scale, least_positive=least))
     left = np.isfinite(record.middle).sum()
     if left < _FEWEST_LEFT <= before:
         message = (
@@ -94,7 +98,7 @@ def censor_low_values(
             "longer record, or censor fewer."
         )
         gate.findings.append(Finding("too few values", message, fatal=True))
-    elif request.low_outliers is None and record.sign > 0 and _dry_years_stand_apart(record):
+    elif request.low_outliers is None and not request.minima and _dry_years_stand_apart(record):
         message = (
             "The years at the floor stand apart from the others, so a law that has to reach both "
             'is likely to misjudge the high levels. Pass low_outliers="mgbt" as well.'
@@ -105,17 +109,18 @@ def censor_low_values(
 
 def check_logarithm(record: Observations, gate: Gate) -> None:
     """Refuse a value that the law of a logarithm cannot give."""
-    if record.logarithm is None:
+    scale = record.scale
+    if scale.logarithm is None:
         return
-    if np.isfinite(record.threshold) and record.sign * record.threshold <= 0:
-        message = f"{record.logarithm}({record.name}) needs a threshold above 0. Choose one."
+    if np.isfinite(record.threshold) and scale.to_user(record.threshold) <= 0:
+        message = f"{scale.logarithm}({record.name}) needs a threshold above 0. Choose one."
         gate.findings.append(Finding("not positive", message, fatal=True))
-    highest = _user_bounds(record)[1]
+    highest = _highest(record)
     bad = np.isfinite(highest) & (highest <= 0)
-    if record.least_positive is None and bad.any():
+    if scale.least_positive is None and bad.any():
         cure = "Fit the values themselves, without a logarithm."
         if highest[bad].min() == 0 and record.lower.ndim == 1 and np.isinf(record.threshold):
-            also = 'low_outliers="mgbt" or ' if record.sign > 0 else ""
+            also = scale.either('low_outliers="mgbt" or ', "")
             cure = f"Pass {also}floor=0, so that dry years count only as being low."
         message = (
             f"{bad.sum()} of the values of {record.name} are zero or negative, and have no "
@@ -125,17 +130,21 @@ def check_logarithm(record: Observations, gate: Gate) -> None:
 
 
 def in_words(record: Observations) -> list[str]:
-    """What was done with the low values, a sentence to a line."""
-    lines = []
+    """What was done with the low values, and what the law describes, a sentence to a line."""
+    lines, scale = [], record.scale
     if record.set_aside is not None:
         count = np.isfinite(record.set_aside).sum()
         found = f"{count} censored below {record.low_threshold:g}" if count else "none"
         lines.append(f"Low outliers: {found}.")
-    if record.floor is not None:
-        count = np.sum(_user_bounds(record)[1] == record.floor)
-        meaning = "at or below it"
-        if record.least_positive is not None:
-            meaning = f"below {record.least_positive:g}, the least positive value"
+    if scale.floor is not None:
+        count, meaning = at_floor(record).sum(), "at or below it"
+        if scale.least_positive is not None:
+            meaning = f"below {scale.least_positive:g}, the least positive value"
         counted = f"; {count} censored as {meaning}" if count else ""
-        lines.append(f"Floor: {record.floor:g}{counted}.")
+        lines.append(f"Floor: {scale.floor:g}{counted}.")
+    if scale.logarithm:
+        lines.append(
+            f"The parameters describe {scale.logarithm}({record.name}); levels are in the data's "
+            "units."
+        )
     return lines

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.records.wording import titled
-from pymc_extremes.response import ResponseScale
+from pymc_extremes.response import PLAIN, ResponseScale
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Observations:
     frame: pd.DataFrame  # covariates: a row for each value, or for each span of a point process
     name: str = "y"
     units: str | None = None
-    sign: int = 1  # -1 for minima: the user's values are sign times ours
+    scale: ResponseScale = PLAIN  # the values above are oriented, but stay in the data's units
     blocks_per_year: float = 1.0
     # Peaks were watched for over spans of time; `span` says in which one each peak fell.
     threshold: float = -np.inf
@@ -32,25 +32,21 @@ class Observations:
     span: np.ndarray | None = None
     rows: np.ndarray | None = None  # each value's row of `frame`, if some rows have no value
     year: np.ndarray | None = None  # of each value, where the data say; NaN for some
+    historical: np.ndarray | None = None  # which values are of a historical period, if any are
     latent: bool = False  # the values have draws under `name`, and these are their medians
     cluster: np.ndarray | None = None  # each value's label; those that share one may depend
     cluster_name: str | None = None
     low_threshold: float | None = None  # maxima below it count only as being below it
     set_aside: np.ndarray | None = None  # the value of each such row, and NaN for the others
     label: str | None = None  # if the name does not say all, as of "7-day total of flow"
-    # These three make the `scale`. The values above stay in the data's units.
-    logarithm: str | None = None
-    floor: float | None = None
-    least_positive: float | None = None
 
     @property
-    def scale(self) -> ResponseScale:
-        """The map from these values to those that the law describes."""
-        return ResponseScale(self.logarithm, self.floor, self.least_positive, self.sign)
+    def sign(self) -> int:
+        return self.scale.sign
 
     def on_law_scale(self) -> "Observations":
         """The record as the PyMC model observes it."""
-        if self.logarithm is None:
+        if self.scale.logarithm is None:
             return self
         forward = self.scale.forward
         return replace(
@@ -58,10 +54,8 @@ class Observations:
             lower=forward(self.lower),
             upper=forward(self.upper),
             threshold=float(forward(self.threshold)),
-            name=f"{self.logarithm}_{self.name}",
-            logarithm=None,
-            floor=None,
-            least_positive=None,
+            name=self.scale.modelled_name(self.name),
+            scale=ResponseScale(sign=self.scale.sign),
         )
 
     @property
@@ -72,9 +66,7 @@ class Observations:
     @property
     def gauged(self) -> np.ndarray:
         """Which values are not from a historical period."""
-        if self.labels.dtype.kind != "O":
-            return np.ones(len(self.labels), dtype=bool)
-        return np.array([not str(label).startswith("historical ") for label in self.labels])
+        return np.ones(len(self.lower), dtype=bool) if self.historical is None else ~self.historical
 
     def clusters(self) -> tuple[np.ndarray, np.ndarray]:
         """Each value's cluster, counted from 0, and the clusters' labels."""
@@ -121,4 +113,4 @@ class Observations:
     def in_user_sign(self) -> np.ndarray:
         """The exact values as the user gave them, with NaN for censored ones and padding."""
         known = (self.lower == self.upper) & np.isfinite(self.lower)
-        return np.where(known, self.sign * self.lower, np.nan)
+        return np.where(known, self.scale.to_user(self.lower), np.nan)

@@ -11,6 +11,7 @@ from pymc_extremes.messages import unknown
 from pymc_extremes.records.admitted.historical import Historical
 from pymc_extremes.records.gate.codes import Missing
 from pymc_extremes.records.results import BlockMaxima, Peaks
+from pymc_extremes.response import ResponseScale
 
 _OF_SOME_SCHEMES = (
     *("bounds", "historical", "threshold", "years_observed", "blocks_per_year", "r"),
@@ -48,6 +49,11 @@ class Request:
     @property
     def sign(self) -> int:
         return -1 if self.minima else 1
+
+    @property
+    def scale(self) -> ResponseScale:
+        """The response's scale, until the record's low values settle its floor."""
+        return ResponseScale(self.logarithm, sign=self.sign)
 
     def check(self, options: Sequence[str]) -> None:
         """Refuse a senseless value, or a keyword that is not among a scheme's `options`."""
