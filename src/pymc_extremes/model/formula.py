@@ -11,7 +11,7 @@ from typing import Any
 
 from pymc_extremes.messages import unknown
 
-LATENT = ("group", "rw1", "rw2", "ar", "gp", "duration")  # terms that stand alone
+LATENT = ("group", "rw1", "rw2", "ar", "gp", "s", "duration")  # terms that stand alone
 _TRANSFORMS = ("C", "I", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly")
 _PLAIN = ("log", "log2", "log10", "exp", "exp2")
 _SMOOTH = ("log1p", "sqrt", "sin", "cos", "tanh")
@@ -123,14 +123,46 @@ def whole_number_columns(expression: str) -> set[str]:
     return found
 
 
+def term_of(text: str) -> Any:
+    """Formulaic's term for one column in backticks, or one call."""
+    from formulaic import Formula
+
+    return Formula(f"0 + {text}")[0]
+
+
+def _as_term(node: ast.expr, quoted: dict[str, str]) -> str:
+    """An argument, written so that it is one term of a formula."""
+    if isinstance(node, ast.Name):
+        return f"`{quoted.get(node.id, node.id)}`"
+    text = re.sub(r"\b_quoted_\d+\b", lambda alias: f"`{quoted[alias[0]]}`", ast.unparse(node))
+    return text if isinstance(node, ast.Call) else f"I({text})"
+
+
 def _latent(call: ast.Call, quoted: dict[str, str], term: str) -> LatentCall:
-    names = [quoted.get(a.id, a.id) for a in call.args if isinstance(a, ast.Name)]
+    kind, written = ast.unparse(call.func), []
+    names = [a.id for a in call.args if isinstance(a, ast.Name)]
+    rest = call.args[len(names) :]
+    if kind == "s" and len(call.args) == 1:  # whose covariate may be computed, as in s(log(area))
+        names, rest = _columns(call.args[0], term), []
+        written = [_as_term(call.args[0], quoted)]
+    elif kind == "s":
+        names = []  # so that the error shows how to write it
     try:
-        arguments = tuple(ast.literal_eval(a) for a in call.args[len(names) :])
+        arguments = (*written, *(ast.literal_eval(a) for a in rest))
         options = {str(k.arg): ast.literal_eval(k.value) for k in call.keywords}
     except ValueError:
         raise ValueError(f"The term {term} takes column names, then plain values.") from None
-    return LatentCall(ast.unparse(call.func), tuple(names), arguments, options)
+    columns = tuple(dict.fromkeys(quoted.get(name, name) for name in names))
+    return LatentCall(kind, columns, arguments, options)
+
+
+def _free_line(call: LatentCall) -> Any:
+    """The straight line that a penalty on second differences leaves free, if this term has one."""
+    if call.kind == "rw2" and call.columns:
+        return term_of(f"`{call.columns[0]}`")
+    if call.kind == "s" and call.columns and call.options.get("period") is None:
+        return term_of(call.arguments[0])
+    return None
 
 
 def parse(right: str) -> Terms:
@@ -167,7 +199,6 @@ def parse(right: str) -> Terms:
             columns += [quoted.get(name, name) for name in _columns(tree, factor.expr)]
         else:
             fixed.append(term)
-    # A second-order walk leaves a straight line free, so the line gets a coefficient of its own.
-    for call in (call for call in latent if call.kind == "rw2" and call.columns):
-        fixed += [t for t in Formula(f"0 + `{call.columns[0]}`") if t not in fixed]
+    for line in map(_free_line, latent):
+        fixed += [line] if line is not None and line not in fixed else []
     return Terms(tuple(fixed), tuple(latent), tuple(dict.fromkeys(columns)))

@@ -12,8 +12,8 @@ from pymc_extremes.model.data import residuals
 from pymc_extremes.model.design import Design
 from pymc_extremes.model.duration import Duration
 from pymc_extremes.model.formula import Terms
-from pymc_extremes.model.latent import make_latent
-from pymc_extremes.model.latent.base import Draws, cell_means
+from pymc_extremes.model.latent import make_latents
+from pymc_extremes.model.latent.base import Draws, Latent, cell_means
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records.admitted.observations import Observations
@@ -40,7 +40,7 @@ class Predictor:
                 "A duration term multiplies location and scale together. Put it in the main "
                 "formula, and add multiplicative=True."
             )
-        self.latents = [make_latent(call, self.prefix, frame) for call in terms.latent]
+        self.latents = make_latents(terms.latent, self.prefix, frame)
 
     def to_link(self, value: Array) -> Array:
         if self.link == "logit":
@@ -75,6 +75,14 @@ class Predictor:
         return lambda rows: self.shifted(
             centre, sum((effect(rows) for effect in effects), slopes @ matrix[rows].T)
         )
+
+    def curve(self, latent: Latent, draws: Draws) -> np.ndarray:
+        """Draws of a latent term at its own points, with the straight line that belongs to it."""
+        if latent.line is None:
+            return draws[latent.name]
+        position = self.design.names.index(latent.line)
+        x = latent.points[latent.line].to_numpy() - self.design.centres[position]
+        return draws[latent.name] + np.outer(draws[self.slopes[position]], x)
 
 
 class Factor(Predictor):
@@ -120,7 +128,7 @@ class Factor(Predictor):
     ) -> Callable[[Any], np.ndarray]:
         count = len(next(iter(draws.values())))
         # The mean of the fitted effects is left to location and scale.
-        mean = sum((draws[latent.name].mean(axis=1) for latent in self.latents), np.zeros(count))
+        mean = sum((latent.mean(draws[latent.name]) for latent in self.latents), np.zeros(count))
         plain = super().predict({**draws, self.name: np.exp(-mean)}, frame, matrix, seed)
         if (term := self.duration) is None:
             return plain

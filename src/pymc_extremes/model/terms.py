@@ -107,4 +107,4 @@ class FactorBuilder(TermBuilder):
     def _with_latents(self, centre: Array, structure: Structure) -> list[Array]:
         # Their means are left to location and scale: the two could only trade off, and slowly.
         parts, model = super()._with_latents(centre, structure), pm.modelcontext(None)
-        return [*parts, *(-model[latent.name].mean() for latent in self.predictor.latents)]
+        return [*parts, *(-latent.mean(model[latent.name]) for latent in self.predictor.latents)]

@@ -21,6 +21,8 @@ class Latent(ABC):
 
     usage: ClassVar[str]
     max_columns: ClassVar[int] = 1
+    is_mean_free: ClassVar[bool] = False  # it averages zero over the fitted rows by construction
+    line: str | None = None  # the plain term that is drawn as a part of this one
 
     def __init__(self, name: str, frame: pd.DataFrame) -> None:
         self.name, self.columns, self.dim = name, list(frame.columns), f"{name}_at"
@@ -55,6 +57,10 @@ class Latent(ABC):
         only together, along a narrow ridge.
         """
         raise NotImplementedError
+
+    def mean(self, values: Array) -> Array:
+        """The part of the term's values, along their last axis, that a constant could replace."""
+        return 0.0 if self.is_mean_free else values.mean(axis=-1)
 
     def _rng(self, seed: int, *labels: Any) -> np.random.Generator:
         return np.random.default_rng([seed, zlib.crc32(repr((self.name, *labels)).encode())])

@@ -18,7 +18,7 @@ def latent_effect(posterior: Posterior, name: str | None, prob: float) -> pd.Dat
     source = posterior.source
     if not isinstance(source, FormulaSource) or not source.structure.latents:
         raise ValueError(
-            "This fit has no latent term from a formula, such as group(site) or rw1(year). For a "
+            "This fit has no latent term from a formula, such as s(year) or group(site). For a "
             "variable of a hand-written model, use ArviZ on fit.idata."
         )
     terms = {t.name: (t, p) for p in source.structure.predictors.values() for t in p.latents}
@@ -28,7 +28,7 @@ def latent_effect(posterior: Posterior, name: str | None, prob: float) -> pd.Dat
     (term, predictor), units = terms[name], posterior.observations.units
     index = pd.MultiIndex.from_frame(term.points)
     index = index if index.nlevels > 1 else index.get_level_values(0)
-    table = pd.DataFrame(interval(source.draws[name], prob).T, index, BAND)
+    table = pd.DataFrame(interval(predictor.curve(term, source.draws), prob).T, index, BAND)
     scale = titled(predictor.linked_name, units if predictor.link == "identity" else None)
     table.attrs = {"name": name, "scale": scale, "discrete": isinstance(term, Group)}
     return table
