@@ -22,7 +22,7 @@ ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "pymc_extremes"
 LAYERS = [
     *("messages", "internals", "numerics", "display", "limits", "datasets", "response"),
-    *("ops", "engine", "families"),
+    *("splines", "ops", "engine", "families"),
     *("distributions", "records", "schemes", "model", "inference", "posterior", "levels"),
     *("storage", "dependence", "handwritten", "idata", "plots", "checks", "estimation"),
     *("sites", "api", "cli"),
