@@ -80,10 +80,79 @@ def test_a_season_of_three_monthly_blocks_counts_three_times():
     assert_allclose(dry**9 * wet**3, 0.99, rtol=1e-10)
 
 
+ANGLE = 2 * np.pi * np.arange(1, 121) / 12  # its cosine repeats only to rounding
+INDEX = np.random.default_rng(3).normal(size=10).repeat(12) + np.sin(np.arange(120.0) ** 2)
+A = np.random.default_rng(4).normal(20, 0.3, (1200, 1))
+
+
+def monthly(per_year=12, **covariates):
+    """A hand-written fit whose location is `A` plus its covariates, along a named dimension."""
+    count = len(next(iter(covariates.values())))
+    with pm.Model(coords={"time": range(count)}) as model:
+        shift = sum(pm.Data(name, values, dims="time") for name, values in covariates.items())
+        y = gev_sample(0, count, 1, 20 + sum(covariates.values()), 4)
+        pe.GEV("y", pm.Normal("a", 20, 5) + shift, 4, 0, observed=y, dims="time")
+    return pe.Fit.from_pymc(model, made_up(a=A[:, 0]), blocks_per_year=per_year)
+
+
+def staying_below(level, shifts):
+    """The chance for each draw, averaged over years, for shifts as (year, block)."""
+    return stats.gumbel_r.cdf(level[..., None], A[..., None] + shifts, 4).prod(-1).mean(-1)
+
+
+def test_months_that_repeat_only_to_rounding_are_twelve():
+    fit = monthly(cos=6 * np.cos(ANGLE), sin=2 * np.sin(ANGLE))
+    year = (6 * np.cos(ANGLE) + 2 * np.sin(ANGLE))[None, :12]
+    for newdata in (None, {"cos": 6 * np.cos(ANGLE), "sin": 2 * np.sin(ANGLE)}):
+        level = flat(fit.return_levels(100, newdata, over=["cos", "sin"]))
+        assert_allclose(staying_below(level, year), 0.99)
+    with pytest.raises(ValueError, match="make 30 blocks, but a year has 12"):
+        fit.return_levels(100, {"cos": np.linspace(0.1, 0.9, 30), "sin": 0}, over=["cos", "sin"])
+
+
+def test_an_index_is_averaged_over_the_fitted_years():
+    trend, cycle = np.arange(120) // 12 / 5, 3 * np.cos(ANGLE)
+    fit = monthly(index=3 * INDEX, trend=trend, cycle=cycle)
+    years = (3 * INDEX + cycle).reshape(10, 12)
+    with pytest.warns(pe.ModelWarning, match="averaged over the fitted years, leave that out"):
+        fit.return_levels(2, {"index": 0, "trend": 0, "cycle": 0})
+    change = fit.change({"trend": [0, 2]}, 2, over="index")
+    assert_allclose(staying_below(flat(change["level_before"]), years), 0.5)
+    assert_allclose(change["difference"], 2)
+    each = fit.return_periods(35, over=["index", "cycle"])
+    assert_allclose(each["trend"], trend[::12])
+    assert_allclose(1 - 1 / flat(each)[:, -1], staying_below(np.full((1, 1), 35), years + 1.8))
+    chosen = {"index": [1.0] * 12, "cycle": 0, "trend": 0}
+    level = flat(fit.return_levels(2, chosen, over="index"))
+    assert_allclose(staying_below(level, np.ones((1, 12))), 0.5)
+    with pytest.warns(pe.ModelWarning, match="make 1 of a year's 12 blocks"):
+        fit.return_levels(2, chosen | {"index": [1.0]}, over="index")
+
+
+def test_a_yearly_index_is_averaged_and_not_multiplied():
+    level = flat(monthly(1, index=INDEX[:40]).return_levels(10, over="index"))
+    assert_allclose(staying_below(level, INDEX[:40, None]), 0.9)
+
+
+def test_each_station_has_its_own_complete_years():
+    x = np.r_[INDEX, 2 + INDEX[::-1]]
+    table = {"year": np.tile(2000 + np.arange(120) // 12, 2), "site": np.repeat(["a", "b"], 120)}
+    table = pd.DataFrame(table | {"x": x, "y": gev_sample(0, 240, 1, 20 + 3 * x, 4)}).iloc[5:]
+    fit = pe.fit(table, "y ~ x + site", blocks_per_year=12, **SMALL)
+    found = flat(fit.return_levels(2, by="site", over="x"))
+    (name,) = [name for name in fit.summary().index if "site" in name]
+    a, b, c, sigma, xi = (
+        v[..., None] for v in draws_of(fit, "mu_Intercept", "mu_x", name, "sigma", "xi")
+    )
+    for k, years in enumerate([x[12:120], x[120:]]):
+        law = stats.genextreme(-xi, a + k * c + b * years.reshape(-1, 12), sigma)
+        assert_allclose(law.cdf(found[:, k, None, None]).prod(-1).mean(-1), 0.5)
+
+
 def test_seasons_share_the_peaks():
     peaks = pe.peaks_over_threshold(RAIN, 50)
     peaks.table["summer"] = 1.0 * peaks.table["time"].dt.month.isin([6, 7, 8])
-    fit = pe.fit(peaks, family="gpd", scale="~ summer", **SMALL)
+    fit = pe.fit(peaks, family="gpd", scale="~ summer", random_seed=1)
     a, b, xi, rate = draws_of(fit, "log_sigma_Intercept", "log_sigma_summer", "xi", "rate")
     level, share = flat(fit.return_levels(100, over="summer")), peaks.table["summer"].mean()
     dry, wet = (stats.genpareto.sf(level, xi, 50, np.exp(s)) for s in (a, a + b))

@@ -1,10 +1,11 @@
 """What can make a level mislead although the fit is sound."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from pymc_extremes.levels.calendar import calendar_of, distinct
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.schemes import Scheme
@@ -15,7 +16,7 @@ _FAR = 2.0  # widths of the fitted range; a projection to the end of a design li
 NOTABLE = 0.025  # the share of draws that reaches into a 95% interval
 
 
-def _seasonal(scheme: Scheme, record: Observations) -> list[str]:
+def seasonal(scheme: Scheme, record: Observations) -> list[str]:
     """The covariates whose values hold for only a part of each year."""
     if scheme.has_blocks and record.blocks_per_year <= 1:
         return []
@@ -34,7 +35,7 @@ def _seasonal(scheme: Scheme, record: Observations) -> list[str]:
             within = cells - cells.groupby(years).transform("mean")
             if within.var() <= _SEASONAL_VARIANCE * cells.var():
                 continue
-        alike = cells.groupby([years, pd.factorize(cells)[0]]).transform("size")
+        alike = cells.groupby([years, distinct(cells)[0]]).transform("size")
         # The part of a year for which one value holds, on average over the values and years.
         held = (1 / whole).sum() / (1 / alike).sum()
         if held < (_MOST_OF_A_YEAR if scheme.has_blocks else 0.99):
@@ -42,17 +43,28 @@ def _seasonal(scheme: Scheme, record: Observations) -> list[str]:
     return found
 
 
-def warn_of_seasons(scheme: Scheme, record: Observations) -> None:
+def warn_of_seasons(
+    scheme: Scheme, record: Observations, handled: Collection[str] = (), over: Sequence[str] = ()
+) -> None:
     """Say that a row's level is that of a year which is like that row throughout."""
-    if names := _seasonal(scheme, record):
-        shown = f'"{names[0]}"' if len(names) == 1 else str(names)
-        warn(
-            f"{' and '.join(names)} changes within the year, but each row is taken to hold all "
-            f"year, so a season counts several times. For the level of a real year, pass "
-            f"over={shown} to return_levels, return_level_table, return_periods or change; or "
-            'per="block" to design_life_level.',
-            ModelWarning,
-        )
+    changing = seasonal(scheme, record)
+    if not (names := [name for name in changing if name not in handled]):
+        return
+    needed = [*over, *names]
+    shown = f'"{needed[0]}"' if len(needed) == 1 else str(needed)
+    if calendar_of(scheme, record, names, changing).repeats:
+        harm, cure = "so a season counts several times", f"pass over={shown}"
+    elif over:
+        return  # an index that is held at one value through the seasons is a scenario
+    else:
+        harm = "which no real year does"
+        cure = f"averaged over the fitted years, leave that out of newdata and pass over={shown}"
+    warn(
+        f"{' and '.join(names)} changes within the year, but each row is taken to hold all year, "
+        f"{harm}. For the level of a real year, {cure} to return_levels, return_level_table, "
+        'return_periods or change; or pass per="block" to design_life_level.',
+        ModelWarning,
+    )
 
 
 def extrapolations(

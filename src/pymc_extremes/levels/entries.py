@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pymc_extremes.levels.calendar import ROUNDING, distinct, grouped
 from pymc_extremes.levels.cautions import extrapolations
 from pymc_extremes.messages import ModelWarning, unknown, warn
 from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table, slices
 from pymc_extremes.records.tables import with_index
 from pymc_extremes.records.wording import in_words
-from pymc_extremes.schemes.annual import Seasons, Year
+from pymc_extremes.schemes.annual import Seasons, Year, Years
 
 type By = str | Sequence[str] | None
 
 _OWN_DIMENSIONS = ("chain", "draw", "period", "level")
+_PARTS_AT_ONCE = 12  # a year with more parts is worked on for fewer entries at a time
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Entries:
     by: tuple[str, ...] = ()
     # For a year in parts: each part's row at each entry, and its share of the year there.
     parts: tuple[tuple[Rows, np.ndarray], ...] = ()
+    # If years differ: the parts' shares as (year, part), and each year's chance as (year, entry).
+    years: tuple[np.ndarray, np.ndarray] | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -36,12 +41,25 @@ class Entries:
         """What happens in a year at some entries. No result asks the rows for their law itself."""
         if not self.parts:
             return self.posterior.annual(self.rows.law(piece))
-        laws = [self.posterior.annual(rows.law(piece)) for rows, _ in self.parts]
-        return Seasons(laws, [shares[piece] for _, shares in self.parts])
+        law = cache(lambda k: self.posterior.annual(self.parts[k][0].law(piece)))
+
+        def year(factors: np.ndarray) -> Seasons:
+            used = np.flatnonzero(factors)
+            return Seasons(
+                list(map(law, used)), [factors[k] * self.parts[k][1][piece] for k in used]
+            )
+
+        if self.years is None:
+            return year(np.ones(len(self.parts)))
+        shares, chances = self.years[0], self.years[1][:, piece]
+        possible = chances.any(axis=1)
+        return Years(list(map(year, shares[possible])), chances[possible])
 
     def annual_laws(self) -> Iterator[tuple[slice, Year]]:
         """The yearly law of every entry, piece by piece."""
-        for piece in slices(len(self), self.posterior.size):
+        for piece in slices(
+            len(self), self.posterior.size * max(1, len(self.parts) // _PARTS_AT_ONCE)
+        ):
             yield piece, self.annual(piece)
 
     @property
@@ -53,19 +71,6 @@ class Entries:
         if not self.by:
             return {"row": frame.index.to_flat_index()}
         return {name: pd.Index(frame[name]) for name in self.by}
-
-
-def distinct(labels: pd.Index | pd.Series) -> tuple[np.ndarray, pd.Index]:
-    """Codes and values: numbers, times and categories in their order, and names as they come."""
-    has_order = labels.dtype.kind in "iufbmM" or isinstance(labels.dtype, pd.CategoricalDtype)
-    return pd.factorize(labels, sort=has_order, use_na_sentinel=False)
-
-
-def grouped(frame: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The first row of each distinct value of some columns, and each row's group."""
-    codes = np.column_stack([distinct(frame[name])[0] for name in names])
-    _, first, group = np.unique(codes, axis=0, return_index=True, return_inverse=True)
-    return first, group.ravel()
 
 
 def _differing(frame: pd.DataFrame, rows: Any, others: np.ndarray) -> list[str]:
@@ -146,8 +151,9 @@ def _unlike(posterior: Posterior, rows: Rows, others: np.ndarray) -> np.ndarray:
     for piece in slices(len(repeats), posterior.size):
         own, theirs = rows.selector(repeats[piece]), rows.selector(others[repeats[piece]])
         for a, b in zip(own, theirs, strict=True):
-            # Equal rows can round differently in a product of matrices.
-            same = np.isclose(a, b, rtol=1e-12, atol=1e-12 * np.nanstd(b), equal_nan=True)
+            # Equal rows can round differently, and more so where terms cancel.
+            slack = 10 * ROUNDING
+            same = np.isclose(a, b, rtol=slack, atol=slack * np.nanstd(b), equal_nan=True)
             differs[piece] |= ~np.atleast_2d(same).all(axis=0)
     return repeats[differs]
 

@@ -5,31 +5,80 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.levels.entries import (
-    By,
-    Entries,
-    as_names,
-    grouped,
-    labelled_rows,
-    one_of_each,
-    settled,
-)
+from pymc_extremes.levels import cautions
+from pymc_extremes.levels.calendar import Calendar, calendar_of, grouped, has_rate, matched
+from pymc_extremes.levels.entries import By, Entries, as_names, labelled_rows, one_of_each, settled
 from pymc_extremes.messages import ModelWarning, warn
-from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.posterior.draws import Posterior, as_new_table
 from pymc_extremes.records.tables import with_index
 
 
-def _shares(posterior: Posterior, seasons: pd.DataFrame) -> list[float]:
-    """How much of a year each season is."""
+def _without_stamps(posterior: Posterior, table: pd.DataFrame, keep: list[str]) -> pd.DataFrame:
+    """A table without the columns that merely label each block, as a model's dimension does."""
+    many = [k for k in table if table[k].nunique() > posterior.observations.duration]
+    for name in (k for k in many if k not in keep and table[k].dtype.kind != "f"):
+        try:
+            if len(posterior.rows(table.iloc[:1].drop(columns=name))) == 1:
+                table = table.drop(columns=name)
+        except ValueError:  # the model needs it
+            continue
+    return table
+
+
+def _given_shares(
+    posterior: Posterior, calendar: Calendar | None, seasons: pd.DataFrame, counts: np.ndarray
+) -> np.ndarray:
+    """Each season's share of each entry's year, from how many rows it has there."""
     record, scheme = posterior.observations, posterior.scheme
-    fitted = with_index(record.frame).iloc[scheme.rows_of(record, slice(None))]
-    shares = []
-    for _, season in seasons.astype(object).iterrows():
-        members = np.zeros(len(fitted), dtype=bool)
-        if set(seasons) <= set(fitted):
-            members = (fitted[list(seasons)].to_numpy(object) == season.to_numpy()).all(axis=1)
-        shares.append(scheme.share_of_year(record, members))
+    shares, names = counts / record.blocks_per_year, " and ".join(seasons)
+    known = np.zeros(len(seasons), dtype=bool)
+    if calendar is not None and (calendar.repeats or has_rate(scheme)):
+        found = matched(seasons, calendar.values, seasons)
+        known = found >= 0
+        shares[known] = calendar.shares[0, found[known], None] * (counts[known] > 0)
+    if known.all():
+        return shares
+    if has_rate(scheme):
+        raise ValueError(
+            "No fitted peak belongs to a part of the year that over= names, so its share of "
+            "the peaks is unknown. Use a covariate of the model, at its fitted values."
+        )
+    blocks = record.blocks_per_year * shares.sum(axis=0)
+    if (most := blocks.max().round()) > np.ceil(record.blocks_per_year):
+        raise ValueError(
+            f"The values of {names} in newdata make {most:g} blocks, but a year has "
+            f"{record.blocks_per_year:g}. Give the blocks of one year, or label each year in a "
+            f"column and name that in by=. Or leave {names} out of newdata, for the fitted years."
+        )
+    fewest = blocks.min().round()
+    if calendar is not None and not calendar.repeats and fewest < int(record.blocks_per_year):
+        warn(
+            f"The values of {names} in newdata make {fewest:g} of a year's "
+            f"{record.blocks_per_year:g} blocks, and the level is of those alone. Give a row for "
+            f"each block, or leave {names} out of newdata for the average over the fitted years.",
+            ModelWarning,
+        )
     return shares
+
+
+def _chances(posterior: Posterior, calendar: Calendar, shown: pd.DataFrame) -> np.ndarray:
+    """The weight of each observed year at each entry: a fitted station has its own years."""
+    years, categories = calendar.years, posterior.source.categories
+    places = [k for k in shown if k in years and (k in categories or shown[k].dtype.kind == "O")]
+    own = matched(years, years, places)[:, None] == matched(shown, years, places)
+    own |= ~own.any(axis=0)
+    return own / own.sum(axis=0)
+
+
+def _warn_of_other_count(posterior: Posterior, calendar: Calendar, names: str) -> None:
+    if (count := calendar.other_count) is not None:
+        warn(
+            f"The values of {names} make {count} blocks in each year of the record, but "
+            f"blocks_per_year is {posterior.observations.blocks_per_year:g}. The level is of those "
+            f"{count} blocks together. If they are the whole year, fit with "
+            f"blocks_per_year={count}.",
+            ModelWarning,
+        )
 
 
 def whole_years(posterior: Posterior, newdata: Any, by: By, over: By) -> Entries:
@@ -39,23 +88,54 @@ def whole_years(posterior: Posterior, newdata: Any, by: By, over: By) -> Entries
         raise ValueError(
             f"{name} is in both by and over. A result is for each, or for all of them."
         )
+    record, scheme = posterior.observations, posterior.scheme
+    fitted = with_index(record.frame)
+    table = None if newdata is None else with_index(as_new_table(newdata))
+    given = set() if table is None else set(table)
+    left_out = [name for name in parts if name not in given]
+    seasonal = [name for name in cautions.seasonal(scheme, record) if name not in labels]
+    calendar, own = None, set(parts)
+    if set(parts) <= set(fitted) and posterior.source.varies:
+        # What a season brings along, such as the sine of its month, is no other year.
+        own = set(settled(fitted, parts))
+        calendar = calendar_of(scheme, record, parts, seasonal)
+    if calendar is not None and not calendar.repeats:
+        if left_out and left_out != parts:
+            raise ValueError(
+                f"newdata gives some of the columns in over, but not {' and '.join(left_out)}. "
+                "Give all of them, or none. To hold one at a value all year, leave it out of over."
+            )
+        # Values that are all different settle every column, so only what moves with them counts.
+        if not has_rate(scheme) or record.year is not None:
+            own = {*parts, *seasonal}
+        own -= (given - set(parts) if left_out else set()) | set(labels)
+        if left_out and len(own) > len(parts):
+            parts = [name for name in fitted if name in own]
+            calendar = calendar_of(scheme, record, parts, seasonal)
+    averaged = calendar is not None and not calendar.repeats and bool(left_out)
+    if calendar is not None and averaged:
+        if table is None:
+            table = _without_stamps(posterior, fitted, [*labels, *parts]).drop(columns=parts)
+            table = table.iloc[np.sort(grouped(table, labels or list(table))[0])]
+        newdata = table.merge(calendar.values[parts], how="cross")
+
     rows, frame = labelled_rows(posterior, newdata, [*labels, *parts])
     assert rows.frame is not None
-    # What a season brings along, such as the sine of its month, does not part it from the others.
-    fitted = with_index(posterior.observations.frame)
-    own = set(settled(fitted if set(parts) <= set(fitted) else frame, parts))
+    own = own if calendar is not None else set(settled(frame, parts))
     keys = labels or [name for name in rows.frame if name not in own]
-
     first = one_of_each(posterior, rows, frame, [*keys, *parts])
     first = first if labels else np.sort(first)
     chosen = frame.iloc[first]
-    year = pd.factorize(grouped(chosen, keys)[1])[0] if keys else np.zeros(len(first), dtype=int)
+    year = pd.factorize(grouped(chosen, keys)[1])[0]
     examples, season = grouped(chosen, parts)
     places = np.full((len(examples), year.max() + 1), -1)
     places[season, year] = first
     if newdata is None and (places < 0).any():
         # A gap in the record must not leave a year without its wettest season.
-        known = fitted.drop(columns=own - set(labels)).drop_duplicates(keys)
+        known = _without_stamps(posterior, fitted, [*labels, *own]).drop(columns=own - set(labels))
+        known = known.iloc[np.sort(grouped(known, [key for key in keys if key in known])[0])]
+        if not len(known.columns):
+            known = settled(fitted, parts)
         return whole_years(posterior, known.reset_index(drop=True), by, over)
     if len(examples) > 1 and places.shape[1] == len(first):
         warn(
@@ -63,12 +143,26 @@ def whole_years(posterior: Posterior, newdata: Any, by: By, over: By) -> Entries
             f"that one part. Give the rows of a year the same {' and '.join(keys)}.",
             ModelWarning,
         )
+    cautions.warn_of_seasons(scheme, record, [*own, *labels], parts)
+    if calendar is not None:
+        _warn_of_other_count(posterior, calendar, " and ".join(parts))
 
-    any_row = places.max(axis=0)
-    shares = _shares(posterior, chosen.iloc[examples][parts])
-    seasons = tuple(
-        (rows.take(np.where(place < 0, any_row, place), None), share * (place >= 0))
-        for place, share in zip(places, shares, strict=True)
+    any_row, seasons = places.max(axis=0), chosen.iloc[examples][parts]
+    shown = frame.iloc[any_row][keys].reset_index(drop=True)
+    years = None
+    if calendar is not None and averaged:
+        shares = np.ones(places.shape)
+        years = calendar.shares[:, matched(seasons, calendar.values, parts)]
+        years = years, _chances(posterior, calendar, shown)
+    else:
+        group = grouped(frame, [*keys, *parts])[1]
+        counts = np.where(places < 0, 0, np.bincount(group)[group[places]])
+        shares = _given_shares(posterior, calendar, seasons, counts)
+    each = (rows.take(np.where(place < 0, any_row, place), None) for place in places)
+    return Entries(
+        posterior,
+        rows.take(any_row, shown if keys else None),
+        tuple(labels),
+        tuple(zip(each, shares, strict=True)),
+        years,
     )
-    shown = frame.iloc[any_row][keys].reset_index(drop=True) if keys else None
-    return Entries(posterior, rows.take(any_row, shown), tuple(labels), seasons)

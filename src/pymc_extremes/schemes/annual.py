@@ -125,10 +125,42 @@ class Seasons(Year):
         terms = [share * np.where(share, part.log_staying_below(level), 0) for part, share in pairs]
         return np.sum(np.broadcast_arrays(*terms), axis=0)
 
-    def level_staying_below(self, log_probability: Array) -> np.ndarray:
-        # The root lies between the levels that each part would give if all parts were like it.
+    def bracket(self, log_probability: Array) -> tuple[np.ndarray, np.ndarray]:
+        """The least and greatest level that a part would give, if all parts were like it."""
         each = log_probability / np.sum(self.shares, axis=0)
         alone = np.array(np.broadcast_arrays(*(p.level_staying_below(each) for p in self.parts)))
-        low, high = alone.min(axis=0), alone.max(axis=0)
-        root = level_between(self.log_staying_below, log_probability, low, high)
-        return np.where((low == high) | (log_probability == 0), high, root)
+        return alone.min(axis=0), alone.max(axis=0)
+
+    def level_staying_below(self, log_probability: Array) -> np.ndarray:
+        return _level_within(self, log_probability, *self.bracket(log_probability))
+
+
+@dataclass(frozen=True)
+class Years(Year):
+    """A year that turns out like one of several, such as those of a record."""
+
+    years: Sequence[Seasons]
+    chances: np.ndarray  # as (year, entry)
+
+    def log_safe(self, period: Array) -> Array:
+        return self.years[0].log_safe(period)
+
+    def frequency_of(self, log_safe: Array) -> Array:
+        return self.years[0].frequency_of(log_safe)
+
+    def log_staying_below(self, level: Array) -> np.ndarray:
+        if len(self.years) == 1:
+            return self.years[0].log_staying_below(level)
+        pairs = zip(self.years, self.chances, strict=True)
+        passed = sum(-chance * np.expm1(year.log_staying_below(level)) for year, chance in pairs)
+        with np.errstate(divide="ignore"):
+            return np.log1p(-np.minimum(passed, 1))
+
+    def level_staying_below(self, log_probability: Array) -> np.ndarray:
+        ends = np.broadcast_arrays(*(e for y in self.years for e in y.bracket(log_probability)))
+        return _level_within(self, log_probability, np.min(ends, axis=0), np.max(ends, axis=0))
+
+
+def _level_within(year: Year, aim: Array, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    root = level_between(year.log_staying_below, aim, low, high)
+    return np.where((low == high) | (aim == 0), high, root)
