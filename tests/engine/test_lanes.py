@@ -32,7 +32,7 @@ def test_a_density_has_the_same_values_in_lanes(options):
     floor = numpy.max() - 50
     np.testing.assert_allclose(np.maximum(ours, floor), np.maximum(numpy, floor), rtol=1e-8)
     assert np.mean(numpy > floor) > 0.4
-    assert compiled._logp_program._graph.in_lanes
+    assert compiled._logp_program._graph.in_lanes()
     for name, values in plain.variables(x).items():
         np.testing.assert_allclose(compiled.variables(x)[name], values, rtol=1e-9, atol=1e-12)
 
@@ -45,7 +45,22 @@ def test_reductions_other_data_and_graphs_that_do_not_fit():
     for graphs, fits in ((outputs, True), ([pt.sort(x[0] * data)[1]], False)):
         plain, compiled = (Program([x], graphs, batched=True, compiled=c) for c in (False, True))
         np.testing.assert_allclose(compiled.bind(other)(points), plain.bind(other)(points))
-        assert bool(compiled._graph.in_lanes) == fits
+        assert bool(compiled._graph.in_lanes()) == fits
+
+
+@pytest.mark.parametrize(("real", "rtol"), [("float64", 1e-12), ("float32", 1e-5)])
+def test_each_site_has_its_own_data(real, rtol):
+    x, data = pt.tensor(shape=(2,)), pytensor.shared(np.ones(3), "data")
+    total = pe.ops.log1prel(pt.exp(x[0] * data) / x[1] ** 2).sum() + data.max()
+    rng = np.random.default_rng(1)
+    values, points, sites = rng.normal(size=(5, 9)), rng.normal(size=(3, 2, 150)), np.r_[0, 3, 4]
+    u = np.exp(points[:, 0, :, None] * values[sites, None]) / points[:, 1, :, None] ** 2
+    expected = (np.log1p(u) / u).sum(axis=-1) + values[sites].max(axis=1, keepdims=True)
+    for compiled in (False, True):
+        program = Program([x], [total], batched=True, compiled=compiled)
+        found = program.bind_sites({"data": values}, 5, real)(points, sites)
+        np.testing.assert_allclose(found[0], expected, rtol)
+    assert found.dtype == real
 
 
 def test_a_fingerprint_tells_graphs_apart_and_not_their_names():

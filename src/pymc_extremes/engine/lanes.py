@@ -2,10 +2,11 @@
 
 It takes the graphs whose every step is one number for each point, or one for each point and row
 of the data on the way to a sum or a maximum. Nothing the size of the data is then stored, and
-NumPy's cost for each call is gone. The source is generated from the graph; no formula is restated.
+NumPy's cost for each call is gone. An outer loop runs over sites, which differ only in their data.
+The source is generated from the graph; no formula is restated.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any
@@ -18,14 +19,14 @@ from pytensor.graph import Apply, Constant, Variable
 
 from pymc_extremes import internals
 from pymc_extremes.engine.scalars import Scope, literal, numba_type
-from pymc_extremes.engine.tape import Tape
 from pymc_extremes.ops import formulas
 from pymc_extremes.ops.scalar import Guard, Kernel
 
-_LANES = 32
+_LANES = 128
+_VECTOR = 16  # points come in multiples of the widest vector, so that none is left to scalar code
 _LARGER = "select(({1} > {0}) | ({1} != {1}), {1}, {0})"
 _SMALLER = "select(({1} < {0}) | ({1} != {1}), {1}, {0})"
-# Each reduction's start and its step, in doubles.
+# Each reduction's start and its step.
 _REDUCTIONS = {
     ps.Add: ("0.0", "{0} + {1}"),
     ps.Maximum: ("-inf", _LARGER),
@@ -33,6 +34,7 @@ _REDUCTIONS = {
     ps.AND: ("1.0", _SMALLER),
     ps.OR: ("0.0", _LARGER),
 }
+_SLOW = (Kernel, ps.TrueDiv)
 _RELABELLING = (
     internals.DimShuffle,
     internals.SpecifyShape,
@@ -56,13 +58,15 @@ class _Value:
     stage: int = 0  # how many loops over rows come before it
     vectors: frozenset[str] = frozenset()  # the data along whose rows it varies
     varies: bool = True  # from point to point
+    slow: bool = False  # a kernel or a division, whose result is long in coming
+    depth: int = 0  # how many slow steps of its own loop lead up to it, itself included
 
 
 class _Writer:
     """Turns a graph of one vector into the source of a function of many."""
 
-    def __init__(self, x: Variable, outputs: Sequence[Variable]) -> None:
-        self.x, self.scope = x, Scope()
+    def __init__(self, x: Variable, outputs: Sequence[Variable], real: str) -> None:
+        self.x, self.scope = x, Scope(real)
         self.numbers: list[Variable] = []
         self.vectors: list[Variable] = []
         self._known: dict[Any, Any] = {}
@@ -78,13 +82,20 @@ class _Writer:
             raise Unsupported
         self.outputs = [self._value(out) for out in outputs]
 
-    def _new(self, key: Any, dtype: str, source: str, inputs: Sequence[_Value]) -> _Value:
+    def _new(
+        self, key: Any, dtype: str, source: str, inputs: Sequence[_Value], slow: bool = False
+    ) -> _Value:
         if key not in self._made:
             stage = max([0, *(value.stage for value in inputs)])
             vectors = frozenset[str]().union(*(value.vectors for value in inputs))
-            name = f"v{len(self._made)}"
-            self._made[key] = _Value(name, dtype, source, tuple(inputs), stage, vectors)
+            depth = slow + max([0, *(value.depth for value in inputs if value.vectors)])
+            name, inputs = f"v{len(self._made)}", tuple(inputs)
+            self._made[key] = _Value(name, dtype, source, inputs, stage, vectors, True, slow, depth)
         return self._made[key]
+
+    @staticmethod
+    def _typed(dtype: str, source: str) -> str:
+        return f"{'real' if 'float' in dtype else numba_type(dtype)}({source})"
 
     def _data(self, variable: Variable) -> _Value:
         if not isinstance(variable.type, internals.DenseTensorType) or variable.ndim > 1:
@@ -98,7 +109,7 @@ class _Writer:
             inner = inner.owner.inputs[0]
         # Small whole numbers belong to the formula. Others may change with the data.
         if isinstance(inner, Constant) and inner.data.item() in (0, 1, 2):
-            return _Value(literal(inner), variable.dtype, varies=False)
+            return _Value(self._typed(variable.dtype, literal(inner)), variable.dtype, varies=False)
         self.numbers.append(variable)
         return _Value(f"c{len(self.numbers) - 1}", variable.dtype, varies=False)
 
@@ -138,11 +149,16 @@ class _Writer:
             raise Unsupported
         if isinstance(scalar, ps.Second):
             return self._new((scalar, *inputs), out.dtype, inputs[1].name, inputs)
-        if isinstance(scalar, ps.Pow) and inputs[1].name.endswith(("(2)", "(2.0)")):
+        if isinstance(scalar, ps.Pow) and inputs[1].name.endswith(("(2))", "(2.0))")):
             scalar, inputs = ps.sqr, inputs[:1]  # a call of pow would not be vectorised
         inner = scalar.make_node(*(ps.get_scalar_type(v.dtype)() for v in inputs))  # type: ignore[union-attr]
-        source = self.scope.expression(inner, [value.name for value in inputs])
-        return self._new(source, out.dtype, source, inputs)
+        # A whole number would widen the arithmetic that it meets.
+        names = [
+            f"real({v.name})" if "float" in out.dtype and "int" in v.dtype else v.name
+            for v in inputs
+        ]
+        source = self._typed(out.dtype, self.scope.expression(inner, names))
+        return self._new(source, out.dtype, source, inputs, isinstance(scalar, _SLOW))
 
     def _reduced(self, value: Any, kind: type, dtype: str, shape: tuple[Any, ...]) -> _Value:
         if kind in (ps.AND, ps.OR) and dtype != "bool":
@@ -158,69 +174,102 @@ class _Writer:
             raise Unsupported
         total, *rest = value if isinstance(value, list) else [value]
         for term in rest:
-            source = _REDUCTIONS[kind][1].format(*(f"np.float64({v.name})" for v in (total, term)))
-            total = self._new(source, dtype, f"{numba_type(dtype)}({source})", (total, term))
+            source = _REDUCTIONS[kind][1].format(*(f"real({v.name})" for v in (total, term)))
+            total = self._new(source, dtype, self._typed(dtype, source), (total, term))
         return total
 
     def _cell(self, value: _Value) -> str:
         """Where a number for each point is kept between loops."""
         return f"lanes[{_LANES * self._slots.setdefault(value, len(self._slots))} + lane]"
 
-    def _lines(self, wanted: Sequence[_Value], own: Callable[[_Value], bool]) -> list[str]:
-        """Statements that compute some values, and fetch those that are not this loop's `own`."""
-        lines: dict[_Value, str] = {}
+    @staticmethod
+    def _steps(wanted: Sequence[_Value], own: Callable[[_Value], bool]) -> list[_Value]:
+        """Some values, after what they need, as far back as this loop's `own` go."""
+        steps: dict[_Value, None] = {}
 
         def add(value: _Value) -> None:
-            if value in lines or not value.varies:
-                return
-            if value.source and own(value):
-                for other in value.inputs:
+            if value.varies and value not in steps:
+                for other in value.inputs if own(value) else ():
                     add(other)
-                lines[value] = f"{value.name} = {value.source}"
-            else:
-                lines[value] = f"{value.name} = {numba_type(value.dtype)}({self._cell(value)})"
+                steps[value] = None
 
         for value in wanted:
             add(value)
-        return list(lines.values())
+        return list(steps)
+
+    def _lines(self, wanted: Sequence[_Value], own: Callable[[_Value], bool]) -> list[str]:
+        """Statements that compute some values, and fetch those that are not this loop's `own`."""
+        return [
+            f"{v.name} = {v.source if v.source and own(v) else self._typed(v.dtype, self._cell(v))}"
+            for v in self._steps(wanted, own)
+        ]
 
     def _over_rows(self, vectors: frozenset[str], terms: list[Any]) -> list[str]:
-        names = sorted(vectors)
-        body = self._lines([term for _, term, _ in terms], lambda value: bool(value.vectors))
-        starts = []
+        """A loop in passes, for the reason that `vector_loop` gives."""
+        names, wanted = sorted(vectors), [term for _, term, _ in terms]
+        slow = [v for v in self._steps(wanted, lambda v: bool(v.vectors)) if v.vectors and v.slow]
+        passes, starts = [], []
+        for depth in sorted({value.depth for value in slow}):
+            ready = [value for value in slow if value.depth == depth]
+            lines = self._lines(
+                ready, lambda v, own=ready: bool(v.vectors) and (v in own or not v.slow)
+            )
+            passes += _each_lane([*lines, *(f"{self._cell(v)} = {v.name}" for v in ready)])
+        body = self._lines(wanted, lambda value: bool(value.vectors) and not value.slow)
         for total, term, kind in terms:
             start, step = _REDUCTIONS[kind]
             cell = self._cell(total)
             starts.append(f"{cell} = {start}")
-            body.append(f"{cell} = {step.format(cell, f'np.float64({term.name})')}")
-        rows = [*(f"{name}_row = {name}[row]" for name in names), *_each_lane(body)]
-        return [*_each_lane(starts), f"for row in range(len({names[0]})):", *_indented(rows)]
+            body.append(f"{cell} = {step.format(cell, f'real({term.name})')}")
+        rows = [*(f"{name}_row = {name}[site, row]" for name in names), *passes, *_each_lane(body)]
+        return [*_each_lane(starts), f"for row in range({names[0]}.shape[1]):", *_indented(rows)]
 
     def source(self) -> str:
         """The function. Stages are written last first, so that each knows what to keep."""
         last = max(value.stage for value in self.outputs)
         body = self._lines(self.outputs, lambda value: False)
-        body += [f"out[{i}, start + lane] = {out.name}" for i, out in enumerate(self.outputs)]
+        body += [
+            f"out[{i}, place, np.uint64(start + lane)] = {out.name}"
+            for i, out in enumerate(self.outputs)
+        ]
         body = _each_lane(body)
         for stage in range(last, -1, -1):
             for (before, vectors), terms in self._loops.items():
                 if before == stage:
                     body = self._over_rows(vectors, terms) + body
-            kept = [value for value in self._slots if value.source and value.stage == stage]
+            kept = [
+                value
+                for value in self._slots
+                if value.source and value.stage == stage and not value.vectors
+            ]
             lines = self._lines(kept, lambda value, stage=stage: value.stage == stage)  # type: ignore[misc]
             body = _each_lane([*lines, *(f"{self._cell(v)} = {v.name}" for v in kept)]) + body
         # Copying the points in first leaves the other loops with nothing but lanes to read.
         read = [
-            f"{self._cell(value)} = points[min(start + lane, last), {index}]"
+            f"{self._cell(value)} = points[place, {index}, np.uint64(start + lane)]"
             for index, value in self._coordinates.items()
         ]
         body = _each_lane(read) + body
-        arguments = ["points", "out", "numbers", *(f"a{i}" for i in range(len(self.vectors)))]
+        arguments = [
+            "points",
+            "out",
+            "sites",
+            "numbers",
+            *(f"a{i}" for i in range(len(self.vectors))),
+        ]
         lines = [
-            *(f"c{i} = {numba_type(v.dtype)}(numbers[{i}])" for i, v in enumerate(self.numbers)),
-            f"lanes, last = np.empty({_LANES * len(self._slots)}), len(points) - 1",
-            f"for start in range(0, last + 1, {_LANES}):",
-            *_indented(body),
+            "site = sites[place]",
+            *(
+                f"c{i} = {self._typed(v.dtype, f'numbers[site, {i}]')}"
+                for i, v in enumerate(self.numbers)
+            ),
+            f"for start in range(0, points.shape[2], {_LANES}):",
+            *_indented([f"width = min({_LANES}, points.shape[2] - start)", *body]),
+        ]
+        lines = [
+            f"lanes = np.empty({_LANES * len(self._slots)}, real)",
+            "for place in range(len(sites)):",
+            *_indented(lines),
         ]
         return "\n".join([f"def in_lanes({', '.join(arguments)}):", *_indented(lines)])
 
@@ -235,18 +284,19 @@ def _indented(lines: Sequence[str]) -> list[str]:
 
 
 def _each_lane(lines: Sequence[str]) -> list[str]:
-    return [f"for lane in range({_LANES}):", *_indented(lines)] if lines else []
+    # A loop whose length LLVM knew might be unrolled in place of being vectorised.
+    return ["for lane in range(width):", *_indented(lines)] if lines else []
 
 
 class Lanes:
-    """A lowered graph of one vector, whose outputs are numbers, as compiled code."""
+    """A lowered graph of one vector, whose outputs are numbers, as code in the precision `real`."""
 
-    def __init__(self, x: Variable, outputs: Sequence[Variable]) -> None:
-        writer = _Writer(x, outputs)
+    def __init__(self, x: Variable, outputs: Sequence[Variable], real: str) -> None:
+        writer = _Writer(x, outputs, real)
         source, scope = writer.source(), writer.scope
-        self._count, self._groups = len(writer.numbers), writer.groups
-        self._dtypes = [out.dtype for out in outputs]
-        self._data = Tape([], [*writer.numbers, *writer.vectors], gradients=False)
+        self._count, self._groups, self._real = len(writer.numbers), writer.groups, real
+        self._outputs = len(outputs)
+        self.reads = [*writer.numbers, *writer.vectors]  # what depends on the data alone
         key = sha256(str((formulas.VERSION, source, scope.keys)).encode()).hexdigest()
         function = internals.compile_numba_function_src(
             source, "in_lanes", scope.names, cache_key=key
@@ -255,18 +305,28 @@ class Lanes:
         cache = None not in scope.keys and pytensor.config.numba__cache
         self._function = numba.njit(function, cache=cache, **options)
 
-    def bind(self, data: Mapping[Variable, Any]) -> Callable[[np.ndarray], list[Any]] | None:
-        """The function of rows of points, unless the data's lengths do not agree."""
-        values = self._data.bind(data)()
-        numbers = np.array([value.item() for value in values[: self._count]], dtype=float)
-        vectors = [np.array(value, order="C") for value in values[self._count :]]
-        if any(len({len(vectors[i]) for i in group}) > 1 for group in self._groups):
+    def bind(self, values: Sequence[np.ndarray]) -> Callable[..., np.ndarray] | None:
+        """The function, given each site's values of `reads`, unless their lengths do not agree."""
+        with np.errstate(over="ignore"):
+            arrays = [
+                np.array(value, self._real if value.dtype.kind == "f" else None, order="C")
+                for value in values
+            ]
+        numbers = np.empty((len(values[0]) if values else 1, self._count), self._real)
+        for column, value in zip(numbers.T, arrays, strict=False):
+            column[:] = value.ravel()
+        vectors = arrays[self._count :]
+        if any(len({vectors[i].shape for i in group}) > 1 for group in self._groups):
             return None
 
-        def call(points: np.ndarray) -> list[Any]:
-            out = np.empty((len(self._dtypes), len(points) + _LANES))
-            self._function(np.array(points, float, order="C"), out, numbers, *vectors)
-            rows = zip(out[:, : len(points)], self._dtypes, strict=True)
-            return [row.astype(dtype, copy=False) for row, dtype in rows]
+        def call(points: np.ndarray, sites: np.ndarray) -> np.ndarray:
+            count = points.shape[-1]
+            if count % _VECTOR:
+                points = points.take(np.arange(count + -count % _VECTOR), axis=-1, mode="clip")
+            out = np.empty((self._outputs, len(sites), points.shape[-1]), self._real)
+            with np.errstate(over="ignore"):
+                points = np.require(points, self._real, "CW")
+            self._function(points, out, sites, numbers, *vectors)
+            return out[..., :count]
 
         return call

@@ -8,6 +8,7 @@ A model may hold any op, so there are three ways to a value, each tried where th
 NumPy on all the points at once, NumPy on one point, and PyTensor on one point.
 """
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
@@ -26,6 +27,8 @@ from pymc_extremes.internals import ParameterValueError, SharedVariable
 # Values in one array at a time: enough to hide Python's overhead, few enough to stay in cache.
 _CHUNK = 160_000
 
+_compiling = threading.Lock()
+
 # These errors say that the model is invalid at a point.
 _INVALID = (np.linalg.LinAlgError, ArithmeticError, ParameterValueError)
 # These may instead be about shapes or data. They count only if another point has had a value.
@@ -33,6 +36,8 @@ _PERHAPS_INVALID = (ValueError, IndexError, AssertionError)
 
 type Values = list[Any]
 type Data = Mapping[Variable, Any]
+# From points as (site, coordinate, point), and which sites those are, to (output, site, point).
+type OverSites = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @cache
@@ -50,6 +55,7 @@ class _Graph:
     ) -> None:
         self.inputs, self.outputs = lower(inputs, outputs)
         self._gradients = gradients
+        self._lanes: dict[str, Any] = {}
 
     @cached_property
     def for_many(self) -> Tape | None:
@@ -64,13 +70,18 @@ class _Graph:
             return Tape(self.inputs, self.outputs, self._gradients)
         return None
 
-    @cached_property
-    def in_lanes(self) -> Any:
+    def in_lanes(self, real: str = "float64") -> Any:
+        """The compiled form, with what computes its data, or None if the graph has none."""
         from pymc_extremes.engine.lanes import Lanes, Unsupported  # which loads Numba
 
-        with suppress(Unsupported):
-            return Lanes(self.inputs[0], self.outputs) if len(self.inputs) == 1 else None
-        return None
+        with _compiling:
+            if real not in self._lanes:
+                self._lanes[real] = None
+                with suppress(Unsupported):
+                    if len(self.inputs) == 1:
+                        lanes = Lanes(self.inputs[0], self.outputs, real)
+                        self._lanes[real] = lanes, at_sites(lanes.reads)
+        return self._lanes[real]
 
     @cached_property
     def shared(self) -> list[Variable]:
@@ -244,10 +255,50 @@ class Program:
         `data` gives shared variables other values for this function only, by name.
         """
         values = {leaf: _value_of(leaf, data or {}) for leaf in self._graph.shared}
-        lanes = self._graph.in_lanes if self._compiled else None
-        if lanes and (function := lanes.bind(values)):
-            return function
+        if self._compiled:
+            one_site = {name: np.asarray(value)[None] for name, value in (data or {}).items()}
+            if function := self._bound_lanes(one_site, 1, "float64"):
+                return lambda points: [
+                    row[0].astype(out.dtype, copy=False)
+                    for row, out in zip(
+                        function(points.T[None], np.arange(1)), self._graph.outputs, strict=True
+                    )
+                ]
         return (_ManyPoints if self.batched else _OnePoint)(self._graph, values)
+
+    def _bound_lanes(self, data: Mapping[str, Any], count: int, real: str) -> OverSites | None:
+        lanes, reads = self._graph.in_lanes(real) or (None, None)
+        return lanes and lanes.bind(reads(data, count))
+
+    def bind_sites(self, data: Mapping[str, Any], count: int, real: str = "float64") -> OverSites:
+        """The same for `count` sites, which lie along the first axis of each array in `data`.
+
+        The graph takes one vector, and gives numbers. Compiled code works in the precision `real`.
+        """
+        if self._compiled and (function := self._bound_lanes(data, count, real)):
+            return function
+        one = cache(lambda site: self.bind({name: value[site] for name, value in data.items()}))
+        return lambda points, sites: np.stack(
+            [one(site)(x.T.astype(float)) for site, x in zip(sites, points, strict=True)], axis=1
+        )
+
+
+def at_sites(outputs: Sequence[Variable]) -> Callable[[Mapping[str, Any], int], Values]:
+    """Tensors that depend on data alone, as a function of so many sites' data."""
+    shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable)]
+    # A further input carries the site axis where there are no data.
+    program = Program([pt.lscalar(), *shared], outputs, batched=True)
+
+    def call(data: Mapping[str, Any], count: int) -> Values:
+        arrays = [
+            np.asarray(data[v.name], v.dtype)
+            if v.name in data
+            else _with_batch(np.asarray(_value_of(v, {})), v.ndim, count)
+            for v in shared
+        ]
+        return program.bind()(np.arange(count), *arrays)
+
+    return call
 
 
 def evaluate(outputs: Sequence[Variable]) -> Values:

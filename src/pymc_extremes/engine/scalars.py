@@ -18,16 +18,16 @@ _TEMPLATES = {
     ps.Neg: "-{0}",
     ps.Abs: "abs({0})",
     ps.Sqr: "{0} * {0}",
-    ps.Sqrt: "np.sqrt(np.float64({0}))",
-    ps.Reciprocal: "1.0 / {0}",
-    ps.Cast: "np.float64({0})",
+    ps.Sqrt: "np.sqrt(real({0}))",
+    ps.Reciprocal: "real(1) / {0}",
+    ps.Cast: "real({0})",
     ps.Switch: "select({0} != 0, {1}, {2})",
     Guard: "select({0} != 0, {1}, {2})",
     ps.Exp: "exp({0})",
     ps.Expm1: "expm1({0})",
     ps.Log: "log({0})",
     ps.Log1p: "log1p({0})",
-    internals.Sigmoid: "1.0 / (1.0 + exp(-{0}))",
+    internals.Sigmoid: "real(1) / (real(1) + exp(-{0}))",
     ps.Softplus: "select({0} > 0, {0}, 0.0) + log1p(exp(-abs({0})))",
 }
 
@@ -43,14 +43,18 @@ def literal(constant: Constant) -> str:
 
 
 class Scope:
-    """The functions that some source calls, and their identities for the cache on disk."""
+    """The functions that some source calls, and their identities for the cache on disk.
 
-    def __init__(self) -> None:
+    The graph's doubles are computed in the precision `real`.
+    """
+
+    def __init__(self, real: str = "float64") -> None:
+        self.real = real
         self.names: dict[str, Any] = {"np": np, "inf": np.inf, "nan": np.nan}
-        self.names |= {name: _numba.compiled(name) for name in ("exp", "expm1", "log", "log1p")}
-        # Numba loads cached code into the module of this name.
-        self.names |= {"select": _numba.select, "__name__": __name__}
-        self.keys: list[str | None] = []  # None for a function that cannot be cached
+        self.names |= {k: _numba.compiled(k, 0, real) for k in ("exp", "expm1", "log", "log1p")}
+        self.names |= {"select": _numba.backend(real).where, "real": np.dtype(real).type}
+        self.names["__name__"] = __name__  # Numba loads cached code into the module of this name
+        self.keys: list[str | None] = [real]  # None for a function that cannot be cached
         self._calls: dict[tuple[Any, ...], str] = {}
 
     def expression(self, node: Apply, arguments: list[str]) -> str:
@@ -62,9 +66,12 @@ class Scope:
         if dtype == "float64" and kind in _TEMPLATES:
             return _TEMPLATES[kind].format(*arguments)
         if kind is Kernel:
-            function, key = _numba.compiled(node.op.function, node.op.order), node.op.name
+            function = _numba.compiled(node.op.function, node.op.order, self.real)
+            key = node.op.name
         else:
             function, key = internals.numba_funcify_ensure_cache(node.op, node=node)
+            typed = zip(node.inputs, arguments, strict=True)
+            arguments = [f"{numba_type(v.dtype)}({argument})" for v, argument in typed]
         # Equal calls get equal source. PyTensor's key leaves out how many arguments there are.
         call = key or node, *(variable.dtype for variable in node.inputs)
         if call not in self._calls:

@@ -1,7 +1,7 @@
 """The ops under Numba, in straight-line arithmetic that LLVM turns into vector instructions.
 
 Numba's exp and log are library calls, one value at a time. These are accurate to a few roundings,
-have no branch, and let a loop run four or eight values at once.
+have no branch, and let a loop run four to sixteen values at once.
 """
 
 import math
@@ -10,100 +10,114 @@ from hashlib import sha256
 from typing import Any
 
 import numba
-from llvmlite import ir
+import numpy as np
 from numba.extending import intrinsic
 
 from pymc_extremes.ops import formulas
-
-# ln 2 in two parts, the first so short that its product with an exponent is exact.
-_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
-_ROUNDER_BITS = 0x4338000000000000
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 # Fused multiply-adds are welcome; reassociation would undo the error compensation.
 _inline = numba.njit(
     fastmath={"contract"}, error_model="numpy", forceinline=True, no_cpython_wrapper=True
 )
+# For each precision: ln 2 in two parts, the first so short that its product with an exponent is
+# exact; and the terms that the series of exp and of atanh need.
+_PRECISIONS = {
+    "float64": (6.93147180369123816490e-01, 1.90821492927058770002e-10, 12, 10),
+    "float32": (0.693359375, -2.12194440e-4, 5, 3),
+}
 
 
-@intrinsic
-def _bits(context: Any, x: Any) -> Any:
-    return numba.int64(numba.float64), lambda _, ops, __, a: ops.bitcast(a[0], ir.IntType(64))
+def _reinterpreted(old: Any, new: Any) -> Any:
+    """The same bits as another type."""
+
+    @intrinsic
+    def cast(_: Any, x: Any) -> Any:
+        return new(old), lambda target, ops, _, a: ops.bitcast(a[0], target.get_value_type(new))
+
+    return cast
 
 
-@intrinsic
-def _from_bits(context: Any, i: Any) -> Any:
-    return numba.float64(numba.int64), lambda _, ops, __, a: ops.bitcast(a[0], ir.DoubleType())
+def _selector(real: Any) -> Any:
+    """A choice between two numbers, without a branch."""
 
+    @intrinsic
+    def select(_: Any, condition: Any, a: Any, b: Any) -> Any:
+        return real(numba.boolean, real, real), lambda _, ops, __, args: ops.select(*args)
 
-@intrinsic
-def select(context: Any, condition: Any, a: Any, b: Any) -> Any:
-    """Choose between two numbers without a branch."""
-    signature = numba.float64(numba.boolean, numba.float64, numba.float64)
-    return signature, lambda _, ops, __, args: ops.select(*args)
-
-
-_PARTIAL = formulas.Backend(select, math.exp, math.expm1, math.log, math.log1p, _inline)
-_exp_series = formulas.polynomial(_PARTIAL, [1 / math.factorial(j) for j in range(2, 14)])
-_atanh_series = formulas.polynomial(_PARTIAL, [2 / (2 * j + 1) for j in range(1, 11)])
-
-
-@_inline
-def _reduce_exp(x: float) -> tuple[float, float, float]:
-    """Return m, a and b with exp(x) = (1 + m)·a·b; two powers of two reach the subnormals."""
-    x = select(x > 710.0, 710.0, select(x < -746.0, -746.0, x))
-    shifted = x * 1.4426950408889634 + _ROUNDER
-    k = shifted - _ROUNDER
-    r = (x - k * _LN2_HIGH) - k * _LN2_LOW
-    exponent = _bits(shifted) - _ROUNDER_BITS
-    half = exponent >> 1
-    a, b = _from_bits((half + 1023) << 52), _from_bits((exponent - half + 1023) << 52)
-    return r + r * r * _exp_series(r), a, b
-
-
-@_inline
-def _exp(x: float) -> float:
-    m, a, b = _reduce_exp(x)
-    return (1.0 + m) * a * b
-
-
-@_inline
-def _expm1(x: float) -> float:
-    m, a, b = _reduce_exp(x)
-    return select(x > 40.0, (1.0 + m) * a * b, m * (a * b) + (a * b - 1.0))
-
-
-@_inline
-def _log(x: float) -> float:
-    subnormal = x < 1e-300
-    bits = _bits(select(subnormal, x * 2.0**64, x))
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    f = _from_bits(bits - (exponent << 52)) - 1.0
-    k = _from_bits(exponent + _ROUNDER_BITS) - _ROUNDER - select(subnormal, 64.0, 0.0)
-    s = f / (2.0 + f)
-    # log(1 + f) = 2 atanh(s), and 2s = f - s·f keeps the leading term exact.
-    value = k * _LN2_HIGH + (f + (k * _LN2_LOW - s * (f - s * s * _atanh_series(s * s))))
-    special = select(x == 0.0, -math.inf, select(x > 0.0, x, math.nan))
-    return select((x > 0.0) & (x < math.inf), value, special)
-
-
-@_inline
-def _log1p(u: float) -> float:
-    x = 1.0 + u
-    return _log(x) + select((x > 0.0) & (x < math.inf), (u - (x - 1.0)) / x, 0.0)
-
-
-_NUMBA = formulas.Backend(select, _exp, _expm1, _log, _log1p, _inline)
+    return select
 
 
 @cache
-def compiled(function: str, order: int = 0) -> Any:
+def backend(dtype: str) -> formulas.Backend:
+    """The elementary functions in one precision.
+
+    Numba widens whatever meets a Python number, so each constant has the type of its sum.
+    """
+    info, real = np.finfo(dtype), np.dtype(dtype).type
+    whole, places, bias = np.dtype(f"int{info.bits}").type, int(info.nmant), int(info.maxexp) - 1
+    types = numba.from_dtype(real), numba.from_dtype(whole)
+    bits, from_bits = _reinterpreted(*types), _reinterpreted(*types[::-1])
+    select = _selector(types[0])
+    partial = formulas.Backend(select, math.exp, math.expm1, math.log, math.log1p, _inline, real)
+    *ln2, exp_terms, atanh_terms = _PRECISIONS[dtype]
+    exp_series = formulas.polynomial(partial, [1 / math.factorial(j + 2) for j in range(exp_terms)])
+    atanh_series = formulas.polynomial(partial, [2 / (2 * j + 3) for j in range(atanh_terms)])
+    ln2_high, ln2_low, per_ln2, zero, one, two = map(real, (*ln2, 1 / math.log(2), 0, 1, 2))
+    rounder = real(1.5 * 2.0**places)  # adding it leaves the nearest integer in the low bits
+    rounder_bits, sqrt_half_bits = rounder.view(whole), real(0.5**0.5).view(whole)
+    overflow, underflow = real(np.log(info.max) + 1), real(np.log(info.smallest_subnormal) - 2)
+    normal, lift, lift_exponent, inf = info.tiny, real(2.0**64), real(64), real(np.inf)
+
+    @_inline
+    def reduce_exp(x: float) -> tuple[float, float, float]:
+        """Return m, a and b with exp(x) = (1 + m)·a·b; two powers of two reach the subnormals."""
+        x = select(x > overflow, overflow, select(x < underflow, underflow, x))
+        shifted = x * per_ln2 + rounder
+        k = shifted - rounder
+        r = (x - k * ln2_high) - k * ln2_low
+        exponent = whole(bits(shifted) - rounder_bits)
+        half = whole(exponent >> 1)
+        a, b = from_bits((half + bias) << places), from_bits((exponent - half + bias) << places)
+        return r + r * r * exp_series(r), a, b
+
+    @_inline
+    def exp(x: float) -> float:
+        m, a, b = reduce_exp(x)
+        return (one + m) * a * b
+
+    @_inline
+    def expm1(x: float) -> float:
+        m, a, b = reduce_exp(x)
+        return select(x > real(40), (one + m) * a * b, m * (a * b) + (a * b - one))
+
+    @_inline
+    def log(x: float) -> float:
+        subnormal = x < normal
+        pattern = bits(select(subnormal, x * lift, x))
+        exponent = whole(whole(pattern - sqrt_half_bits) >> places)
+        f = from_bits(pattern - (exponent << places)) - one
+        k = from_bits(exponent + rounder_bits) - rounder - select(subnormal, lift_exponent, zero)
+        s = f / (two + f)
+        # log(1 + f) = 2 atanh(s), and 2s = f - s·f keeps the leading term exact.
+        value = k * ln2_high + (f + (k * ln2_low - s * (f - s * s * atanh_series(s * s))))
+        special = select(x == zero, -inf, select(x > zero, x, math.nan))
+        return select((x > zero) & (x < inf), value, special)
+
+    @_inline
+    def log1p(u: float) -> float:
+        x = one + u
+        return log(x) + select((x > zero) & (x < inf), (u - (x - one)) / x, zero)
+
+    return partial._replace(exp=exp, expm1=expm1, log=log, log1p=log1p)
+
+
+@cache
+def compiled(function: str, order: int = 0, dtype: str = "float64") -> Any:
     """Return a function, or one of its derivatives, for use in other Numba code."""
-    formula = formulas.build(_NUMBA, function, order)
+    formula, real = formulas.build(backend(dtype), function, order), np.dtype(dtype).type
 
     def kernel(x: float) -> float:
-        return formula(numba.float64(x))
+        return real(formula(real(x)))
 
     return _inline(kernel)
 

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from math import factorial
 from typing import Any, NamedTuple
 
-VERSION = 2  # raise it when a formula changes: compiled code is cached on disk under it
+VERSION = 3  # raise it when a formula changes: compiled code is cached on disk under it
 MAX_ORDER = 4
 _LONG = 8
 LOG1PREL_RADIUS, _LOG1PREL_TERMS = 0.0625, 16
@@ -31,10 +31,14 @@ class Backend(NamedTuple):
     log: Unary
     log1p: Unary
     finish: Callable[[Callable[..., Any]], Any] = lambda function: function
+    number: Callable[[float], Any] = float  # a constant in the backend's precision
 
 
 def _horner(backend: Backend, coefficients: list[float]) -> Unary:
-    highest, rest = coefficients[-1], tuple(coefficients[-2::-1])
+    highest, rest = (
+        backend.number(coefficients[-1]),
+        tuple(map(backend.number, coefficients[-2::-1])),
+    )
 
     def horner(x: Any) -> Any:
         total = highest
