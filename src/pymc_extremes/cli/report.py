@@ -1,15 +1,19 @@
 """What the command prints, in terms of its own flags."""
 
 import re
+import shlex
 import sys
 from typing import Any
 
 import pymc_extremes as pe
 from pymc_extremes.cli.options import KEYWORDS, flag
 
-_PHRASES = {
+_PHRASES: dict[str, Any] = {
     r"Take its extremes first with pe\.block_maxima or pe\.peaks_over_threshold": (
         "Take its extremes with --block year or --threshold"
+    ),
+    r"Keep the rows of one, as read_table does with select=\{'(.*?)': ('?)(.*?)\2\}, or [^.]*": (
+        lambda match: f"Choose one, such as --select {shlex.quote(f'{match[1]}={match[3]}')}"
     ),
     r"use pe\.block_maxima first": "use --block",
     r"pe\.read_table\(path, (.*?)\)": r"\1",

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records import names
+from pymc_extremes.records.description import Description, describe, described
 from pymc_extremes.records.dtypes import as_pandas
 from pymc_extremes.records.extraction.bounds import marked_times
 from pymc_extremes.records.months import stack_months
@@ -110,8 +111,8 @@ def _with_clock(table: pd.DataFrame, dates: pd.Index) -> pd.Index:
 
 def find_times(table: pd.DataFrame, time: Hashable = None) -> tuple[pd.Index, list[Hashable]]:
     """Return the times of a table's rows, and the columns that they came from."""
-    if time is None and table.attrs.get("time_column") in table.columns:
-        time = table.attrs["time_column"]
+    if time is None and (usual := describe(table).time_column) in table.columns:
+        time = usual
     if time is not None and time == table.index.name and time not in table.columns:
         return as_times(table.index), []
     if time is None and is_dated(table.index):
@@ -172,8 +173,8 @@ def measured_columns(table: pd.DataFrame) -> list[Hashable]:
 
 
 def _value_column(table: pd.DataFrame, used: list[Hashable]) -> Hashable:
-    if table.attrs.get("value_column") in table.columns:
-        return table.attrs["value_column"]
+    if (usual := describe(table).value_column) in table.columns:
+        return usual
     found = [name for name in measured_columns(table) if name not in used]
     if not found:
         raise ValueError(
@@ -190,9 +191,7 @@ def _value_column(table: pd.DataFrame, used: list[Hashable]) -> Hashable:
 
 def units_of(series: pd.Series) -> str | None:
     """Return the unit that a series' attributes give it."""
-    units = series.attrs.get("units")
-    units = units.get(series.name) if isinstance(units, dict) else units
-    return str(units) if units else None
+    return describe(series).unit(series.name)
 
 
 def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable = None) -> pd.Series:
@@ -222,7 +221,7 @@ def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable =
     table = as_pandas(table)
     if column is not None:
         column = _named(table, column)
-    elif time is None and "value_column" not in table.attrs:
+    elif time is None and describe(table).value_column is None:
         table = stack_months(table)
     # Unnamed columns show their parts of a date only beside the values.
     whole = column is None or (
@@ -237,12 +236,17 @@ def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable =
             "Give pe.Model the whole table to use them.",
             DataWarning,
         )
-    series.attrs = {"units": units} if (units := units_of(series)) else {}
-    if table.attrs.get("annual_maxima"):
-        series.attrs["annual_maxima"] = True
-    if marked := marked_times(table, series):
-        series.attrs["bounds"] = marked
-    return series
+    about = describe(table)
+    # What a file says of its peaks does not hold for its other columns.
+    own = about if about.lists_peaks and about.value_column == series.name else Description()
+    return described(
+        series,
+        own,
+        units=about.unit(series.name),
+        missing=about.missing,
+        annual_maxima=about.annual_maxima,
+        marked_bounds=marked_times(table, series),
+    )
 
 
 def as_series(data: Any, column: Hashable = None, time: Hashable = None) -> pd.Series:
@@ -257,7 +261,7 @@ def as_series(data: Any, column: Hashable = None, time: Hashable = None) -> pd.S
             f"Expected one series, but the {type(data).__name__} has shape {np.shape(data)}. "
             "Select one site or column first; read a file with pe.read_table."
         )
-    attrs = dict(getattr(data, "attrs", {}))
+    about = describe(data)
     if hasattr(data, "dims"):
         data = data.to_series()
     series = as_pandas(data if isinstance(data, pd.Series) else pd.Series(data))
@@ -279,5 +283,4 @@ def as_series(data: Any, column: Hashable = None, time: Hashable = None) -> pd.S
         )
     if np.isnan(values).all():
         raise ValueError("The series has no values. Check the column and any selection of rows.")
-    result.attrs = attrs
-    return result
+    return described(result, about)

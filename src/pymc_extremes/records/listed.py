@@ -1,11 +1,13 @@
 """Tables that list only the peaks over a threshold, and say when the gauge was watching."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pymc_extremes.records.description import describe
 from pymc_extremes.records.time.timeline import water_year
 
 
@@ -15,7 +17,7 @@ class Listing:
 
     threshold: float
     years_observed: float
-    periods: list[tuple[str, str]]  # the first and last day of each stretch without a gap
+    periods: Sequence[Sequence[str]]  # the first and last day of each stretch without a gap
     intact: bool  # whether the peaks are still those that were read
 
     def check(self, threshold: float | None, minima: bool, years_stated: bool) -> None:
@@ -50,23 +52,24 @@ class Listing:
 
 def lists_peaks(data: Any) -> bool:
     """Whether the data come from a file of peaks over a threshold."""
-    return {"threshold", "years_observed"} <= set(getattr(data, "attrs", ()))
+    return describe(data).lists_peaks
 
 
 def listing_of(data: Any, values: pd.Series) -> Listing | None:
     """Return what the file says of one column of the data, if it is the file's column of peaks."""
-    if not lists_peaks(data) or data.attrs.get("value_column", values.name) != values.name:
+    about = describe(data)
+    threshold, years = about.threshold, about.years_observed
+    if threshold is None or years is None or about.value_column not in (None, values.name):
         return None
-    attrs = data.attrs
     # pandas hands attrs on to a selection of rows, and to values in other units.
-    intact = "peak_sum" not in attrs or bool(np.isclose(values.sum(), attrs["peak_sum"]))
-    periods = attrs.get("observed_periods", []) if intact else []
-    return Listing(attrs["threshold"], attrs["years_observed"], periods, intact)
+    intact = about.peak_sum is None or bool(np.isclose(values.sum(), about.peak_sum))
+    return Listing(threshold, years, about.observed_periods if intact else (), intact)
 
 
 def not_maxima(data: Any) -> str:
     """Say why a list of peaks has no block maxima."""
     return (
-        f"The table lists only the peaks over {data.attrs['threshold']:g}, so some years have "
-        'several and others none, and it holds no block maxima. Fit it with family="gpd" or "pp".'
+        f"The table lists only the peaks over {describe(data).threshold:g}, so some years have "
+        "several and others none: it holds no block maxima, and neither does it hold minima. Fit "
+        'it with family="gpd" or "pp".'
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
+from pymc_extremes.records.description import Description, describe, described
 from pymc_extremes.records.time.dates import assemble, month_number
 
 
@@ -52,9 +53,7 @@ def stack_months(table: pd.DataFrame) -> pd.DataFrame:
         )
     stacked = pd.DataFrame({"time": time, "value": value}).dropna(subset="time")
     stacked = stacked.sort_values("time", kind="stable", ignore_index=True)
-    units = table.attrs.get("units")
-    stated = {units.get(name) for name in months} if isinstance(units, dict) else {units}
-    stacked.attrs = {"time_column": "time", "value_column": "value"}
-    if len(stated) == 1 and None not in stated:
-        stacked.attrs["units"] = {"value": stated.pop()}
-    return stacked
+    stated = set(map(describe(table).unit, months))
+    units = {"value": stated.pop()} if len(stated) == 1 and None not in stated else None
+    about = Description(units=units, time_column="time", value_column="value")
+    return described(stacked, about, missing=describe(table).missing)

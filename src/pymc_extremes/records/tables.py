@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_extremes.messages import unknown
 from pymc_extremes.records.columns import as_times, find_times, is_dated
+from pymc_extremes.records.description import describe, described
 from pymc_extremes.records.dtypes import as_pandas
 from pymc_extremes.records.names import is_year
 
@@ -28,8 +29,8 @@ def as_table(data: Any) -> tuple[pd.DataFrame, str | None]:
             raise ValueError(f"Two columns are named {twice!r}. Rename one.")
         table = data.rename(columns=str)
         values = [name for name in table if name.lower() not in _TIME_COLUMNS]
-        return table, data.attrs.get("value_column", values[0] if len(values) == 1 else None)
-    attrs = dict(getattr(data, "attrs", {}))
+        return table, describe(data).value_column or (values[0] if len(values) == 1 else None)
+    about = describe(data)
     if hasattr(data, "dims") and data.ndim == 1:
         data = data.to_series()
     if np.ma.isMaskedArray(data):
@@ -45,9 +46,7 @@ def as_table(data: Any) -> tuple[pd.DataFrame, str | None]:
             )
         data = pd.Series(array)
     name = "y" if data.name is None else str(data.name)
-    table = as_pandas(data).to_frame(name)
-    table.attrs = attrs
-    return table, name
+    return described(as_pandas(data).to_frame(name), about), name
 
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:
@@ -87,8 +86,7 @@ def numbers(values: pd.Series, allow_infinite: bool = False) -> np.ndarray:
 
 def units_of(table: pd.DataFrame, name: str) -> str | None:
     """The units that came with a column, if any."""
-    units = table.attrs.get("units")
-    return units.get(name) if isinstance(units, Mapping) else units
+    return describe(table).unit(name)
 
 
 def join(table: pd.DataFrame, covariates: Any) -> pd.DataFrame:
@@ -150,4 +148,4 @@ def years_of(table: pd.DataFrame) -> np.ndarray | None:
 
 def stated_codes(data: Any, missing: Any) -> Any:
     """The missing-value codes given in this call, or else when the data were read or extracted."""
-    return getattr(data, "attrs", {}).get("missing") if missing is None else missing
+    return describe(data).codes(missing)

@@ -20,8 +20,8 @@ from pymc_extremes.messages import DataWarning, ModelWarning, unknown, warn
 from pymc_extremes.model.spec import ROLES, specify, with_logarithm
 from pymc_extremes.numerics import as_seed, check_prob
 from pymc_extremes.records.admitted.request import Request
+from pymc_extremes.records.description import describe
 from pymc_extremes.records.gate import Gate, Missing, Schedule
-from pymc_extremes.records.tables import stated_codes
 from pymc_extremes.schemes import look_up
 from pymc_extremes.schemes.annual import as_periods
 from pymc_extremes.sites.inputs import as_array, as_covariate
@@ -74,15 +74,6 @@ def _labelled(records: xr.DataArray, worker: Worker, array: xr.DataArray) -> xr.
     result.attrs = {**array.attrs, "family": job.spec.family, "prob": job.prob}
     kept = {k: v.variable for k, v in array.coords.items() if set(v.dims) <= set(records.dims)}
     return result.assign_coords(kept).assign_attrs(random_seed=job.seed)
-
-
-def _inherited(name: str, given: Any, array: xr.DataArray) -> Any:
-    """What `block_maxima` noted on a grid, which the call must not contradict."""
-    default = getattr(Request, name)
-    noted = array.attrs.get(name, given)
-    if noted != default and given not in (default, noted):
-        raise ValueError(f"{name}= disagrees with the extracted data. Set it in the extraction.")
-    return given if noted == default else noted
 
 
 def fit_sites(
@@ -173,8 +164,9 @@ def fit_sites(
     check_options(sampler, draws, chains)
     check_prob(prob)
     array = as_array(dataarray, dim, site, value)
-    minima = _inherited("minima", minima, array)
-    blocks_per_year = _inherited("blocks_per_year", blocks_per_year, array)
+    about = describe(array)
+    minima = about.settle("minima", minima, False)
+    blocks_per_year = about.settle("blocks_per_year", blocks_per_year, 1)
     if dim in array.indexes:
         gate = Gate()
         gate.inspect(Schedule(array.indexes[dim], blocks_per_year, one_site=True))
@@ -192,7 +184,7 @@ def fit_sites(
     elif at is not None:
         raise ValueError("at= gives values of a covariate, but there is none. Pass covariate=.")
     spec = specify(family, formulas, priors, multiplicative=multiplicative)
-    request = Request(family, "y", spec.columns, minima, missing=stated_codes(dataarray, missing))
+    request = Request(family, "y", spec.columns, minima, missing=about.codes(missing))
     request = replace(
         request, blocks_per_year=blocks_per_year, low_outliers=low_outliers, floor=floor
     )

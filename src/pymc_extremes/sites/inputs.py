@@ -7,12 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from pymc_extremes.messages import unknown
+from pymc_extremes.records.description import describe, described
 from pymc_extremes.records.dtypes import as_pandas, widened
-from pymc_extremes.records.tables import numbers, units_of
+from pymc_extremes.records.tables import numbers
 
 
 def _from_long(table: pd.DataFrame, dim: str, site: str | None, value: str | None) -> xr.DataArray:
-    attrs = table.attrs
+    about = describe(table)
     table = table.reset_index() if any(table.index.names) else table
     for name in (name for name in (dim, site, value) if name is not None and name not in table):
         raise unknown("column", name, table.columns)
@@ -44,8 +45,7 @@ def _from_long(table: pd.DataFrame, dim: str, site: str | None, value: str | Non
             if (groups.nunique() <= 1).all():
                 array.coords[name] = (key, groups.first().reindex(array[key].values).to_numpy())
                 break
-    table.attrs = attrs
-    return array.assign_attrs(units=units) if (units := units_of(table, value)) else array
+    return described(array, units=about.unit(value), missing=about.missing)
 
 
 def as_array(data: Any, dim: str, site: str | None, value: str | None) -> xr.DataArray:

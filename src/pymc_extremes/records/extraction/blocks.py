@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.description import describe, described, once_removed
 from pymc_extremes.records.extraction.bounds import warn_of_bounds
 from pymc_extremes.records.extraction.grids import Cells, grid_maxima, is_grid, time_axis
 from pymc_extremes.records.extraction.windows import Window, window_of
 from pymc_extremes.records.gate import Missing, admit_course, admit_series
 from pymc_extremes.records.listed import lists_peaks, not_maxima
 from pymc_extremes.records.results import BlockMaxima
-from pymc_extremes.records.tables import stated_codes
 from pymc_extremes.records.time.calendars import Blocks, blocks_of
 from pymc_extremes.records.time.timeline import Length, Timeline, is_bare, timeline, whole_number
 from pymc_extremes.records.wording import counted, listed
@@ -202,6 +202,7 @@ def block_maxima(
     if lists_peaks(series):
         raise ValueError(not_maxima(series))
     grid, several = series if is_grid(series) else None, bool(np.ndim(duration))  # type: ignore[arg-type]
+    codes = describe(series).codes(missing)
     if r > 1 and (several or grid is not None):
         raise ValueError("r= takes one series and one duration. Select one of each, or omit it.")
     if grid is None:
@@ -229,7 +230,6 @@ def block_maxima(
                 f"below min_coverage={min_coverage:g}: {listed(blocks.labels['year'][~keep])}.",
                 DataWarning,
             )
-        codes = stated_codes(grid, missing)
         cells = Cells(line, blocks.only(keep), windows, min_coverage, sign, codes)
         return grid_maxima(grid, time, cells, several)
 
@@ -245,10 +245,10 @@ def block_maxima(
     if several:
         table, dropped = (_stacked(tables, windows) for tables in zip(*parts, strict=True))
         table["block"] = pd.factorize(table["start"], sort=True)[0]
-        table.attrs["separated_by"] = ["duration"]
     if len(dropped):
         _report_dropped(dropped, table["value"], min_coverage, sign)
-    table.attrs["missing"] = []  # the series has passed the gate
+    # A code that hid among the readings may stand apart among their extremes, so a fit looks again.
+    described(table, missing=once_removed(codes), separated_by=["duration"] if several else ())
     warn_of_bounds(series, table)
     kind = "depth" if statistic == "sum" else "intensity"
     return BlockMaxima(

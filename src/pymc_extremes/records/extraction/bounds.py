@@ -3,6 +3,7 @@
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.description import describe
 from pymc_extremes.records.wording import counted, listed
 
 ABOVE, BELOW = ">", "<"
@@ -24,7 +25,7 @@ def marked_times(table: pd.DataFrame, series: pd.Series) -> dict[object, str]:
 
 def warn_of_bounds(series: pd.Series, extremes: pd.DataFrame) -> None:
     """Name the extremes taken from a series that are bounds and not measurements."""
-    if not (marked := series.attrs.get("bounds")):
+    if not (marked := describe(series).marked_bounds):
         return
     marks = extremes["time"].map(marked)
     for mark, side in _SIDES.items():

@@ -11,6 +11,7 @@ import pandas as pd
 from pymc_extremes.messages import unknown
 from pymc_extremes.records import names, tables
 from pymc_extremes.records.columns import measured_columns
+from pymc_extremes.records.description import Description, describe, described
 from pymc_extremes.records.gate import Gate, Missing
 from pymc_extremes.records.results import BlockMaxima
 from pymc_extremes.records.time.clocks import HOUR
@@ -99,7 +100,7 @@ def stack_durations(
     >>> uccle = pe.datasets.load("uccle")
     >>> maxima = pe.stack_durations(uccle, {"hour_mm": "1h", "day_mm": "1D"}, intensity=True)
     """
-    gate = Gate(tables.stated_codes(table, missing))
+    gate = Gate(describe(table).codes(missing))
     table = tables.as_table(table)[0]
     table = table.reset_index(drop=not any(table.index.names))
     hours: dict[str, Any]
@@ -136,7 +137,7 @@ def stack_durations(
     blocks = long.get("year", long.index)
     long = long.assign(block=pd.factorize(blocks, sort=True)[0]).reset_index(drop=True)
     keys = ["duration", *filter(names.is_key, others.columns)]
-    long.attrs = {"missing": [], "separated_by": keys}
+    described(long, Description(missing=(), separated_by=keys))
     gate.timing(long, "value", keys, 1)
     gate.report()
     kind = "intensity" if intensity else "depth"

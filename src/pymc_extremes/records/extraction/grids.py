@@ -10,6 +10,7 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records.columns import as_times, is_dated
+from pymc_extremes.records.description import describe, described, once_removed
 from pymc_extremes.records.dtypes import widened
 from pymc_extremes.records.extraction.windows import Window
 from pymc_extremes.records.gate import Course, Gate, Missing
@@ -39,8 +40,7 @@ def time_axis(grid: Any, time: Hashable) -> tuple[Hashable, pd.Series]:
     series = pd.Series(0.0, as_times(grid.get_index(time)), name=grid.name)
     if isinstance(series.index, pd.DatetimeIndex) and series.index.has_duplicates:
         raise ValueError(f"The grid has a time twice. Keep one, with .drop_duplicates({time!r}).")
-    series.attrs = {"units": grid.attrs.get("units")}
-    return time, series
+    return time, described(series, units=describe(grid).unit(grid.name))
 
 
 @dataclass(frozen=True)
@@ -123,14 +123,16 @@ def grid_maxima(grid: Any, time: Hashable, cells: Cells, several: bool) -> Any:
     result = result.assign_coords({key: (dim, labels) for key, labels in blocks.labels.items()})
     if not yearly:
         result = result.assign_coords({dim: cells.line.clock.label(blocks.starts)})
-    result.attrs = {"blocks_per_year": blocks.per_year, "minima": int(cells.sign < 0)}
-    if windows[0].units:
-        result.attrs["units"] = windows[0].units
-    if cells.missing is not None:
-        result.attrs["missing"] = []  # so that the question is not asked again
+    label = None if several else windows[0].label
+    result = described(
+        result.drop_attrs(deep=False),
+        units=windows[0].units,
+        long_name=label and f"{label} of {cells.line.name}",
+        missing=once_removed(cells.missing),
+        minima=cells.sign < 0,
+        blocks_per_year=blocks.per_year,
+    )
     if several:
         hours = [window.hours for window in windows]
         return result.rename(_window="duration").assign_coords(duration=hours)
-    if windows[0].label:
-        result.attrs["long_name"] = f"{windows[0].label} of {cells.line.name}"
     return result.squeeze("_window")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.description import describe, described, once_removed
 from pymc_extremes.records.dtypes import as_written, is_beyond
 from pymc_extremes.records.extraction.bounds import warn_of_bounds
 from pymc_extremes.records.extraction.windows import window_of
@@ -145,7 +146,7 @@ def peaks_over_threshold(
         )
     if run is None:
         _warn_if_clustered(line, beyond)
-    apart = 0 if run is None else line.length(run, "run")
+    apart = -1 if run is None else line.length(run, "run")
     opens = np.append(True, np.diff(line.ticks[beyond]) > apart)
     firsts, cluster, heights = np.flatnonzero(opens), opens.cumsum() - 1, sign * line.values[beyond]
     sizes = np.diff(firsts, append=len(beyond))
@@ -191,7 +192,7 @@ def peaks_over_threshold(
             "exceedances": sizes,
         }
     )
-    table.attrs["missing"] = []  # the series has passed the gate
+    described(table, missing=once_removed(describe(given).codes(missing)))
     warn_of_bounds(series, table)
     return Peaks(
         table=table,

@@ -14,6 +14,7 @@ import pandas as pd
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names, tables
 from pymc_extremes.records.columns import as_series, is_dated
+from pymc_extremes.records.description import describe, described
 from pymc_extremes.records.dtypes import as_pandas
 from pymc_extremes.records.gate import lone, spacing, totals, values, years
 from pymc_extremes.records.gate.codes import Missing, suspected_codes, without_codes
@@ -23,7 +24,7 @@ from pymc_extremes.records.wording import listed
 
 RULES: dict[type, list[Any]] = {
     Extremes: [values.enough, lone.among_extremes, values.piled_up, values.rounded_at_threshold],
-    Schedule: [spacing.too_dense, spacing.numbered_within_years, years.shared],
+    Schedule: [spacing.too_dense, spacing.numbered_within_years, years.shared, spacing.unlabelled],
     Readings: [lone.in_series],
     Course: [totals.accumulating],
 }
@@ -69,11 +70,12 @@ class Gate:
         *,
         clustered: bool = False,
         times: pd.Index | None = None,
+        presumed: bool = False,
     ) -> None:
         """Inspect when the rows of a user's table were observed; `columns` are the covariates.
 
         `clustered` says that the intervals allow for stations that share storms, and `times`
-        replaces those that the table shows.
+        replaces those that the table shows. `presumed` says that nobody has called the rows years.
         """
         self._timed, before = True, len(self.findings)
         present = table[name].notna().to_numpy()
@@ -88,6 +90,7 @@ class Gate:
             labels=labels[present],
             covariates=columns,
             clustered=clustered,
+            presumed=presumed,
         )
         if lists_peaks(table) and any(years.shared(replace(schedule, blocks_per_year=1))):
             self.findings.append(Finding("list of peaks", not_maxima(table), fatal=True))
@@ -103,14 +106,16 @@ class Gate:
         """Note a table that is known to hold several series, unless covariates tell them apart."""
         used = [table[name] for name in columns if name in table]
         recurring = [cells for cells in used if cells.nunique() <= len(table) / 2]
-        for name in table.attrs.get("separated_by", ()):
+        for name in describe(table).separated_by:
             if name not in table or name in columns or table[name].nunique() < 2:
                 continue
             if recurring and table[name].groupby(recurring, observed=True).nunique().max() == 1:
                 continue
+            example = {name: table[name].dropna().tolist()[0]}
             message = (
-                f"The table holds several series, told apart by {name!r}, and they are being "
-                f"taken as one. Keep the rows of one, or give the model a term in {name}."
+                f"The table holds several series, told apart by {name!r}, which would be taken as "
+                f"one. Keep the rows of one, as read_table does with select={example}, or give the "
+                f"model a term in {name}."
             )
             self.findings.append(Finding("several series", message))
 
@@ -183,7 +188,7 @@ def admit_series(
     data: Any, column: Hashable, time: Hashable, minima: bool, missing: Missing
 ) -> pd.Series:
     """Return a raw series as floats indexed by their times, once it has passed the gate."""
-    series, gate = as_series(data, column, time), Gate(tables.stated_codes(data, missing))
+    series, gate = as_series(data, column, time), Gate(describe(data).codes(missing))
     clean = gate.series(series.to_numpy(), "The series", -1 if minima else 1)
     if isinstance(data, pd.DataFrame):
         gate.one_series(data)
@@ -191,8 +196,7 @@ def admit_series(
     if np.isnan(clean).all():
         raise ValueError("The series has no values. Check the column and any selection of rows.")
     result = pd.Series(clean, series.index, name=series.name, copy=False)
-    result.attrs = series.attrs | {"missing": []}
-    return result
+    return described(result, describe(series), missing=())
 
 
 def admit_course(ordered: np.ndarray) -> None:

@@ -39,6 +39,7 @@ class Schedule:
     labels: pd.DataFrame | None = None  # the columns that might tell the rows of a year apart
     covariates: Sequence[str] = ()  # those that the model uses
     clustered: bool = False  # whether the intervals allow for dependence within a year
+    presumed: bool = False  # whether the rows count as years only for want of another word
 
 
 @dataclass(frozen=True)

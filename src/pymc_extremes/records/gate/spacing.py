@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.records import names
+from pymc_extremes.records.columns import is_dated
 from pymc_extremes.records.gate.findings import Finding, Schedule
 from pymc_extremes.records.time.clocks import DAY, date_clock
-from pymc_extremes.records.time.timeline import is_regular, median_step
+from pymc_extremes.records.time.timeline import is_series, median_step
+
+# No gauge has run for so many years, though a simulated record may have.
+_MOST_UNDATED_YEARS = 1000
 
 
 class Pace(NamedTuple):
@@ -38,8 +42,7 @@ def pace_of(times: pd.Index) -> Pace | None:
         return None
     gaps = np.diff(ticks)
     step = median_step(gaps)
-    # The peak dates of many sites can fill the calendar too, but not with equal numbers each day.
-    regular = is_regular(gaps, step) and bool(np.mean(repeats[1:] == repeats[:-1]) > 0.8)
+    regular = is_series(gaps, repeats)
     return Pace(step, clock.per_year / step, regular, bool(np.mean(repeats > 1) < 0.01), len(ticks))
 
 
@@ -70,6 +73,19 @@ def numbered_within_years(schedule: Schedule) -> Iterator[Finding]:
         yield Finding(
             "not one a block",
             f"The rows are numbered by {part}, so this does not look like one maximum a year. Take "
+            "its extremes first with pe.block_maxima or pe.peaks_over_threshold, or set "
+            "blocks_per_year= if the rows really are maxima.",
+        )
+
+
+def unlabelled(schedule: Schedule) -> Iterator[Finding]:
+    """Very many rows without dates or years are a raw series."""
+    times = schedule.times
+    timed = schedule.years is not None or names.is_year(times.name) or is_dated(times)
+    if schedule.presumed and not timed and len(times) > _MOST_UNDATED_YEARS:
+        yield Finding(
+            "raw series",
+            f"There are {len(times):,} rows, so this does not look like one maximum a year. Take "
             "its extremes first with pe.block_maxima or pe.peaks_over_threshold, or set "
             "blocks_per_year= if the rows really are maxima.",
         )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pymc_extremes.records.description import described
 from pymc_extremes.records.reading.values import Options, convert
 
 # Rain by the day, the hour and ten minutes, and the wettest day of a year and of a month.
@@ -31,7 +32,8 @@ def read(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
     if "MESS_DATUM" in table:
         table = table.rename(columns={"MESS_DATUM": "time", "STATIONS_ID": "site"})
     units = {name: unit for name, unit in _UNITS.items() if name in table}
-    table.attrs.update(format="DWD", units=units, time_column="time" if "time" in table else _START)
-    if rain := [name for name in _RAIN if name in table]:
-        table.attrs["value_column"] = rain[0]
-    return table
+    time, rain = (
+        "time" if "time" in table else _START,
+        next(filter(table.__contains__, _RAIN), None),
+    )
+    return described(table, format="DWD", units=units, time_column=time, value_column=rain)

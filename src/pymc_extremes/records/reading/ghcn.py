@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.description import described
 from pymc_extremes.records.extraction.bounds import ABOVE, bound_column
 from pymc_extremes.records.reading.stacked import Selection, select_rows
 from pymc_extremes.records.reading.values import Options, convert
@@ -106,10 +107,10 @@ def _described(
         rain = table.filter(items=["PRCP", "MDPR", "DAPR"])
         if {"PRCP", "MDPR"} <= set(rain) and all(kind.kind in "if" for kind in rain.dtypes):
             _share_totals(table)
-    table.attrs.update(format="GHCN-Daily", units=units, time_column="time")
-    if "PRCP" in table:
-        table.attrs["value_column"] = "PRCP"
-    return table
+    usual = "PRCP" if "PRCP" in table else None
+    return described(
+        table, format="GHCN-Daily", units=units, time_column="time", value_column=usual
+    )
 
 
 def read_csv(cells: pd.DataFrame, options: Options) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.description import described
 from pymc_extremes.records.reading.values import Options, convert
 from pymc_extremes.records.time.dates import looks_like_date, parse_dates
 from pymc_extremes.records.time.timeline import water_year
@@ -84,8 +85,7 @@ def _table(values: pd.DataFrame, years: pd.Series, rejected: pd.Series) -> pd.Da
             "rejected_peak": values["flow"].where(rejected),
         }
     )
-    table.attrs.update(units=dict(_UNITS), value_column="peak")
-    return table
+    return described(table, units=dict(_UNITS), value_column="peak")
 
 
 def _read_maxima(sections: dict[str, _Rows], options: Options) -> pd.DataFrame:
@@ -117,8 +117,9 @@ def _read_maxima(sections: dict[str, _Rows], options: Options) -> pd.DataFrame:
         # The archive names a water year by its start, and this package by its end.
         rejected |= (years - (start > 1)).between(int(fields[0]), int(fields[-1]))
     table = _table(values, years, rejected)
-    table.attrs.update(format="NRFA annual maxima", time_column="water_year", annual_maxima=True)
-    return table
+    return described(
+        table, format="NRFA annual maxima", time_column="water_year", annual_maxima=True
+    )
 
 
 def _day_numbers(dates: pd.Series) -> np.ndarray:
@@ -194,7 +195,8 @@ def _read_peaks(sections: dict[str, _Rows], options: Options) -> pd.DataFrame:
                 DataWarning,
             )
     table = _table(values, water_year(dates.dt.year, dates.dt.month, 10).astype(int), rejected)
-    table.attrs.update(
+    return described(
+        table,
         format="NRFA peaks over a threshold",
         time_column="time",
         threshold=threshold,
@@ -202,7 +204,6 @@ def _read_peaks(sections: dict[str, _Rows], options: Options) -> pd.DataFrame:
         observed_periods=_stretches(watched),
         peak_sum=float(table["peak"].sum()),
     )
-    return table
 
 
 def read(text: str, options: Options) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import pandas as pd
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
 from pymc_extremes.records.columns import measured_columns
+from pymc_extremes.records.description import described
 from pymc_extremes.records.reading import notes
 from pymc_extremes.records.reading.layout import Layout
 from pymc_extremes.records.reading.values import Options, convert, without_codes
@@ -46,7 +47,6 @@ def read(layout: Layout, options: Options) -> pd.DataFrame:
     units = notes.stated_units(table, layout.notes) | layout.units | typed_units
     notes.warn_of_scales(units, layout.notes)
     notes.warn_of_special_values(table, layout.notes)
-    table.attrs.update(format="table", units=units)
-    if all(map(names.is_unnamed, table)) and len(values := measured_columns(table)) == 1:
-        table.attrs["value_column"] = values[0]
-    return table
+    values = measured_columns(table) if all(map(names.is_unnamed, table)) else []
+    usual = values[0] if len(values) == 1 else None
+    return described(table, format="table", units=units, value_column=usual)

@@ -7,6 +7,7 @@ import pandas as pd
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records import names
 from pymc_extremes.records.columns import find_times, measured_columns
+from pymc_extremes.records.description import described
 from pymc_extremes.records.wording import listed
 
 Selection = Mapping[str, str | float]
@@ -86,12 +87,12 @@ def _separating_columns(table: pd.DataFrame) -> tuple[list[Hashable], bool]:
 
 
 def note_several_series(table: pd.DataFrame) -> None:
-    """Warn of a long table, and record in ``attrs["separated_by"]`` what must be chosen."""
+    """Warn of a long table, and note in its description what must be chosen."""
     columns, distinct = _separating_columns(table)
     if not columns:
         return
     if distinct:
-        table.attrs["separated_by"] = [str(name) for name in columns]
+        described(table, separated_by=[str(name) for name in columns])
     kind = "sites" if columns == ["site"] else "series"
     shown = (f"column {name!r} ({listed(table[name].dropna().unique(), 5)})" for name in columns)
     warn(

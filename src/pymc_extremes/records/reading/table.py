@@ -9,6 +9,7 @@ from typing import IO, Any
 import pandas as pd
 
 from pymc_extremes.messages import unknown
+from pymc_extremes.records.description import described, once_removed
 from pymc_extremes.records.reading import dwd, ghcn, nrfa, plain, sources, usgs, usgs_api
 from pymc_extremes.records.reading.cells import Grid
 from pymc_extremes.records.reading.delimited import split_text
@@ -162,6 +163,4 @@ def read_table(
             table = from_grid(split_text(decoded, sep, skip, header))
     table = table.reset_index(drop=True)
     note_several_series(table)
-    if codes is not None:
-        table.attrs["missing"] = []  # so that the question is not asked again
-    return table
+    return described(table, missing=once_removed(codes))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.description import described
 from pymc_extremes.records.extraction.bounds import ABOVE, BELOW, bound_column
 from pymc_extremes.records.reading.values import Options, convert
 from pymc_extremes.records.time.dates import parse_dates
@@ -124,14 +125,14 @@ def read_peaks(
     if notes:
         warn("The USGS file has " + " It has ".join(notes), DataWarning)
     flows = [name for name in table if "peak" in name and unit]
-    table.attrs.update(
+    return described(
+        table,
         format="USGS peaks",
         units={**dict.fromkeys(flows, unit), "gage_height": "ft"},
         value_column="peak",
         time_column="water_year",
         annual_maxima=True,
     )
-    return table
 
 
 def _without_words(values: pd.Series, codes: pd.Series, parameter: str) -> pd.Series:
@@ -196,10 +197,8 @@ def read_series(
         cells[name] = values.str.lstrip("<> ")
     table, _ = convert(cells, replace(options, text=text))
     table = table.drop(columns="agency_cd", errors="ignore").rename(columns=renamed)
-    table.attrs.update(format="USGS values", units=units, time_column="time")
-    if "discharge" in table or len(found) == 1:
-        only = next(iter(found), "")
-        table.attrs["value_column"] = (
-            "discharge" if "discharge" in table else renamed.get(only, only)
-        )
-    return table
+    only = next((renamed.get(name, name) for name in found if len(found) == 1), None)
+    usual = "discharge" if "discharge" in table else only
+    return described(
+        table, format="USGS values", units=units, time_column="time", value_column=usual
+    )

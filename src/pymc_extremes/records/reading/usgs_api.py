@@ -8,6 +8,7 @@ import re
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.description import describe, described
 from pymc_extremes.records.reading import usgs
 from pymc_extremes.records.reading.values import Options
 from pymc_extremes.records.time.dates import parse_dates
@@ -180,10 +181,10 @@ def read(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
     else:
         table = _read_series(_completed(cells), options)
     # People know the column by the file's own name for it.
-    if (usual := table.attrs.get("value_column")) is not None:
-        for ending in ("", "_lower", "_upper", "_bound"):
-            if usual + ending in table:
-                table["value" + ending] = table[usual + ending]
-        if usual in table.attrs["units"]:
-            table.attrs["units"]["value"] = table.attrs["units"][usual]
+    about = describe(table)
+    for ending in ("", "_lower", "_upper", "_bound"):
+        if f"{about.value_column}{ending}" in table:
+            table[f"value{ending}"] = table[f"{about.value_column}{ending}"]
+    if isinstance(about.units, dict) and (unit := about.unit(about.value_column)):
+        described(table, units=about.units | {"value": unit})
     return table

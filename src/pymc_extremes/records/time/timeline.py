@@ -10,6 +10,7 @@ import pandas as pd
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records import names
 from pymc_extremes.records.columns import units_of
+from pymc_extremes.records.description import describe
 from pymc_extremes.records.time.clocks import (
     DAY,
     HOUR,
@@ -166,6 +167,21 @@ def is_regular(gaps: np.ndarray, step: int) -> bool:
     return bool(np.mean((gaps > 0.85 * step) & (gaps < 1.15 * step)) > 0.5)
 
 
+def is_series(gaps: np.ndarray, repeats: np.ndarray) -> bool:
+    """Whether distinct times, each with so many rows, are readings and not a list of events."""
+    # Events can fill the calendar too, but not with equal numbers each day.
+    return is_regular(gaps, median_step(gaps)) and bool(np.mean(repeats[1:] == repeats[:-1]) > 0.8)
+
+
+def _are_events(values: np.ndarray, ticks: np.ndarray, first: np.ndarray) -> bool:
+    """Whether rows that share a time are separate events, as two claims on one day are."""
+    repeats = np.diff(np.flatnonzero(first), append=len(first))
+    differ = np.abs(np.diff(values))[~first[1:]] > 0
+    return bool(differ.any()) and not (
+        first[1:].any() and is_series(np.diff(ticks[first]), repeats)
+    )
+
+
 def _clock(times: pd.Index, per_year: float | None) -> Clock:
     if per_year is not None:
         per_year = positive(per_year, "per_year")
@@ -233,7 +249,7 @@ def timeline(
     """Put what `as_series` returns in order. With ``events``, irregular times are accepted."""
     if duplicates not in _DUPLICATE_RULES:
         raise unknown("rule for duplicates", duplicates, _DUPLICATE_RULES)
-    if series.attrs.get("annual_maxima"):
+    if describe(series).annual_maxima:
         raise ValueError("These are annual maxima already. Pass them to pe.fit as they are.")
     values, times = series.to_numpy(), series.index
     if times.hasnans:
@@ -248,7 +264,9 @@ def timeline(
     if (ticks[1:] < ticks[:-1]).any():
         rows = np.argsort(ticks, kind="stable")
         ticks, values = ticks[rows], values[rows]
-    if not (first := np.append(True, ticks[1:] > ticks[:-1])).all():
+    repeated = not (first := np.append(True, ticks[1:] > ticks[:-1])).all()
+    listing = repeated and events and duplicates == "error" and _are_events(values, ticks, first)
+    if repeated and not listing:
         values = _merge_duplicates(values, first, times[rows], duplicates)
         ticks, rows = ticks[first], rows[first]
 
@@ -256,6 +274,8 @@ def timeline(
         if not clock.timed or isinstance(step, int | float | np.integer):
             raise ValueError('step= takes a length of time such as "1D", for a dated series.')
         interval: int | None = ticks_in(step, "step")
+    elif listing:
+        interval = None
     else:
         if clock.timed and len(ticks) > 1 and median_step(np.diff(ticks)) >= 28 * DAY:
             monthly = Monthly(clock)
