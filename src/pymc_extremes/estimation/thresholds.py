@@ -17,7 +17,7 @@ from pymc_extremes.inference.target import Density
 from pymc_extremes.messages import ConvergenceWarning, unknown, warn
 from pymc_extremes.numerics import check_prob
 from pymc_extremes.records import mean_residual_life, peaks_over_threshold
-from pymc_extremes.records.columns import units_of
+from pymc_extremes.records.description import describe
 from pymc_extremes.records.extraction.thresholds import as_thresholds
 from pymc_extremes.records.gate import Missing, admit_series
 from pymc_extremes.records.time.timeline import Length, is_bare
@@ -142,7 +142,7 @@ def parameter_stability(
 def _draw(table: pd.DataFrame, series: pd.Series, quantity: str, prob: float, ax: Any) -> Axes:
     from pymc_extremes.plots.thresholds import against_threshold
 
-    units = units_of(series)
+    units = describe(series).unit(series.name)
     title = titled("the values" if series.name is None else series.name, units)
     quantity = titled(quantity, None if quantity == _LABELS["xi"] else units)
     return against_threshold(table, ax, title=title, quantity=quantity, prob=prob)

@@ -189,11 +189,6 @@ def _value_column(table: pd.DataFrame, used: list[Hashable]) -> Hashable:
     return found[0]
 
 
-def units_of(series: pd.Series) -> str | None:
-    """Return the unit that a series' attributes give it."""
-    return describe(series).unit(series.name)
-
-
 def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable = None) -> pd.Series:
     """Take one column of a table as a series indexed by time.
 

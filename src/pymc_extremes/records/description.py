@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pymc_extremes.records.results import BlockMaxima, Peaks
+
 # In place of codes that are already NaN: the user has spoken, so another code is only a warning.
 _REMOVED = ("NaN",)
 
@@ -23,6 +25,7 @@ class Description:
     separated_by: Sequence[str] = ()  # the columns that tell several series apart
     missing: Sequence[str | float] | None = None  # None asks for detection; () says all is data
     marked_bounds: Mapping[Any, str] = field(default_factory=dict)  # ">" or "<", by time
+    extracted: bool = False  # whether the values are extremes that were taken from a series
     # Of block maxima:
     annual_maxima: bool = False
     minima: bool = False
@@ -70,7 +73,7 @@ def _several(value: Any) -> tuple[Any, ...]:
 _READERS: dict[str, Any] = {
     "units": lambda value: _parsed(value) if str(value).startswith("{") else value,
     **dict.fromkeys(["separated_by", "missing", "observed_periods"], _several),
-    **dict.fromkeys(["annual_maxima", "minima"], lambda value: bool(int(value))),
+    **dict.fromkeys(["extracted", "annual_maxima", "minima"], lambda value: bool(int(value))),
     **dict.fromkeys(["blocks_per_year", "threshold", "years_observed", "peak_sum"], float),
 }
 _BLANK = vars(Description())
@@ -78,6 +81,10 @@ _BLANK = vars(Description())
 
 def describe(data: Any) -> Description:
     """Return the description that travels with a table, a series, a grid or one of its cells."""
+    if isinstance(data, BlockMaxima | Peaks):
+        label = None if data.label == data.name else data.label
+        about = replace(describe(data.table), units=data.units, minima=data.minima)
+        return replace(about, long_name=label, extracted=True)
     attrs, found = getattr(data, "attrs", {}), {}
     for name in (name for name in _BLANK if attrs.get(name) is not None):
         try:

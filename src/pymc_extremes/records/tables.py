@@ -144,8 +144,3 @@ def years_of(table: pd.DataFrame) -> np.ndarray | None:
         return years
     times = times_of(table)
     return _as_years(times) if hasattr(times, "year") else None
-
-
-def stated_codes(data: Any, missing: Any) -> Any:
-    """The missing-value codes given in this call, or else when the data were read or extracted."""
-    return describe(data).codes(missing)

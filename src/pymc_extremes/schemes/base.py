@@ -16,8 +16,8 @@ from pymc_extremes.records.admitted.clusters import with_clusters
 from pymc_extremes.records.admitted.low_values import censor_low_values, check_logarithm
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.admitted.request import Request
+from pymc_extremes.records.description import describe
 from pymc_extremes.records.gate import Extremes, Gate
-from pymc_extremes.records.tables import stated_codes
 from pymc_extremes.schemes.annual import Annual
 
 
@@ -58,18 +58,16 @@ class Scheme(ABC):
     def admit(self, data: Any, request: Request) -> Observations:
         """Pass the user's data through the gate, and report what it finds."""
         request.check(self.options)
-        extracted = isinstance(data, BlockMaxima | Peaks)
-        if extracted:
-            request = request.inherit(data)
-        gate = Gate(stated_codes(data.table if extracted else data, request.missing))
+        about, request = describe(data), request.inherit(data)
+        gate = Gate(about.codes(request.missing), about.extracted)
         columns = list(request.columns)
         if request.cluster and request.cluster not in columns:
             request = replace(request, columns=[*columns, request.cluster])
         found = self.read(data, request, gate)
         found = replace(
             found,
-            name=data.name if extracted else found.name,
-            label=data.label if extracted and data.label != data.name else None,
+            name=data.name if isinstance(data, BlockMaxima | Peaks) else found.name,
+            label=about.long_name if about.extracted else None,
             units=request.units or found.units,
             scale=request.scale,
             blocks_per_year=float(request.blocks_per_year),

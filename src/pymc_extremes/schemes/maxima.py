@@ -16,6 +16,7 @@ from pymc_extremes.records.admitted import censoring
 from pymc_extremes.records.admitted.history import History
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.admitted.request import Request
+from pymc_extremes.records.description import describe
 from pymc_extremes.records.gate import Gate
 from pymc_extremes.schemes.base import Scheme
 
@@ -71,7 +72,7 @@ class MaximaScheme(Scheme):
                 year = np.r_[year, np.full(len(rows), np.nan)]  # they are no series of years
             lower, upper = np.r_[lower, rows["lower"]], np.r_[upper, rows["upper"]]
             frame = pd.concat([frame.set_axis(frame.index.map(str)), rows[list(request.columns)]])
-        units = tables.units_of(table, name)
+        units = describe(table).unit(name)
         historical = np.arange(len(lower)) >= keep.sum() if history.parts else None
         return Observations(
             lower, upper, frame.index, frame, name, units, year=year, historical=historical

@@ -14,9 +14,10 @@ from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.admitted.request import Request
+from pymc_extremes.records.description import describe
 from pymc_extremes.records.dtypes import as_pandas, widened
 from pymc_extremes.records.gate import Gate
-from pymc_extremes.records.tables import as_table, join, label_by_year, numbers, units_of, years_of
+from pymc_extremes.records.tables import as_table, join, label_by_year, numbers, years_of
 from pymc_extremes.schemes.base import Scheme
 
 
@@ -79,7 +80,7 @@ class RankedScheme(Scheme):
             )
         frame = gate.covariates(join(table, request.covariates), request.columns)
         keep = gate.complete_rows(frame, np.isinf(values[:, 0]), ranks[0])
-        name, units = request.response or "y", units_of(table, ranks[0])
+        name, units = request.response or "y", describe(table).unit(ranks[0])
         year = None if (years := years_of(table)) is None else years[keep]
         values, frame = values[keep], frame[keep]
         return Observations(values, values, frame.index, frame, name, units, year=year)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_extremes.messages import unknown
 from pymc_extremes.records.admitted.historical import Historical
+from pymc_extremes.records.description import describe
 from pymc_extremes.records.gate.codes import Missing
 from pymc_extremes.records.results import BlockMaxima, Peaks
 from pymc_extremes.response import ResponseScale
@@ -83,8 +84,13 @@ class Request:
                 "years, pass floor=0."
             )
 
-    def inherit(self, data: BlockMaxima | Peaks) -> "Request":
+    def inherit(self, data: object) -> "Request":
         """Take over what extraction learned, and refuse to be told otherwise."""
+        if not isinstance(data, BlockMaxima | Peaks):
+            about = describe(data)
+            per_year = about.settle("blocks_per_year", self.blocks_per_year, 1)
+            minima = about.settle("minima", self.minima, False)
+            return replace(self, minima=minima, blocks_per_year=per_year)
         names = ("minima", "blocks_per_year", "threshold", "years_observed")
         learned = {name: getattr(data, name) for name in names if hasattr(data, name)}
         for name, value in learned.items():

@@ -129,6 +129,7 @@ def grid_maxima(grid: Any, time: Hashable, cells: Cells, several: bool) -> Any:
         units=windows[0].units,
         long_name=label and f"{label} of {cells.line.name}",
         missing=once_removed(cells.missing),
+        extracted=True,
         minima=cells.sign < 0,
         blocks_per_year=blocks.per_year,
     )

@@ -33,8 +33,8 @@ RULES: dict[type, list[Any]] = {
 class Gate:
     """One passage of one record. `missing` is the user's word on missing-value codes."""
 
-    def __init__(self, missing: Missing = None) -> None:
-        self.missing = missing
+    def __init__(self, missing: Missing = None, extracted: bool = False) -> None:
+        self.missing, self.extracted = missing, extracted
         self.findings: list[Finding] = []
         self._timed = False
 
@@ -142,9 +142,11 @@ class Gate:
             middle = np.median(clean[np.isfinite(clean) & ~np.isin(clean, codes)].tolist() or [0])
             harmless = all(series_sign * (code - middle) < 0 for code in codes)
             shown = listed(f"{code:.7g}" if abs(code) % 1 else f"{code:.10g}" for code in codes)
+            # Given to the fit, the code would cost each of those blocks its true extreme.
+            where = " to the extraction" if self.extracted else ""
             message = (
                 f"{name} holds {shown}, which looks like a code for a missing value. Pass "
-                f"missing=[{shown}] if it is, or missing=[] if it is data."
+                f"missing=[{shown}]{where} if it is, or missing=[] if it is data."
             )
             fatal = self.missing is None and not harmless
             self.findings.append(Finding("missing-value code", message, fatal))

@@ -9,7 +9,6 @@ import pandas as pd
 
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records import names
-from pymc_extremes.records.columns import units_of
 from pymc_extremes.records.description import describe
 from pymc_extremes.records.time.clocks import (
     DAY,
@@ -287,5 +286,5 @@ def timeline(
     if not (seen := ~np.isnan(values)).all():
         values, ticks, rows = values[seen], ticks[seen], rows[seen]
     name = "value" if series.name is None else str(series.name)
-    units = units or units_of(series)
+    units = units or describe(series).unit(series.name)
     return Timeline(values, ticks, rows, times, clock, interval, span, name, units)
