@@ -24,6 +24,7 @@ LAYERS = [
     *("messages", "internals", "numerics", "display", "limits", "datasets", "response"),
     *("splines", "ops", "engine", "families"),
     *("distributions", "records", "schemes", "model", "inference", "posterior", "levels"),
+    "batch",
     *("storage", "dependence", "handwritten", "idata", "plots", "checks", "estimation"),
     *("sites", "api", "cli"),
     *("__main__", "__init__"),

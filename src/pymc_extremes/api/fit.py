@@ -11,6 +11,7 @@ import xarray as xr
 
 from pymc_extremes.api.idf import Durations
 from pymc_extremes.api.levels import Levels
+from pymc_extremes.api.pickling import Picklable
 from pymc_extremes.api.plotting import Plotting
 from pymc_extremes.checks import comparison, predictive
 from pymc_extremes.checks.verdict import Check
@@ -30,7 +31,7 @@ _AUTOMATIC_VALUES = 5_000_000  # draws times observations, up to which groups ar
 _PRIOR_DRAWS = 1000
 
 
-class Fit(Levels, Plotting, Durations):
+class Fit(Levels, Plotting, Durations, Picklable):
     """A fitted extreme-value model.
 
     Made by `fit`, `Model.fit`, `Fit.from_pymc` or `load`. Periods are in years, and levels are in

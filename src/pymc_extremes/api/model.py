@@ -9,6 +9,7 @@ import pandas as pd
 import pymc as pm
 
 from pymc_extremes.api.fit import Fit
+from pymc_extremes.api.pickling import Picklable
 from pymc_extremes.dependence.draws import allow_for_clusters, check_size
 from pymc_extremes.estimation.mle import MLE, Profile
 from pymc_extremes.inference.keywords import check_keywords, check_options
@@ -23,7 +24,7 @@ from pymc_extremes.records.gate import Missing
 from pymc_extremes.storage.origin import Origin
 
 
-class Model:
+class Model(Picklable):
     """An extreme-value model with a formula for each parameter.
 
     Parameters
@@ -189,8 +190,8 @@ class Model:
         model, idata = self._model, None
         options: dict[str, Any] = {"chains": chains, "random_seed": seed, "sampler": sampler}
         options["progressbar"] = progressbar
-        # A user who has had the PyMC model in hand may have changed it.
-        if model.data is not None and not kwargs and "pymc" not in vars(self):
+        changed = "pymc" in vars(self) and not model.is_as_built(self.pymc)
+        if model.data is not None and not kwargs and not changed:
             idata = sample_like(model.like.pymc, model.data, draws, **options)
         if idata is None:
             idata = sample(draws, model=self.pymc, **options, **kwargs)

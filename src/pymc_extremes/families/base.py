@@ -72,6 +72,10 @@ class Family(ABC):
     # The default prior of the tail: a distribution's name, and its arguments with both bounds.
     tail_prior: ClassVar[tuple[str, dict[str, float]]] = "PCTail", dict(lam=2, lower=-1, upper=1)
 
+    def __reduce__(self) -> str:
+        """A law is the one object of its name in its module, and copies are that object too."""
+        return self.name
+
     @property
     def tail_name(self) -> str:
         """What the tail index is called in a summary."""

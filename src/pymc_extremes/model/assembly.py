@@ -1,34 +1,30 @@
-"""From the user's data to a model, reusing the graph of an earlier one where only the data differ.
+"""From the user's data to a model."""
 
-Writing a graph and preparing it for the sampler take ten times as long as sampling a small model.
-"""
-
-import json
-import threading
-from collections import OrderedDict
-from collections.abc import Hashable, Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
+from operator import is_
 from typing import Any
 
-import numpy as np
+import pymc as pm
 
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.model.build import Built, build, data_of
+from pymc_extremes.model.reuse import KEPT, shared_model  # noqa: F401
 from pymc_extremes.model.spec import Spec, with_logarithm
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.schemes import look_up
 
-KEPT = 16
 _MOST_ROWS = 2000  # beyond it the set-up is a small part of a fit, and not worth its memory
-# These reach a graph only through `pm.Data`, or not at all. Any other field tells models apart.
-_NOT_IN_THE_GRAPH = {
-    *("lower", "upper", "labels", "frame", "years", "year", "units", "label", "cluster"),
-    *("low_threshold", "set_aside", "historical"),
-}
-_templates: OrderedDict[Hashable, Built] = OrderedDict()
-_lock = threading.Lock()
+
+
+def _contents(model: pm.Model) -> list[Any]:
+    """Every variable, transform, start and array of data that a model holds."""
+    held = [part for part in vars(model).values() if isinstance(part, dict | list)]
+    items = (chain(*part.items()) if isinstance(part, dict) else part for part in held)
+    return [*chain(*items), *(data.get_value(borrow=True) for data in model.data_vars)]
 
 
 @dataclass(frozen=True)
@@ -40,41 +36,37 @@ class Assembled:
     like: Built
     data: dict[str, Any] | None = None
 
+    @classmethod
+    def of(cls, structure: Structure, priors: Mapping[str, Any] | None) -> "Assembled":
+        """Find or build the model."""
+        priors = dict(priors or {})
+        from_values = structure.latents or (structure.factor and structure.factor.duration)
+        if from_values or structure.observations.lower.size > _MOST_ROWS:
+            return cls(structure, priors, build(structure, priors))
+        data = data_of(structure)
+        return cls(structure, priors, shared_model(structure, priors, data), data)
+
     @cached_property
+    def _own(self) -> tuple[Built, list[Any]]:
+        model = self.like if self.data is None else build(self.structure, self.priors)
+        return model, _contents(model.pymc)
+
+    @property
     def own(self) -> Built:
         """The model itself. One that is kept for reuse is never handed out, to be changed."""
-        return self.like if self.data is None else build(self.structure, self.priors)
+        return self._own[0]
 
+    def is_as_built(self, model: pm.Model) -> bool:
+        """Whether a PyMC model is this one's own, and nobody has changed it."""
+        (own, then), now = self._own, _contents(model)
+        return model is own.pymc and len(now) == len(then) and all(map(is_, now, then))
 
-def _key(structure: Structure, priors: Mapping[str, Any], data: Mapping[str, Any]) -> Hashable:
-    """All that a graph without latent or duration terms is made from."""
-    record = structure.observations
-    own = (getattr(record, f.name) for f in fields(record) if f.name not in _NOT_IN_THE_GRAPH)
-    return (
-        structure.scheme,
-        structure.family,
-        json.dumps([asdict(structure.spec), structure.fingerprint()]),
-        tuple(priors.items()),  # a distribution counts by its identity
-        tuple(value.tobytes() if isinstance(value, np.ndarray) else value for value in own),
-        record.lower.shape[1:],
-        tuple(data),
-    )
-
-
-def _with_model(structure: Structure, priors: Mapping[str, Any]) -> Assembled:
-    from_values = structure.latents or (structure.factor and structure.factor.duration)
-    if from_values or structure.observations.lower.size > _MOST_ROWS:
-        return Assembled(structure, priors, build(structure, priors))
-    data = data_of(structure)
-    key = _key(structure, priors, data)
-    with _lock:
-        if key not in _templates:
-            _templates[key] = build(structure, priors)
-        _templates.move_to_end(key)
-        template = _templates[key]
-        while len(_templates) > KEPT:
-            _templates.popitem(last=False)
-    return Assembled(structure, priors, template, data)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A shared model stays behind, since it may hold somebody else's data."""
+        if self.data is None:
+            return Assembled, (self.structure, self.priors, self.like)
+        made = {name: value for name, value in vars(self).items() if name == "_own"}
+        return Assembled.of, (self.structure, self.priors), made
 
 
 def assemble(
@@ -83,7 +75,7 @@ def assemble(
     """Admit the data, lay the formulas over them, and find or build the model."""
     scheme, family = look_up(spec.family)
     record = scheme.admit(data, with_logarithm(request, data))
-    model, extra = _with_model(Structure(spec, record), dict(priors or {})), family.extra
+    model, extra = Assembled.of(Structure(spec, record), priors), family.extra
     if extra and not extra.identifiable and extra.name not in model.like.fixed:
         warn(
             f"{extra.name} cannot be learned from data, because this family is a GEV with "

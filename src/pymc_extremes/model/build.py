@@ -41,7 +41,7 @@ def data_of(structure: Structure) -> dict[str, Any]:
 
 
 class _Builder:
-    def __init__(self, structure: Structure, book: PriorBook) -> None:
+    def __init__(self, structure: Structure, book: PriorBook, data: Mapping[str, Any]) -> None:
         self.structure, self.book, self.family = structure, book, structure.family
         self.reported: list[str] = []
         self.at_origin: Array = None  # the factor there, if there is one
@@ -49,7 +49,7 @@ class _Builder:
             name: pm.Data(name, value, shape=(None, value.shape[1]))
             if name.endswith("_design")
             else pm.Data(name, value)
-            for name, value in data_of(structure).items()
+            for name, value in data.items()
         }
 
     def _derived(self, name: str, value: Array) -> Array:
@@ -83,7 +83,11 @@ class _Builder:
     def _location_and_scale(
         self, at_mean: dict[str, Array], xi: Array, shapes: list[Array]
     ) -> dict[str, Array]:
-        structure, family, sign = self.structure, self.family, self.structure.observations.sign
+        structure, family, sign = (
+            self.structure,
+            self.family,
+            self.structure.observations.scale.sign,
+        )
         predictors = {k: p for k, p in structure.predictors.items() if k in ("location", "scale")}
         own = [name for p in predictors.values() for name in [p.name, *p.coefficients[:1]]]
         # Moving the extra parameter moves mu and sigma a long way, but q and spread hardly at all.
@@ -120,14 +124,12 @@ class _Builder:
         structure, family, book = self.structure, self.family, self.book
         predictors, shape = structure.predictors, structure.predictors["shape"]
         terms = {
-            role: TermBuilder(p, book, self.data.get(f"{role}_design"), self.data["data_scale"])
+            role: TermBuilder(p, book, self.data, role)
             for role, p in predictors.items()
             if p is not structure.factor
         }
         if structure.factor:
-            terms["factor"] = factor = FactorBuilder(
-                structure.factor, book, self.data.get("factor_design")
-            )
+            terms["factor"] = factor = FactorBuilder(structure.factor, book, self.data)
             self.at_origin = factor.at_origin
         at_mean = {role: builder.at_mean for role, builder in terms.items()}
         extra = self._extra()
@@ -170,12 +172,15 @@ class _Builder:
 
 
 def build(
-    structure: Structure, priors: Mapping[str, Any] | None, swappable: str | None = None
+    structure: Structure,
+    priors: Mapping[str, Any] | None,
+    swappable: str | None = None,
+    data: Mapping[str, Any] | None = None,
 ) -> Built:
     """Build the model. A fixed parameter named by `swappable` can be changed like data."""
     book = PriorBook(priors, swappable)
     with pm.Model(model=None) as model:
-        reported = _Builder(structure, book).build()
+        reported = _Builder(structure, book, data or data_of(structure)).build()
     order = {name: i for i, name in enumerate(reported)}
     text = dict(sorted(book.text.items(), key=lambda item: order[item[0]]))
     return Built(structure, model, reported, text, book.fixed)

@@ -11,13 +11,28 @@ from pymc_extremes.schemes.base import Scheme, data_scale
 
 
 def residuals(y: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """What a least-squares fit leaves, if there are values enough for one."""
-    y = y - y.mean()
-    if not matrix.shape[1] or len(y) <= 2 * matrix.shape[1] + 4:
+    """What a least-squares fit leaves, if there are values enough. Leading axes are records."""
+    y = y - y.mean(axis=-1, keepdims=True)
+    if not matrix.shape[-1] or y.shape[-1] <= 2 * matrix.shape[-1] + 4:
         return y
-    matrix = matrix - matrix.mean(axis=0)
-    matrix = matrix / np.maximum(matrix.std(axis=0), 1e-300)
-    return y - matrix @ np.linalg.lstsq(matrix, y)[0]
+    matrix = matrix - matrix.mean(axis=-2, keepdims=True)
+    matrix = matrix / np.maximum(matrix.std(axis=-2, keepdims=True), 1e-300)
+    return y - (matrix @ (np.linalg.pinv(matrix, rtol=None) @ y[..., None]))[..., 0]
+
+
+def residual_scale(y: np.ndarray, matrix: np.ndarray, scale: Any) -> Any:
+    """The scale of the values about a fitted line; never so small as to pin a prior to zero."""
+    return np.maximum(data_scale(residuals(y, matrix)), 1e-3 * scale)
+
+
+def design_data(matrices: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each role's centred matrix, with the means and widths of its columns."""
+    data = {}
+    for role, matrix in matrices.items():
+        centres = matrix.mean(axis=-2)
+        data[f"{role}_design"] = matrix - centres[..., None, :]
+        data |= {f"{role}_centres": centres, f"{role}_widths": matrix.std(axis=-2)}
+    return data
 
 
 def model_data(
@@ -26,7 +41,7 @@ def model_data(
     designs: Mapping[str, np.ndarray],
     factor: np.ndarray | None = None,
 ) -> dict[str, Any]:
-    """The value of each `pm.Data` variable; `designs` holds each role's centred matrix.
+    """The value of each `pm.Data` variable; `designs` holds each role's matrix.
 
     The priors are scaled to the values over `factor`, if that is given.
     """
@@ -39,13 +54,12 @@ def model_data(
     residual = scale
     if scheme.has_blocks and "location" in designs:
         usable = np.isfinite(observations.middle)
-        left = residuals(observations.middle[usable], designs["location"][usable])
-        residual = max(data_scale(left), 1e-3 * scale)
+        residual = residual_scale(observations.middle[usable], designs["location"][usable], scale)
     return {
         "data_centre": observations.sign * centre,
         "data_scale": scale,
         "residual_scale": residual,
-        **{f"{role}_design": matrix for role, matrix in designs.items()},
+        **design_data(designs),
         **scheme.data(observations),
     }
 

@@ -129,8 +129,8 @@ class Structure:
         }
 
     def slope_matrices(self) -> dict[str, np.ndarray]:
-        """The centred matrix at the fitted rows, for each role that has slopes."""
-        return {role: p.design.centred() for role, p in self.predictors.items() if p.slopes}
+        """The matrix at the fitted rows, for each role that has slopes."""
+        return {role: p.design.matrix for role, p in self.predictors.items() if p.slopes}
 
     def lay_out(self, table: pd.DataFrame | None = None) -> Designs:
         """Check new rows and apply the formulas to them; by default, the fitted rows."""

@@ -1,5 +1,7 @@
 """Add one parameter's slopes and latent terms to the model in context."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -23,24 +25,26 @@ _MAX_SCALAR_SLOPES = 8  # more compile faster as one vector
 class TermBuilder:
     """Makes the slopes at once, and the latent terms once the central value is known."""
 
-    def __init__(self, predictor: Predictor, book: PriorBook, matrix: Array, scale: Array) -> None:
+    def __init__(
+        self, predictor: Predictor, book: PriorBook, data: Mapping[str, Array], role: str
+    ) -> None:
         self.predictor, self.book = predictor, book
-        self._unit = scale if predictor.link == "identity" else 1.0
+        self._unit = data["data_scale"] if predictor.link == "identity" else 1.0
         self._parts: list[Array] = []
         self.at_mean: Array = 0.0  # the slopes' contribution at the mean covariates
         if predictor.slopes:
-            slopes = self._slopes()
+            matrix, centres = data[f"{role}_design"], data[f"{role}_centres"]
+            slopes = self._slopes(data[f"{role}_widths"])
             if len(predictor.slopes) <= _MAX_SCALAR_SLOPES:
                 self._parts = [matrix[:, i] * slope for i, slope in enumerate(slopes)]
-                pairs = zip(slopes, predictor.design.centres, strict=True)
-                self.at_mean = pt.add(*(slope * centre for slope, centre in pairs))
+                self.at_mean = pt.add(*(slope * centres[i] for i, slope in enumerate(slopes)))
             else:
                 self._parts = [pt.dot(matrix, pt.as_tensor(slopes))]
-                self.at_mean = (pt.as_tensor(slopes) * predictor.design.centres).sum()
+                self.at_mean = (pt.as_tensor(slopes) * centres).sum()
 
-    def _slopes(self) -> Array:
+    def _slopes(self, spreads: Array) -> Array:
         predictor, book, names = self.predictor, self.book, self.predictor.slopes
-        widths = _SLOPE_SD[predictor.link] * self._unit / predictor.design.widths
+        widths = _SLOPE_SD[predictor.link] * self._unit / spreads
         defaults = [pm.Normal.dist(0, widths[i]) for i in range(len(names))]
         pooled = [i for i, name in enumerate(names) if not book.has(name)]
         if len(pooled) <= _MAX_SCALAR_SLOPES:
@@ -95,8 +99,8 @@ class TermBuilder:
 class FactorBuilder(TermBuilder):
     """The same for the factor of a multiplicative model, with its duration term."""
 
-    def __init__(self, factor: Factor, book: PriorBook, matrix: Array) -> None:
-        super().__init__(factor, book, matrix, 1.0)
+    def __init__(self, factor: Factor, book: PriorBook, data: Mapping[str, Array]) -> None:
+        super().__init__(factor, book, data, "factor")
         log_origin = -self.at_mean if factor.slopes else 0.0
         if term := factor.duration:
             own = term.make(book)

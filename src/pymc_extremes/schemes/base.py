@@ -37,10 +37,10 @@ class Counts:
         return rng.poisson(np.minimum(self.expected, 1e15))
 
 
-def data_scale(y: np.ndarray) -> float:
+def data_scale(y: np.ndarray) -> Any:
     """The Gumbel scale that has y's mean difference: less swayed by one flood than the sd."""
-    weights = np.linspace(-1, 1, len(y))
-    return float(np.sort(y - y[0]) @ weights / len(y) / np.log(2))
+    weights = np.linspace(-1, 1, y.shape[-1])
+    return (np.sort(y - y[..., :1]) * weights).mean(axis=-1) / np.log(2)
 
 
 class Scheme(ABC):
@@ -55,11 +55,11 @@ class Scheme(ABC):
     has_blocks: ClassVar[bool] = True  # so that each row's value scatters about its location
     shortest_period: ClassVar[float] = 1.0
 
-    def admit(self, data: Any, request: Request) -> Observations:
-        """Pass the user's data through the gate, and report what it finds."""
+    def admit(self, data: Any, request: Request, gate: Gate | None = None) -> Observations:
+        """Pass the user's data through a gate, which reports what it finds."""
         request.check(self.options)
         about, request = describe(data), request.inherit(data)
-        gate = Gate(about.codes(request.missing), about.extracted)
+        gate = gate or Gate(about.codes(request.missing), about.extracted)
         columns = list(request.columns)
         if request.cluster and request.cluster not in columns:
             request = replace(request, columns=[*columns, request.cluster])

@@ -79,7 +79,7 @@ class MaximaScheme(Scheme):
         )
 
     def data(self, record: Observations) -> dict[str, np.ndarray]:
-        data = super().data(record)
+        data = super().data(record) if record.exact.any() else {}
         for kind, all_rows in _censored_rows(record).items():
             rows, counts = _distinct(record, all_rows)
             data |= {"exact_rows": np.flatnonzero(record.exact)}
@@ -90,8 +90,9 @@ class MaximaScheme(Scheme):
         return data
 
     def observe(self, name: str, law: Law, record: Observations, data: Mapping[str, Array]) -> None:
-        distribution, censored = distribution_of(cast(Family, law.family)), _censored_rows(record)
-        if record.exact.any():
+        distribution = distribution_of(cast(Family, law.family))
+        censored = [kind for kind in ("below", "above", "within") if f"{kind}_rows" in data]
+        if "observed_values" in data:
             values = law.at(data["exact_rows"]).values if censored else law.values
             distribution(name, *values, observed=data["observed_values"])
         for kind in censored:

@@ -89,7 +89,8 @@ class RankedScheme(Scheme):
         return f"{len(record.lower)} blocks of up to {record.lower.shape[1]} values"
 
     def observe(self, name: str, law: Law, record: Observations, data: Mapping[str, Array]) -> None:
-        RLargest(name, *law.values, r=record.lower.shape[1], observed=data["observed_values"])
+        values = data["observed_values"]
+        RLargest(name, *law.values, r=values.get_value().shape[1], observed=values)
 
     def log_likelihood(self, law: Law, record: Observations, piece: slice) -> np.ndarray:
         values, scale = record.lower[piece], law.scale

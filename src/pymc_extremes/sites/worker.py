@@ -123,6 +123,9 @@ class Worker:
         engine = self.engine if observations.exact.all() else self._censored_engine
         designs = {role: matrix[present] for role, matrix in self.designs.items()}
         data = model_data(structure.scheme, observations, designs)
+        for role, matrix in designs.items():
+            data[f"{role}_centres"] = centres = structure.predictors[role].design.centres
+            data[f"{role}_design"] = matrix - centres
         options = {"draws": job.draws, "chains": job.chains}
         rng = np.random.default_rng([job.seed, site])
         groups, record, health = engine.draw(
