@@ -25,7 +25,7 @@ LAYERS = [
     *("splines", "ops", "engine", "families"),
     *("distributions", "records", "schemes", "model", "inference", "posterior", "levels"),
     "batch",
-    *("storage", "dependence", "handwritten", "idata", "plots", "checks", "estimation"),
+    *("storage", "dependence", "handwritten", "idata", "plots", "checks", "combined", "estimation"),
     *("sites", "api", "cli"),
     *("__main__", "__init__"),
 ]

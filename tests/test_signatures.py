@@ -14,7 +14,14 @@ import pymc_extremes as pe
 from pymc_extremes.cli.options import build_parser
 
 RELEASES = Path(__file__).parent / "data" / "signatures"
-MADE_BY_US = ("Fit", "MLE", "Profile", "Check")  # users never call their constructors
+MADE_BY_US = (
+    "Fit",
+    "MLE",
+    "Profile",
+    "Check",
+    "Combination",
+    "ThresholdChoice",
+)  # users never call their constructors
 
 
 def parameters(item):

@@ -1,6 +1,9 @@
 # The public names, listed once: `lazy_loader` reads this file, and so do type checkers.
 from . import datasets as datasets, ops as ops
-from .api.fit import Fit as Fit, compare as compare, load as load
+from .api.combination import Combination as Combination
+from .api.combining import average as average, largest_of as largest_of
+from .api.fit import Fit as Fit, compare as compare
+from .api.loading import load as load
 from .api.model import Model as Model, fit as fit
 from .checks.verdict import Check as Check
 from .distributions import (

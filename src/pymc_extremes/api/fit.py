@@ -277,30 +277,6 @@ def record_of(fit: Fit) -> Observations:
     return fit._origin.observations
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a file written by `Fit.save`. Nothing is resampled, and no code in the file is run.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, is not a saved fit, or comes from a newer release.
-
-    Examples
-    --------
-    >>> fit = pe.fit(pe.datasets.load("portpirie"), random_seed=1)
-    >>> fit.save("portpirie.nc")
-    >>> pe.load("portpirie.nc").summary().equals(fit.summary())
-    True
-    """
-    idata, record, arrays = netcdf.read(path)
-    try:
-        fit = Fit(Origin.decode(record, arrays), idata)
-        fit._posterior.rows().law(slice(1))
-    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
-        raise netcdf.damaged(path, error) from error
-    return fit
-
-
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """Rank fits to the same data by how well they predict each observation from the others.
 

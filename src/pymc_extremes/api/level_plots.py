@@ -90,12 +90,17 @@ class LevelPlots:
         -------
         matplotlib.axes.Axes
         """
+        data = self.return_levels_data(periods, newdata, prob, aep=aep)
+        if log is None:
+            log = aep and not (self._posterior.observations.in_user_sign() < 0).any()
+        return self._draw_levels(data, ax, label, self._words(prob, moved=True), log)
+
+    def _draw_levels(
+        self, data: PlotData, ax: Axes | None, label: str | None, words: Words, log: bool
+    ) -> Axes:
         from pymc_extremes.plots import levels
 
-        data, posterior = self.return_levels_data(periods, newdata, prob, aep=aep), self._posterior
-        if log is None:
-            log = aep and not (posterior.observations.in_user_sign() < 0).any()
-        words = self._words(prob, moved=True)
+        posterior = self._posterior
         if data.observed.empty:
             words = words._replace(points="Observations not shown")
         if label is None:

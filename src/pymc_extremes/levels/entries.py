@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, singledispatch
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,10 @@ class Entries:
         shares, chances = self.years[0], self.years[1][:, piece]
         possible = chances.any(axis=1)
         return Years(list(map(year, shares[possible])), chances[possible])
+
+    def of_one_fit(self) -> "Entries":
+        """The same entries of a single fit, which has a law at each row."""
+        return self
 
     def annual_laws(self) -> Iterator[tuple[slice, Year]]:
         """The yearly law of every entry, piece by piece."""
@@ -221,6 +225,7 @@ def note_extrapolation(posterior: Posterior, rows: Rows) -> None:
         warn(message, ModelWarning)
 
 
+@singledispatch
 def entries(posterior: Posterior, newdata: Any = None, by: By = None) -> Entries:
     """An entry for each new or fitted row, or for each distinct value of the columns `by`."""
     if by is None:

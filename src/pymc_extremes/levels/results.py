@@ -1,6 +1,7 @@
 """Return levels and periods, as labelled arrays of draws and as tables."""
 
 from collections.abc import Callable
+from functools import singledispatch
 from math import prod
 from typing import Any
 
@@ -19,6 +20,7 @@ from pymc_extremes.schemes.annual import ByProbability, Year, as_periods, level_
 COLUMNS = ["median", "mean", "lower", "upper", "predictive"]
 
 
+@singledispatch
 def years_shown(posterior: Posterior, newdata: Any, by: By = None, over: By = None) -> Entries:
     """The years that a result is about."""
     if over is not None:
@@ -77,9 +79,10 @@ def _on_grid(values: np.ndarray, labels: dict[str, pd.Index]) -> tuple[np.ndarra
     return grid, {name: axis.to_numpy() for name, axis in zip(labels, axes, strict=True)}
 
 
-def _by_entry(
+def by_entry(
     shown: Entries, values: np.ndarray, coords: dict[str, Any], name: str, units: str | None
 ) -> xr.DataArray:
+    """Draws as (draw, *coords, entry), with the entries' labels and covariates."""
     frame, labels = shown.rows.frame, shown.labels
     axes = {dim: index.to_numpy() for dim, index in labels.items()}
     if len(labels) > 1:
@@ -100,7 +103,7 @@ def return_levels(
     shown = years_shown(posterior, newdata, by, over)
     values, units = _levels(shown, periods), posterior.observations.units
     note_negative(posterior, values)
-    return _by_entry(shown, values, {"period": periods}, "return_level", units)
+    return by_entry(shown, values, {"period": periods}, "return_level", units)
 
 
 def _table_index(along: pd.Index, shown: Entries) -> pd.Index:
@@ -159,6 +162,7 @@ def aep_table(
     return _table(years_shown(posterior, newdata, by, over), pd.Index(values, name="aep"), prob)
 
 
+@singledispatch
 def as_levels(posterior: Posterior, levels: Any) -> np.ndarray:
     """Magnitudes as a vector, each of which the model says something about."""
     values, observations = np.atleast_1d(np.asarray(levels)), posterior.observations
@@ -177,7 +181,7 @@ def return_periods(
     oriented = posterior.observations.sign * levels.astype(float)
     with np.errstate(divide="ignore", over="ignore"):
         values = 1 / _each(shown, lambda annual, level: annual.frequency(level), oriented)
-    return _by_entry(shown, values, {"level": levels}, "return_period", "years")
+    return by_entry(shown, values, {"level": levels}, "return_period", "years")
 
 
 def one_for_each_row(posterior: Posterior, newdata: Any) -> Entries:

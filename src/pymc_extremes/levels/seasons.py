@@ -1,5 +1,6 @@
 """Gather rows that differ only in their season into whole years."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,7 @@ def _warn_of_other_count(posterior: Posterior, calendar: Calendar, names: str) -
         )
 
 
+@singledispatch
 def whole_years(posterior: Posterior, newdata: Any, by: By, over: By) -> Entries:
     """An entry for each set of rows that differ only in the columns `over`."""
     labels, parts = [] if by is None else as_names(by), as_names(over, "over")

@@ -129,7 +129,13 @@ def finish(ax: Axes, x: str, y: str, title: str = "", legend: Any = "best") -> A
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     ax.grid(color="0.92", linewidth=0.7)
-    if legend and ax.get_legend_handles_labels()[1]:
-        for text in ax.legend(loc=legend, frameon=False, fontsize="small").get_texts():
-            text.set_text(_wrapped(text.get_text(), 46))
+    if legend:
+        add_legend(ax, legend)
     return ax
+
+
+def add_legend(ax: Axes, where: Any) -> None:
+    """List all that has a label so far."""
+    if ax.get_legend_handles_labels()[1]:
+        for text in ax.legend(loc=where, frameon=False, fontsize="small").get_texts():
+            text.set_text(_wrapped(text.get_text(), 46))

@@ -31,6 +31,11 @@ class Year(ABC):
     Everything goes through the exceedance probability, never through 1 - p.
     """
 
+    @property
+    def lowest(self) -> Array:
+        """The least level that the law speaks of."""
+        return -np.inf
+
     @abstractmethod
     def level_staying_below(self, log_probability: Array) -> np.ndarray:
         """The level that a whole year stays below, with the given log-probability."""

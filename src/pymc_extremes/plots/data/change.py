@@ -33,8 +33,9 @@ def climates(
     with np.errstate(divide="ignore", over="ignore"):
         periods = [1 / year.frequency(np.float64(sign * level)).ravel() for year in years]
     longest = np.clip(5 * max(map(np.median, periods)), *_LONGEST)
-    single = [posterior.annual(shown.rows.law(piece)) for piece in pieces]
-    grid, curves, events = period_grid(posterior, single, longest), [], []
+    one = shown.of_one_fit()
+    single = [one.posterior.annual(one.rows.law(piece)) for piece in pieces]
+    grid, curves, events = period_grid(one.posterior, single, longest), [], []
     for when, year, row, own in zip(("Before", "After"), years, rows, periods, strict=True):
         at = f"{when} ({in_words(row.items())})"
         curves.append(level_curve(year, grid, sign, prob).assign(at=at))

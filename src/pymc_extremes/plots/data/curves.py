@@ -59,13 +59,17 @@ def _observed_levels(posterior: Posterior, newdata: Any) -> pd.DataFrame:
 
 def period_grid(posterior: Posterior, annuals: list[Annual], periods: Any) -> np.ndarray:
     """The periods through which a curve is drawn."""
-    given = np.empty(0) if periods is None else np.unique(as_periods(periods)).astype(float)
-    asked = given.min(initial=np.inf)
+    asked = np.inf if periods is None else as_periods(periods).min()
     first, longest = posterior.scheme.period_range(annuals, posterior.observations, asked)
+    return grid_of_periods(periods, first, longest, posterior.scheme.shortest_period)
+
+
+def grid_of_periods(periods: Any, first: float, longest: float, origin: float) -> np.ndarray:
+    """Through the user's periods, or else from `first` to beyond `longest`; all above `origin`."""
+    given = np.empty(0) if periods is None else np.unique(as_periods(periods)).astype(float)
     last = given[-1] if len(given) else max(1000, 10 ** np.ceil(np.log10(longest)))
     first = given[0] if len(given) > 1 else min(first, last)
     # Levels of maxima fall steeply as the period nears 1, so the grid is denser there.
-    origin = posterior.scheme.shortest_period
     between = origin + np.geomspace(first - origin, last - origin, _POINTS)[1:-1]
     round_ = np.outer(10.0 ** np.arange(8), [1, 2, 5]).ravel()
     return np.unique(np.r_[first, between, given, round_[(round_ > first) & (round_ < last)], last])

@@ -1,0 +1,1 @@
+"""Several fits as one answer: rival models of a record, or independent causes."""
