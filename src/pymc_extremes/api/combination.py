@@ -192,9 +192,7 @@ class Combination(Levels, LevelPlots, Durations, Picklable):
         if self._posterior.source.varies:
             lines.append("Levels depend on covariates: summary(periods, newdata) gives them.")
             weighed = isinstance(self._rule, Rivals)
-            return lines, self.weights.to_frame() if weighed else pd.DataFrame(
-                index=[*self._members]
-            )
+            return lines, self.weights.to_frame() if weighed else pd.DataFrame()
         lines.append(f"The {_PERIOD}-year level of {record.title}, with 95% intervals:")
         with results.said_already():
             return lines, self.summary().droplevel("period")

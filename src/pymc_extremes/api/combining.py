@@ -142,7 +142,7 @@ def largest_of(
     notes, doubts = causes.independence(records)
     for doubt in doubts:
         warn(doubt, ModelWarning)
-    lines = [f"The largest of {len(fits)} independent causes in a year."]
+    lines = [f"The most extreme in a year of independent causes: {', '.join(fits)}."]
     for name, share in zip(fits, acting, strict=True):
         if (typical := share[0] / sum(share) if isinstance(share, list) else share) < 1:
             lines.append(f"{name!r} acts in {typical:.0%} of the years.")

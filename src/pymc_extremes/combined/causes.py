@@ -142,9 +142,8 @@ def independence(members: Mapping[str, Posterior]) -> tuple[list[str], list[str]
     for pair in pairs:
         names, both = " and ".join(map(repr, pair)), pd.DataFrame()
         if (dated := _pairing([members[name] for name in pair])) is not None:
-            both = pd.concat(
-                [_by_year(members[k], rarity[k], dated) for k in pair], axis=1
-            ).dropna()
+            own = [_by_year(members[name], rarity[name], dated) for name in pair]
+            both = pd.concat(own, axis=1).dropna()
         if len(both) < _FEWEST_PAIRS or (both.nunique() < 2).any():
             notes.append(f"Independence of {names} is untested: too few years are known for both.")
             continue
@@ -173,11 +172,10 @@ def yearly_maxima(members: Mapping[str, Posterior]) -> pd.Series:
         return pd.Series(dtype=float)
 
     def largest(end: str) -> pd.Series:
-        bounds = (getattr(fit.observations, end) for fit in fits)
-        own = (
-            _by_year(f, b.reshape(len(b), -1)[:, 0], dated)
-            for f, b in zip(fits, bounds, strict=True)
-        )
+        own = []
+        for fit in fits:
+            bound = getattr(fit.observations, end)
+            own.append(_by_year(fit, bound.reshape(len(bound), -1)[:, 0], dated))
         return pd.concat(own, axis=1).dropna().max(axis=1)
 
     # A censored value does no harm where another cause is known to have passed it.

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.combined.rules import Rule, Years
+from pymc_extremes.combined.rules import Causes, Rule, Years
 from pymc_extremes.levels.entries import By, Entries, as_names, entries
 from pymc_extremes.levels.results import as_levels, years_shown
 from pymc_extremes.levels.seasons import whole_years
@@ -71,7 +71,12 @@ class Joint(Posterior):
     @classmethod
     def under(cls, rule: Rule, members: Mapping[str, Posterior]) -> "Joint":
         lead = members[lead_of(members)]
-        shared = lead.scheme, lead.family, lead.observations, lead.source
+        record, records = lead.observations, [member.observations for member in members.values()]
+        record = replace(record, units=next((r.units for r in records if r.units), None))
+        if len(names := dict.fromkeys(r.name for r in records)) > 1 and isinstance(rule, Causes):
+            word = record.scale.either("largest", "smallest")
+            record = replace(record, label=f"{word} of {' and '.join(names)}")
+        shared = lead.scheme, lead.family, record, lead.source
         return cls(*shared, rule.shape, members=members, rule=rule, join=rule.whole)
 
     def only(self, k: int) -> "Joint":

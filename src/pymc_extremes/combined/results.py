@@ -22,6 +22,7 @@ from pymc_extremes.records.wording import in_words
 from pymc_extremes.schemes.annual import as_periods
 
 _MOST_CURVES = 10
+_ROUND = (2, 10, 100, 1000)  # periods that a curve passes through
 
 
 @contextmanager
@@ -97,6 +98,9 @@ def level_curves(
         # A mean time between peaks can be under a year, which the chance of a year cannot.
         origin = 0.0 if year.log_safe(2.0) == -0.5 else 1.0
         grid = grid_of_periods(periods, max(shortest, origin + 1e-3), record.duration, origin)
+        # Each point costs every member's quantile, and for causes a root too.
+        kept = np.isin(grid, [*_ROUND, grid[-1], *([] if periods is None else as_periods(periods))])
+        grid = grid[kept | (np.arange(len(grid)) % 3 == 0)]
         curve = level_curve(year, grid, record.sign, prob)
         for k, name in enumerate(joint.members if len(drawn) == 1 else ()):
             levels = replace(shown, posterior=joint.only(k)).annual(piece).level(grid)
