@@ -22,7 +22,8 @@ def _weight(x: Array, blend: Array) -> tuple[Array, Array]:
     """The Beta(blend, blend) distribution function and density, for x of any size."""
     c, within = m.constant(blend), (x > 0) & (x < 1)
     # An array that holds one value many times is treated as that value.
-    if not m.is_symbolic(c) and np.ptp(c) == 0 and np.ravel(c)[0] in range(2, _LARGEST_POLYNOMIAL):
+    is_one_value = not m.is_symbolic(c) and np.size(c) > 0 and np.ptp(c) == 0
+    if is_one_value and np.ravel(c)[0] in range(2, _LARGEST_POLYNOMIAL):
         n, x = int(np.ravel(c)[0]), m.clip(x, 0.0, 1.0)
         # As a polynomial in 1 - x the terms are all positive.
         rest, total = 1 - x, float(comb(2 * n - 2, n - 1))

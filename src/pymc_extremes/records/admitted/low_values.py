@@ -22,6 +22,8 @@ def _highest(record: Observations) -> np.ndarray:
 
 def at_floor(record: Observations) -> np.ndarray:
     """Which values are censored at the floor."""
+    if record.scale.floor is None:
+        return np.zeros(len(record.lower), dtype=bool)
     return _highest(record) == record.scale.floor
 
 
