@@ -132,7 +132,7 @@ def test_a_failed_write_leaves_the_earlier_file_whole(stationary, trend, tmp_pat
     before = path.read_bytes()
 
     def run_out_of_space(self, target, **options):
-        target.write_bytes(b"half a file")
+        target.write(b"half a file")
         raise OSError("No space left on device")
 
     monkeypatch.setattr(xr.DataTree, "to_netcdf", run_out_of_space)

@@ -33,6 +33,8 @@ def write_results(
 ) -> None:
     from matplotlib.figure import Figure
 
+    from pymc_extremes.storage.files import folder_for_files, whole
+
     folder = args.out
     single = Figure(figsize=(6.4, 4.4), layout="constrained")
     panels = Figure(figsize=(10.5, 8), layout="constrained")
@@ -50,12 +52,12 @@ def write_results(
 
     paths = [folder / name for name in _OUTPUTS]
     replaced = [path.name for path in paths if path.exists()]
-    folder.mkdir(parents=True, exist_ok=True)
-    table.to_csv(paths[0], index=False, quoting=csv.QUOTE_NONNUMERIC)
-    single.savefig(paths[1], dpi=200)
-    panels.savefig(paths[2], dpi=200)
-    fit.save(paths[3])
-    paths[4].write_text("\n".join(report.lines) + "\n", encoding="utf-8")
+    with folder_for_files(folder), whole(*paths) as drafts:
+        table.to_csv(drafts[0], index=False, quoting=csv.QUOTE_NONNUMERIC)
+        single.savefig(drafts[1], dpi=200)
+        panels.savefig(drafts[2], dpi=200)
+        fit.save(drafts[3])
+        drafts[4].write_text("\n".join(report.lines) + "\n", encoding="utf-8")
     report.say(f"Wrote {', '.join(_OUTPUTS)} in {folder}.")
     if replaced:
         report.say(f"Replaced the earlier {', '.join(replaced)}.")

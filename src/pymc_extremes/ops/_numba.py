@@ -13,7 +13,9 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from pymc_extremes.ops import formulas
+from pymc_extremes.ops import _cache, formulas
+
+_cache.guard()
 
 # Fused multiply-adds are welcome; reassociation would undo the error compensation.
 _inline = numba.njit(

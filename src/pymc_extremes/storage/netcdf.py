@@ -1,8 +1,8 @@
 """A fit as one netCDF file: ArviZ's groups, and one group of our own with plain JSON in it."""
 
+import io
 import json
 import os
-import secrets
 from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
@@ -14,6 +14,7 @@ import xarray as xr
 
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.response import ResponseScale
+from pymc_extremes.storage.files import whole
 from pymc_extremes.storage.migration import migrated
 
 FORMAT_VERSION = 3
@@ -94,10 +95,7 @@ def write(
     record: dict[str, Any],
     arrays: dict[str, np.ndarray],
 ) -> None:
-    """Write beside the target and then rename, so that a failure leaves an earlier file whole."""
-    path = Path(path).expanduser().resolve()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+    """Write a file that is whole, or else leave any earlier one as it was."""
     record = record | {"versions": {name: version(name) for name in _LIBRARIES + _ARRAY_LIBRARIES}}
     # As bytes in a variable, the text has no size limit and is covered by a checksum.
     own = xr.Dataset(
@@ -119,14 +117,11 @@ def write(
         }
         for name, group in groups.items()
     }
-    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
-        with open(temporary, "rb+") as written:
-            os.fsync(written.fileno())
-        os.replace(temporary, path)
-    finally:
-        temporary.unlink(missing_ok=True)
+    with whole(path) as (draft,):
+        # HDF5 crashes the interpreter if a write fails, so it writes to memory.
+        content = io.BytesIO()
+        xr.DataTree.from_dict(groups).to_netcdf(content, engine="h5netcdf", encoding=encoding)
+        draft.write_bytes(content.getbuffer())
 
 
 def damaged(path: Any, error: Exception) -> ValueError:
