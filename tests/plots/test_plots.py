@@ -226,7 +226,7 @@ def test_fits_share_an_axis():
     assert len(ax.lines) == 5 and ax.lines[-1].get_color() == curves[-1].get_color()
     labels = ["GEV: median, 95% band", "Observed", "_mine: median, 95% band"]
     assert legend(ax) == [*labels, "GEV: median, 95% band (2)"]
-    assert ax.get_ylabel() == "sea_level_m (m)"
+    assert ax.get_ylabel() == "sea_level (m)"
 
 
 def test_only_axes_on_the_scale_of_the_data_carry_units(fremantle):
@@ -234,7 +234,7 @@ def test_only_axes_on_the_scale_of_the_data_carry_units(fremantle):
         pe.fit(fremantle, f"sea_level_m ~ {terms}", units="m", random_seed=1)
         for terms in ("1", "year")
     )
-    assert plain.plot_qq().get_ylabel() == "sea_level_m (m)"
+    assert plain.plot_qq().get_ylabel() == "sea_level (m)"
     assert trend.plot_qq().get_ylabel() == "Gumbel residual of sea_level_m"
     assert plain.plot_pp().get_xlabel() == "Empirical probability of sea_level_m"
 

@@ -203,7 +203,7 @@ def test_coles_rainfall():
     peaks = peaks_over_threshold(datasets.load("rain"), 30, per_year=365)
     assert (len(peaks.table), peaks.units, peaks.extremal_index) == (152, "mm", 1)
     assert peaks.years_observed == pytest.approx(17531 / 365, rel=1e-14)
-    assert "152 of rain_mm (mm) above 30" in repr(peaks)
+    assert "152 of rain (mm) above 30" in repr(peaks)
 
 
 @pytest.mark.parametrize("gaps", ["nan", "absent", "masked", "absent positions"])
