@@ -7,6 +7,11 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 
 MOST_VALUES = 1_000_000_000  # 8 GB
+# The rest are far above real use, and below what a slip of the keyboard asks for.
+MOST_DRAWS = 20_000_000  # in all chains; 5,000 times the default
+MOST_COEFFICIENTS = 5_000  # of one formula; a national network has some 1,000 stations
+MOST_PRODUCTS = 20_000  # that * and ** form from a formula's terms, repeats included
+MOST_SPARSE_CELLS = 2_000_000  # in the rectangle of a sheet that is over 99% empty
 _PATIENCE, _PATIENCE_OF_A_LOG = 3.0, 30.0  # seconds of silence
 _showing = threading.Lock()  # one display at a time; an inner step is a part of the outer
 
@@ -17,6 +22,15 @@ def check_size(values: int, what: str, cure: str) -> None:
         raise ValueError(
             f"{what} would hold {values:,} numbers ({values * 8e-9:,.0f} GB), and the limit is "
             f"{MOST_VALUES:,}. {cure}"
+        )
+
+
+def check_draws(name: str, count: int, chains: int) -> None:
+    """Refuse a run of more steps than the stated limit."""
+    if int(count) * int(chains) > MOST_DRAWS:
+        raise ValueError(
+            f"{name} is {count:,} in each of {chains:,} chains, and the limit is {MOST_DRAWS:,} in "
+            f"all. Use fewer: {name}=1000 in 4 chains is usual."
         )
 
 

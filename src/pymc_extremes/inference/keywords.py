@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from pymc_extremes.limits import check_draws
 from pymc_extremes.messages import unknown
 
 SAMPLERS = ("auto", "nuts", "metropolis")
@@ -52,6 +53,7 @@ def check_options(sampler: str, draws: int, chains: int) -> None:
         raise unknown("sampler", sampler, SAMPLERS)
     _check_count("draws", draws, 1)
     _check_count("chains", chains, 1)
+    check_draws("draws", draws, chains)
 
 
 def check_names(kind: str, names: Iterable[str], variables: Iterable[Any]) -> None:
@@ -128,6 +130,7 @@ def read_options(sampler: str, given: Mapping[str, Any]) -> dict[str, Any]:
     else:
         options.pop("quiet", None)
     _check_count("tune", options.get("tune", 0), 0)
+    check_draws("tune", options.get("tune", 0), options.get("chains", 4))
     _check_count("cores", options.get("cores", 1), 1)
     if options.get("blas_cores", "auto") != "auto":
         _check_count("blas_cores", options["blas_cores"], 1)

@@ -1,5 +1,6 @@
 """The matrix of a formula's ordinary terms, for the data and for new rows."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_extremes.limits import MOST_COEFFICIENTS, check_size
 from pymc_extremes.messages import DataWarning, warn
-from pymc_extremes.model.formula import whole_number_columns
+from pymc_extremes.model.formula import sources_of_width, term_of, whole_number_columns
 from pymc_extremes.records import names
 from pymc_extremes.records.wording import listed
 
@@ -65,6 +67,42 @@ def _build(spec: Any, frame: pd.DataFrame, **options: Any) -> Any:
     return matrix
 
 
+def _width(factor: Any, frame: pd.DataFrame) -> float:
+    """About how many columns a factor gives, found without making them."""
+    from formulaic import Formula
+
+    text = [str(name) for name, cells in frame.items() if cells.dtype.kind == "O"]
+    if factor.eval_method.value != "python":
+        return frame[factor.expr].nunique() if factor.expr in text else 1
+    categories, width = sources_of_width(factor.expr, text)
+    _check_width(factor.expr, width)
+    for term in reversed(categories):  # the innermost first, so that each is safe to evaluate
+        if (name := term.strip("`")) in frame:
+            width *= frame[name].nunique()
+        else:
+            values = _build(Formula([term_of(term)]), frame, na_action="ignore")
+            width *= len(values.drop_duplicates())
+        _check_width(factor.expr, width)
+    return width
+
+
+def _check_width(term: object, count: float) -> None:
+    if count > MOST_COEFFICIENTS:
+        raise ValueError(
+            f"With {term} the formula has about {count:,.0f} coefficients, and the limit is "
+            f"{MOST_COEFFICIENTS:,}. Model many categories with group(column), convert numbers "
+            "that are held as text with pd.to_numeric, and give a curve fewer degrees of freedom."
+        )
+
+
+def _check_terms(terms: Sequence[Any], frame: pd.DataFrame) -> None:
+    count = 0.0
+    for term in terms:
+        count += math.prod(_width(factor, frame) for factor in term.factors)
+        _check_width(term, count)
+    check_size(int(count) * len(frame), "The formula's matrix", "Use group(column) for categories.")
+
+
 class Design:
     """Columns for a formula's ordinary terms, with the centres and widths of the fitted data."""
 
@@ -83,6 +121,7 @@ class Design:
             )
             for factor in dict.fromkeys(factor for term in terms for factor in term.factors):
                 self._note(factor, frame)
+            _check_terms(terms, self._widened(frame))
             built = _build(Formula(["1", *terms]), self._widened(frame), na_action="ignore")
             self._spec, self.matrix = built.model_spec, built.to_numpy(dtype=float)[:, 1:]
             # PyMC and netCDF both give these marks a meaning.

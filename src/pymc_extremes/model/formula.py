@@ -6,13 +6,16 @@ each term is first checked to be arithmetic on columns, through a fixed list of 
 
 import ast
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 from pymc_extremes.messages import unknown
+from pymc_extremes.model.growth import check_arithmetic, check_crossing, magnitude
 
 LATENT = ("group", "rw1", "rw2", "ar", "gp", "s", "duration")  # terms that stand alone
-_TRANSFORMS = ("C", "I", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly")
+_BASES = ("bs", "cc", "cr", "cs", "poly")
+_TRANSFORMS = ("C", "I", "center", "scale", "standardize", *_BASES)
 _PLAIN = ("log", "log2", "log10", "exp", "exp2")
 _SMOOTH = ("log1p", "sqrt", "sin", "cos", "tanh")
 _NUMPY = (*_PLAIN, *_SMOOTH, "abs", "minimum", "maximum", "where", "clip", "floor")
@@ -75,7 +78,9 @@ def split(formula: str | None) -> tuple[str | None, str]:
     """Return the response's column, if named, and the right side."""
     if formula is not None and not isinstance(formula, str):
         raise TypeError(f'A formula is text, such as "level ~ year", not {type(formula).__name__}.')
-    left, _, right = (formula or "").partition("~")
+    # A name in backticks may hold the sign.
+    first = re.match(r"(?:`[^`]*`|[^~])*", text := formula or "")
+    left, right = (first[0], text[first.end() + 1 :]) if first else ("", "")
     # Here and not in `parse`, so that a fit that was saved with such a term still opens.
     _refuse_false_powers(right.strip())
     return left.strip().strip("`") or None, right.strip() or "1"
@@ -121,6 +126,28 @@ def whole_number_columns(expression: str) -> set[str]:
         if labels or isinstance(getattr(node, "op", None), _BITWISE):
             found |= {quoted.get(name, name) for name in _columns(node, expression)}
     return found
+
+
+def sources_of_width(expression: str, text: Collection[str]) -> tuple[list[str], float]:
+    """The terms whose categories multiply a Python term's columns, and what else does.
+
+    `text` names the columns that hold no numbers.
+    """
+    tree, quoted = _tree(expression)
+    aliases = [alias for alias, name in quoted.items() if name in text]
+    check_arithmetic(tree, expression, [*text, *aliases])
+    categories, width = [], 1.0
+    for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call) and node.args):
+        name, first = ast.unparse(call.func), call.args[0]
+        if name == "C" or (name == "I" and getattr(first, "id", None) in [*text, *aliases]):
+            categories.append(_as_term(first, quoted))
+        elif name in _BASES:
+            sizes = [
+                *call.args[1:2],
+                *(k.value for k in call.keywords if k.arg in ("df", "degree")),
+            ]
+            width = max([width, *map(magnitude, sizes)])
+    return categories, width
 
 
 def term_of(text: str) -> Any:
@@ -172,6 +199,7 @@ def parse(right: str) -> Terms:
     from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
 
+    check_crossing(right)
     try:
         formula = Formula(re.sub(r"\(\s*1\s*\|\s*([\w.]+|`[^`]+`)\s*\)", r"group(\1)", right))
     except (FormulaicError, SyntaxError) as error:
@@ -191,6 +219,7 @@ def parse(right: str) -> Terms:
                 columns += [factor.expr] if factor.eval_method.value == "lookup" else []
                 continue
             tree, quoted = _tree(factor.expr)
+            check_arithmetic(tree, factor.expr, ())
             alone = len(term.factors) == 1
             if alone and isinstance(tree, ast.Call) and ast.unparse(tree.func) in LATENT:
                 latent.append(_latent(tree, quoted, factor.expr))

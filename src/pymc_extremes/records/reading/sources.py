@@ -1,18 +1,18 @@
-"""Open a file as text, or a workbook as a grid of text cells."""
+"""Open a file, unpack it if it is packed, and decode its text."""
 
+import bz2
 import codecs
-import datetime
+import gzip
 import io
+import lzma
 import re
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from pymc_extremes.messages import DataWarning, unknown, warn
-from pymc_extremes.records.reading.cells import Grid, is_datum
-from pymc_extremes.records.wording import listed
+from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.wording import counted, listed
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,10 +21,19 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP = b"PK\x03\x04"
+_STREAMS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_MOST_LAYERS = 2  # a browser may pack a packed file again
+_PIECE = 2**24
 
 
-def _check_size(size: int, max_mb: float) -> None:
+def check_size(size: int, max_mb: float) -> None:
+    """Refuse a file, or what it unpacks to, beyond the user's limit."""
     if size > max_mb * 1e6:
         raise ValueError(
             f"The file holds more than the limit of {max_mb:g} MB. Split it, or raise max_mb= if "
@@ -32,21 +41,53 @@ def _check_size(size: int, max_mb: float) -> None:
         )
 
 
+def _read(file: Any, max_mb: float) -> bytes:
+    pieces, size = [], 0
+    while piece := file.read(_PIECE):
+        check_size(size := size + len(piece), max_mb)
+        pieces.append(piece)
+    if pieces and isinstance(pieces[0], str):
+        return codecs.BOM_UTF8 + "".join(pieces).encode()
+    return b"".join(pieces)
+
+
+def _opened(content: bytes) -> Any:
+    """The one file that the bytes are a packing of; None for any others, such as a workbook's."""
+    if not content.startswith(ZIP):
+        openers = (opener for mark, opener in _STREAMS.items() if re.match(mark, content))
+        return next((opener(io.BytesIO(content)) for opener in openers), None)
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if "[Content_Types].xml" in archive.namelist():
+        return None
+    # Folders, and what macOS adds.
+    files = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", n)]
+    if len(files) != 1:
+        raise ValueError(
+            f"The archive holds {counted(len(files), 'file')} ({listed(files, 20)}), and not one. "
+            "Unpack it, and read the one that you want."
+        )
+    return archive.open(files[0])
+
+
 def load(source: Any, max_mb: float) -> bytes:
-    """Return the bytes of a path or an open file."""
-    if hasattr(source, "read"):
-        content = source.read(int(max_mb * 1e6) + 1)
-        _check_size(len(content), max_mb)
-        return codecs.BOM_UTF8 + content.encode() if isinstance(content, str) else content
-    path = Path(source).expanduser()
-    _check_size(path.stat().st_size, max_mb)
-    with path.open("rb") as file:
-        return load(file, max_mb)
-
-
-def is_workbook(content: bytes) -> bool:
-    """Whether the bytes are a workbook's, whatever the file is called."""
-    return content.startswith((_XLSX, _XLS))
+    """Return the unpacked bytes of a path or an open file."""
+    if not hasattr(source, "read"):
+        path = Path(source).expanduser()
+        check_size(path.stat().st_size, max_mb)
+        with path.open("rb") as file:
+            return load(file, max_mb)
+    content = _read(source, max_mb)
+    try:
+        for _ in range(_MOST_LAYERS):
+            if (inner := _opened(content)) is not None:
+                with inner:
+                    content = _read(inner, max_mb)
+    except _DAMAGE as error:
+        raise ValueError(
+            f"The file is not a readable Excel workbook or archive ({error}). Remove any password, "
+            "or download it again."
+        ) from error
+    return content
 
 
 def decode(content: bytes, encoding: str | None) -> str:
@@ -65,8 +106,8 @@ def decode(content: bytes, encoding: str | None) -> str:
                 "the file again."
             )
         raise ValueError(
-            "The file is neither text nor an Excel workbook. Unpack an archive first; open netCDF "
-            "with xarray and pass the DataArray to pe.block_maxima."
+            "The file is neither text, an Excel workbook nor netCDF. Export it as one of those, or "
+            "unpack it first if it is an archive."
         )
     try:
         text = content.decode(encoding or "utf-8")
@@ -84,63 +125,3 @@ def decode(content: bytes, encoding: str | None) -> str:
             DataWarning,
         )
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _cell_text(value: Any, decimal: str) -> str:
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(sep=" ")
-    if isinstance(value, float):
-        # The exponent marks the cell as a true number, so 1.234 is never taken for thousands.
-        return "" if value != value else f"{value:.17e}".replace(".", decimal)
-    return str(value).strip()
-
-
-def _holds_data(sheet: pd.DataFrame) -> bool:
-    return bool(sheet.head(2000).map(lambda cell: is_datum(str(cell))).any(axis=1).sum() > 1)
-
-
-def split_workbook(
-    content: bytes, sheet: str | int | None, decimal: str | None, max_mb: float, skip: int
-) -> Grid:
-    """Return the cells of one sheet."""
-    try:
-        if content.startswith(_XLSX):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                unpacked = sum(member.file_size for member in archive.infolist())
-        else:
-            unpacked = len(content)
-        if unpacked <= max_mb * 1e6:
-            sheets = pd.read_excel(
-                io.BytesIO(content),
-                sheet_name=None,
-                header=None,
-                dtype=object,
-                na_filter=False,
-                engine="openpyxl" if content.startswith(_XLSX) else "xlrd",
-            )
-    # The Excel libraries share no base class for a damaged file.
-    except Exception as error:
-        raise ValueError(
-            f"The file is not a readable Excel workbook ({error}). Unpack it if it is an archive, "
-            "remove any password, or save it again as .xlsx or CSV."
-        ) from error
-    _check_size(unpacked, max_mb)
-    if sheet is None:
-        filled = [name for name, cells in sheets.items() if cells.size]
-        numeric = [name for name in filled if _holds_data(sheets[name])]
-        if len(filled) > 1 and len(numeric) == 1:
-            warn(f"Read sheet {numeric[0]!r}, the only one with rows of numbers.", DataWarning)
-            filled = numeric
-        if len(filled) > 1:
-            raise ValueError(
-                f"The workbook has several sheets: {listed(map(repr, filled), 30)}. "
-                "Choose one with sheet=."
-            )
-        sheet = filled[0] if filled else 0
-    if isinstance(sheet, int) and 0 <= sheet < len(sheets):
-        sheet = list(sheets)[sheet]
-    if sheet not in sheets:
-        raise unknown("sheet", sheet, sheets)
-    grid = sheets[sheet].map(_cell_text, decimal=decimal or ".").astype(str)
-    grid = grid.set_axis(grid.index + 1)
-    return Grid(grid.iloc[skip:], "", [" ".join(row) for row in grid.iloc[:skip].to_numpy()])

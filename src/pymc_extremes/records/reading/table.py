@@ -10,7 +10,7 @@ import pandas as pd
 
 from pymc_extremes.messages import unknown
 from pymc_extremes.records.description import described, once_removed
-from pymc_extremes.records.reading import dwd, ghcn, nrfa, plain, sources, usgs, usgs_api
+from pymc_extremes.records.reading import dwd, ghcn, nrfa, plain, sources, usgs, usgs_api, workbook
 from pymc_extremes.records.reading.cells import Grid
 from pymc_extremes.records.reading.delimited import split_text
 from pymc_extremes.records.reading.layout import Layout, find_table
@@ -145,8 +145,8 @@ def read_table(
         return _from_layout(chosen, replace(options, sep=grid.sep))
 
     content = sources.load(path, max_mb)
-    if sources.is_workbook(content):
-        table = from_grid(sources.split_workbook(content, sheet, decimal, max_mb, skip))
+    if workbook.is_workbook(content):
+        table = from_grid(workbook.split_workbook(content, sheet, decimal, max_mb, skip))
     elif sheet is not None:
         raise ValueError("sheet= chooses from an Excel workbook, and the file is text. Omit it.")
     else:
