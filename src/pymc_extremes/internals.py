@@ -12,6 +12,7 @@ HOMES = {
     "pymc.distributions": "transforms",
     "pymc.distributions.censored": "CensoredRV",
     "pymc.distributions.continuous": "BoundedContinuous bounded_cont_transform",
+    "pymc.distributions.custom": "CustomSymbolicDistRV",
     "pymc.distributions.dist_math": "check_icdf_parameters check_icdf_value check_parameters",
     "pymc.distributions.distribution": (
         "Continuous DiracDeltaRV Distribution DistributionMeta PartialObservedRV "

@@ -380,8 +380,8 @@ def test_a_density_at_the_point_mass_is_warned_of_until_it_is_censored():
 def test_what_is_not_one_of_our_laws_is_said():
     with pm.Model() as model:
         a, _, s = priors()
-        pm.Mixture("y", [0.5, 0.5], [pm.Normal.dist(a), pe.GEV.dist(a, s)], observed=Y[:, 0])
-    with pytest.raises(ValueError, match="mixes in normal"):
+        pm.Mixture("y", [0.5, 0.5], [pm.Wald.dist(a, s), pe.GEV.dist(a, s)], observed=Y[:, 0])
+    with pytest.raises(ValueError, match="made with wald"):
         pe.Fit.from_pymc(model, sampled(model))
     with pm.Model() as model:
         a, _, s = priors()

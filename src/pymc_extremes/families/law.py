@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pymc_extremes.families.base import Family
-from pymc_extremes.families.mixture import Component, Mixture, draw
+from pymc_extremes.families.composite import Composite, draw
+from pymc_extremes.families.mixture import Component, Mixture
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 from pymc_extremes.response import PLAIN, ResponseScale
@@ -33,12 +34,12 @@ class RandomSource:
 
 @dataclass(frozen=True)
 class Law:
-    """A family or a mixture, and its parameters in the order of `family.parameters`.
+    """A family or a law made of others, and its parameters in the order of `family.parameters`.
 
     The parameters are on the law's own `scale`. The methods take and give the data's units.
     """
 
-    family: Family | Mixture
+    family: Family | Composite
     values: tuple[Any, ...]
     scale: ResponseScale = PLAIN
 

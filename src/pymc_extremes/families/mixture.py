@@ -1,7 +1,7 @@
-"""A mixture of our families and of point masses, with the methods of a family."""
+"""A mixture of laws and of point masses."""
 
+import ast
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from pymc_extremes.families import FAMILIES
 from pymc_extremes.families.base import Family, sharpen
+from pymc_extremes.families.composite import KINDS, Composite, draw, is_valid
+from pymc_extremes.families.ordinary import ORDINARY, PREFIX, Ordinary
 
 
 class PointMass:
@@ -38,14 +40,7 @@ class PointMass:
 
 
 point_mass = PointMass()
-type Component = Family | PointMass
-
-
-def is_valid(family: "Component | Mixture", values: Sequence[np.ndarray]) -> np.ndarray:
-    """Where parameters define a law."""
-    if not isinstance(family, Family):
-        return family.is_valid(*values)
-    return reduce(np.logical_and, [*map(np.isfinite, values), *family.conditions(*values[1:])])
+type Component = Family | Composite | PointMass
 
 
 def just_below(value: np.ndarray) -> np.ndarray:
@@ -53,31 +48,18 @@ def just_below(value: np.ndarray) -> np.ndarray:
     return np.nextafter(value, -np.inf)
 
 
-@dataclass(frozen=True)
-class Mixture:
-    """One of several components, picked by weights. `Law` takes it in the place of a family.
+class Mixture(Composite):
+    """One of several components, picked by weights."""
 
-    The parameters are arrays: those of each component in turn, and then the weights.
-    """
-
-    components: tuple[Component, ...]
+    kind = "mixture"
 
     @property
-    def name(self) -> str:
-        return "mixture of " + " ".join(component.name for component in self.components)
-
-    @property
-    def shape_note(self) -> str:
-        return next(c.shape_note for c in self.components if isinstance(c, Family))
+    def own(self) -> tuple[str, ...]:
+        return tuple(f"weight_{k}" for k in range(len(self.components)))
 
     @property
     def label(self) -> str:
         return " + ".join(component.label for component in self.components) + " mixture"
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        own = [f"{name}_{k}" for k, c in enumerate(self.components) for name in c.parameters]
-        return (*own, *(f"weight_{k}" for k in range(len(self.components))))
 
     @property
     def requirements(self) -> str:
@@ -86,10 +68,9 @@ class Mixture:
 
     def parts(self, values: Sequence[Any]) -> Iterator[tuple[Component, Any, Sequence[Any]]]:
         """Each component, its weight and its own parameters."""
-        start, weights = 0, values[-len(self.components) :]
-        for component, weight in zip(self.components, weights, strict=True):
-            yield component, weight, values[start : start + len(component.parameters)]
-            start += len(component.parameters)
+        weights = values[-len(self.components) :]
+        for (component, own), weight in zip(self.split(values), weights, strict=True):
+            yield component, weight, own
 
     def is_valid(self, *values: np.ndarray) -> np.ndarray:
         parts = list(self.parts(values))
@@ -172,21 +153,24 @@ class Mixture:
         left = source.uniform()
         result = np.full(left.shape, np.nan)
         for component, weight, own in self.parts(values):
-            drawn = draw(component, source, own) if isinstance(component, Family) else own[0]
+            drawn = own[0] if component is point_mass else draw(component, source, own)
             result = np.where(left > 0, drawn, result)
             left = left - weight
         return result
 
 
-def draw(family: Family | Mixture, source: Any, values: Sequence[np.ndarray]) -> np.ndarray:
-    """Draws from a family or from a mixture."""
-    if isinstance(family, Mixture):
-        return family.draw(source, *values)
-    mu, sigma, *rest = values
-    return mu + sigma * family.draw_z(source, *rest)
+def _named(node: ast.expr) -> Any:
+    if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+        return KINDS[node.func.id](tuple(map(_named, node.args)))
+    ordinary = {PREFIX + key: Ordinary(key=key) for key in ORDINARY}
+    return {**FAMILIES, **ordinary, point_mass.name: point_mass}[getattr(node, "id", "")]
 
 
-def law_named(name: str) -> Family | Mixture:
-    """The family or the mixture that has this `name`."""
-    known: dict[str, Component] = {**FAMILIES, point_mass.name: point_mass}
-    return FAMILIES.get(name) or Mixture(tuple(known[word] for word in name.split()[2:]))
+def law_named(name: str) -> Family | Composite:
+    """The law that has this `name`, such as "gev" or "mixture(exp(gev), point)"."""
+    if name.startswith("mixture of "):  # as format 2 has it
+        name = f"mixture({', '.join(name.split()[2:])})"
+    try:
+        return _named(ast.parse(name, mode="eval").body)
+    except SyntaxError as error:
+        raise ValueError(f"{name!r} names no law") from error

@@ -15,7 +15,7 @@ from pymc_extremes.ops.math import Array
 type Draws = Mapping[str, np.ndarray]
 
 
-def _rebuilt(
+def rebuilt(
     outputs: Sequence[Array],
     given: Mapping[Array, Array],
     make: Callable[[Apply], Sequence[Array]] = lambda node: node.outputs,
@@ -87,16 +87,16 @@ class Isolated:
                     self._origins[copies[shared]] = {shared.name}
         given = {original: _in_place_of(original, copy) for original, copy in copies.items()}
         for rv in (rv for rv in model.observed_RVs if rv in behind):
-            (given[rv],) = _rebuilt([model.rvs_to_values[rv]], given)
-        outputs = _rebuilt(tensors, given)
+            (given[rv],) = rebuilt([model.rvs_to_values[rv]], given)
+        outputs = rebuilt(tensors, given)
         if any(hasattr(v.type, "dims") for v in ancestors(outputs)):
             outputs = list(rewrite_graph(outputs, include=("lower_xtensor",)))
-        self.outputs = _rebuilt(outputs, {}, self._opened)
+        self.outputs = rebuilt(outputs, {}, self._opened)
 
     def _opened(self, node: Apply) -> Sequence[Array]:
         if isinstance(node.op, internals.OpFromGraph):
             inner = dict(zip(node.op.inner_inputs, node.inputs, strict=True))
-            return _rebuilt(node.op.inner_outputs, inner, self._opened)
+            return rebuilt(node.op.inner_outputs, inner, self._opened)
         if isinstance(node.op, internals.Shape | internals.Shape_i):
             # A length is a fact about the fitted data, like their mean, and the same in each draw.
             shape = np.array(self.example(node.inputs[0]).shape, dtype="int64")

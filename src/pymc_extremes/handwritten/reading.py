@@ -48,7 +48,7 @@ def read_law(
     record, coords = subject.record, _coords(model)
     if record.seen is not None:
         shape = record.seen.shape
-    elif record.dist.owner.op.ndim_supp:
+    elif record.is_ranked:
         shape = shape[:-1]
     graph = Isolated(model, subject.parameters, draws)
     if not graph.inputs:
@@ -57,6 +57,10 @@ def read_law(
         for output in graph.outputs:
             np.broadcast_to(graph.example(output), shape)
     except (ValueError, IndexError) as error:
+        if record.name not in model.named_vars and record.imputed is None:
+            raise ValueError(
+                f"observed= has the shape {shape}, which the parameters of law= do not fit."
+            ) from error
         raise changed_since_sampling(
             f"The covariates and the draws do not fit the {np.prod(shape)} rows of {record.name}."
         ) from error
@@ -77,7 +81,7 @@ def read_observations(
     dim = (model.named_vars_to_dims.get(record.name) or [None])[0]
     coords = model.coords.get(dim) or ()
     labels = pd.Index(list(coords)) if len(coords) == len(frame) else pd.RangeIndex(len(frame))
-    shape = (-1, bounds[0].shape[-1]) if record.dist.owner.op.ndim_supp else (-1,)
+    shape = (-1, bounds[0].shape[-1]) if record.is_ranked else (-1,)
     rows = None if record.seen is None else np.flatnonzero(record.seen)
     return Observations(
         bounds[0].reshape(shape),

@@ -1,18 +1,24 @@
-"""A model as it was when it was sampled, whatever `pm.set_data` did before or does later."""
+"""A model as it was when it was sampled, whatever `pm.set_data` did before or does later.
 
-import pickle
-from collections.abc import Iterable
+What `pm.do` did is kept, since it is meant as a scenario.
+"""
 
-import cloudpickle
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.scalar as ps
 import xarray as xr
-from pytensor.graph import ancestors
+from pytensor.graph import Constant, Variable, ancestors, graph_inputs
+from pytensor.tensor import TensorConstant
 
 from pymc_extremes.engine.program import evaluate
+from pymc_extremes.handwritten.isolated import rebuilt
 from pymc_extremes.internals import SharedVariable
+from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.ops.math import Array
 
 
@@ -91,21 +97,107 @@ def _refuse_reordered(model: pm.Model, idata: xr.DataTree) -> None:
             )
 
 
-def as_sampled(model: pm.Model, idata: xr.DataTree) -> pm.Model:
-    """A copy of the model with the data that idata records; the user's own is only read."""
+def _made_by_do(variable: Array) -> bool:
+    """Whether `pm.do` made a variable. PyTensor notes in each the calls that led to it."""
+    frames = (frame for trace in getattr(variable.tag, "trace", ()) for frame in trace)
+    return any(name == "do" and file.endswith("conditioning.py") for file, _, name, _ in frames)
+
+
+def _value(data: Array) -> np.ndarray | None:
+    if isinstance(data, SharedVariable):
+        return data.get_value(borrow=True)
+    return data.data if isinstance(data, Constant) else None
+
+
+def interventions(model: pm.Model, idata: xr.DataTree) -> list[str]:
+    """The variables that `pm.do` has set since sampling."""
+    stored, found = _fitted_data(model, idata), []
+    for data in model.data_vars:
+        name, now = data.name, _value(data)
+        if name in idata["posterior"].data_vars:
+            found.append(name)
+        elif now is None:
+            # An expression in the variable's own old value, under the name do_<variable>.
+            found += [name] if name.startswith("do_") else []
+        elif name in stored and not np.array_equal(now, stored[name].astype(data.dtype)):
+            if isinstance(data, Constant) or _made_by_do(data):
+                found.append(name)
+            elif not getattr(data.tag, "trace", None):
+                warn(
+                    f"{name} is not what idata holds, and PyTensor kept no note of whether pm.do "
+                    "or pm.set_data changed it. The fitted values are used. Give others as "
+                    "newdata.",
+                    ModelWarning,
+                )
+    return found
+
+
+def random_interventions(model: pm.Model) -> list[str]:
+    """The variables that `pm.do` has made functions of others, before sampling or since."""
+    behind = {d.name: [d, *(d.owner.inputs[:1] if d.owner else ())] for d in model.deterministics}
+    return [name for name, variables in behind.items() if any(map(_made_by_do, variables))]
+
+
+def _own_leaves(model: pm.Model, graphs: list[Array]) -> dict[Array, Array]:
+    """A copy of all that can change: data, lengths and random generators. Frozen data thaw."""
+    copies = {
+        v: type(v)(
+            type=v.type, value=None, strict=None, container=deepcopy(v.container), name=v.name
+        )
+        for v in graph_inputs(graphs)
+        if isinstance(v, SharedVariable)
+    }
+    for data in (v for v in model.data_vars if isinstance(v, TensorConstant)):
+        copies[data] = pytensor.shared(np.array(data.data), data.name, shape=data.type.shape)
+    return copies
+
+
+def _copy(
+    model: pm.Model, labels: Mapping[str, pd.Index], extra: Sequence[Array]
+) -> tuple[pm.Model, list[Array]]:
+    """A copy of a model, and of further tensors that are made of its variables.
+
+    `Model.copy` refuses initial values, and pickling breaks an operation that holds state, as
+    BART's does. Here the operations are shared, and only read.
+    """
+    values = [model.rvs_to_values[rv] for rv in model.observed_RVs]
+    old = [*model.named_vars.values(), *values, *model.dim_lengths.values()]
+    new = dict(zip(old, rebuilt(old, _own_leaves(model, old)), strict=True))
+    copy = pm.Model(model=None, check_bounds=model.check_bounds)
+    for dim, length in model.dim_lengths.items():
+        coords = model.coords.get(dim)
+        if dim in labels:
+            new[length].set_value(len(labels[dim]))
+            coords = coords and list(labels[dim])
+        copy.add_coord(dim, coords, length=new[length])
+    for kind in ("free_RVs", "observed_RVs", "deterministics", "potentials"):
+        getattr(copy, kind).extend(new[v] for v in getattr(model, kind))
+    copy.data_vars.extend(new[v] for v in model.data_vars if _value(v) is not None)
+    for rv in model.basic_RVs:
+        value = new.get(model.rvs_to_values[rv], model.rvs_to_values[rv])
+        copy.rvs_to_values[new[rv]], copy.values_to_rvs[value] = value, new[rv]
+        copy.rvs_to_transforms[new[rv]] = model.rvs_to_transforms[rv]
+    for rv in model.free_RVs:
+        start = model.rvs_to_initial_values.get(rv)
+        copy.rvs_to_initial_values[new[rv]] = None if isinstance(start, Variable) else start
+    for name, variable in model.named_vars.items():
+        copy.add_named_variable(new[variable], dims=model.named_vars_to_dims.get(name))
+    # By name, since the model may be itself a copy, made by pm.do or by freezing.
+    named = {v: copy[v.name] for v in ancestors(extra) if v.name in copy.named_vars}
+    return copy, rebuilt(extra, _own_leaves(pm.Model(model=None), list(extra)) | named)
+
+
+def as_sampled(
+    model: pm.Model, idata: xr.DataTree, keep: Collection[str] = (), extra: Sequence[Array] = ()
+) -> tuple[pm.Model, list[Array]]:
+    """A copy of the model with the data that idata records; the user's own is only read.
+
+    The data named in `keep` stay as they are. Copies of the tensors in `extra` come with it.
+    """
     _refuse_reordered(model, idata)
-    if not model.data_vars:
-        return model
-    data, labels = _fitted_data(model, idata), _fitted_labels(model, idata)
-    try:
-        # Unlike `Model.copy`, this takes models with initial values, as PyMC's own samplers do.
-        copy = cloudpickle.loads(cloudpickle.dumps(model))
-    except (pickle.PicklingError, TypeError):
-        for name in (k for k, v in data.items() if not np.array_equal(v, model[k].get_value())):
-            raise changed_since_sampling(f"{name} is not what idata holds.") from None
-        return model
-    for name, values in data.items():
-        copy[name].set_value(values.astype(copy[name].dtype))
-    for dim, index in labels.items():
-        copy.set_dim(dim, len(index), None if copy.coords.get(dim) is None else list(index))
-    return copy
+    labels = _fitted_labels(model, idata) if model.data_vars else {}
+    copy, tensors = _copy(model, labels, extra)
+    for name, values in _fitted_data(model, idata).items():
+        if name not in keep and isinstance(data := copy.named_vars[name], SharedVariable):
+            data.set_value(values.astype(data.dtype))
+    return copy, tensors

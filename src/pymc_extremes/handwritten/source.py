@@ -10,7 +10,7 @@ import pandas as pd
 
 from pymc_extremes.engine.program import Program
 from pymc_extremes.families import Family
-from pymc_extremes.families.mixture import Mixture, is_valid
+from pymc_extremes.families.composite import Composite, is_valid
 from pymc_extremes.handwritten.axes import Leaf, OneRow
 from pymc_extremes.handwritten.isolated import Draws
 from pymc_extremes.handwritten.places import Places
@@ -23,7 +23,7 @@ from pymc_extremes.posterior.draws import Selector, StoredSource
 class LawGraph:
     """How a law follows from the draws of a hand-written model."""
 
-    family: Family | Mixture
+    family: Family | Composite
     row: OneRow
     shape: tuple[int, ...]  # of the rows
     rate: float | str | None

@@ -15,8 +15,9 @@ import xarray as xr
 from pymc_extremes.engine.program import evaluate
 from pymc_extremes.inference import keywords
 from pymc_extremes.inference.reporting.diagnostics import Health
-from pymc_extremes.inference.reporting.trace import health_of, keep_only, package
+from pymc_extremes.inference.reporting.trace import add_model_lp, health_of, keep_only, package
 from pymc_extremes.inference.sampler import Sampler
+from pymc_extremes.inference.steps import own_step_methods
 from pymc_extremes.inference.support.edges import why_the_edge_stays
 from pymc_extremes.inference.support.start import is_safe, safe_start
 from pymc_extremes.inference.without_dims import as_plain, has_dims
@@ -36,6 +37,8 @@ def _why_unchanged(model: Any, options: Mapping[str, Any]) -> str | None:
         return "it has a pymc.dims variable that could not be rewritten as an ordinary one"
     if model.discrete_value_vars:
         return "it has discrete variables"
+    for name, method in own_step_methods(model).items():
+        return f"{name} has a step method of its own, {method}"
     return None
 
 
@@ -86,6 +89,8 @@ def _by_us(
         diverged = bool(groups["sample_stats"]["diverging"].any())
         if cause := why_the_edge_stays(engine.target, diverged):
             warn(f"The model was sampled as it is, from a safe start: {cause}", ModelWarning)
+    if data is None:
+        add_model_lp(engine.target, groups)
     return package(engine.target, groups, data, **for_trace), record, health
 
 
@@ -148,7 +153,8 @@ def sample(
 
     It finds a start inside the support, searches widely for modes, and samples in well-scaled
     coordinates that cannot leave the support. The posterior is the model's own, and the model is
-    not modified.
+    not modified. A model with a discrete variable, or one that has a step method of its own as
+    BART does, goes to `pm.sample` with a safe start.
 
     Parameters
     ----------

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.families import Family
+from pymc_extremes.families.composite import Composite
 from pymc_extremes.families.law import Law
-from pymc_extremes.families.mixture import Mixture
 from pymc_extremes.model.structure import Designs, Structure
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.dtypes import as_pandas
@@ -125,7 +125,7 @@ class Rows:
     """Some rows of covariates, and the law at each. Without covariates there is one, unlabelled."""
 
     frame: pd.DataFrame | None
-    family: Family | Mixture
+    family: Family | Composite
     selector: Selector
     scale: ResponseScale = PLAIN
 
@@ -161,7 +161,7 @@ class Posterior:
     """Draws of a fitted law, with the data that it was fitted to."""
 
     scheme: Scheme
-    family: Family | Mixture
+    family: Family | Composite
     observations: Observations
     source: Source
     shape: tuple[int, int]  # chains and draws

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import special
 
 from pymc_extremes.engine.program import Program
+from pymc_extremes.inference.steps import own_step_methods
 from pymc_extremes.internals import RandomVariable, change_dist_size
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.model.level_priors import level_potentials, other_potentials
@@ -66,7 +67,8 @@ def has_proper_priors(model: Any) -> bool:
     if model is None:
         return False
     flat = (rv.owner.op.name in ("flat", "half_flat") for rv in model.free_RVs)
-    return not other_potentials(model) and not any(flat)
+    # Once BART has been sampled, it draws from its posterior.
+    return not (other_potentials(model) or any(flat) or own_step_methods(model))
 
 
 def _drawn(model: Any, draws: int, rng: np.random.Generator) -> list[np.ndarray]:

@@ -10,7 +10,8 @@ import pymc as pm
 import xarray as xr
 
 from pymc_extremes.families import Family
-from pymc_extremes.families.mixture import Mixture, law_named
+from pymc_extremes.families.composite import Composite
+from pymc_extremes.families.mixture import law_named
 from pymc_extremes.model.assembly import Assembled
 from pymc_extremes.model.data import variable_name
 from pymc_extremes.model.structure import Spec, Structure
@@ -36,7 +37,7 @@ class Origin:
     seed: int
     saved_priors: dict[str, str] = field(default_factory=dict)
     fixed: dict[str, float] = field(default_factory=dict)
-    law: Family | Mixture | None = None  # of a hand-written model, which `kind` need not spell
+    law: Family | Composite | None = None  # of a hand-written model, which `kind` need not spell
     # Neither of these is saved:
     by_hand: pm.Model | None = None
     assembled: Assembled | None = None
@@ -76,7 +77,7 @@ class Origin:
             structure=structure,
         )
 
-    def _source(self, idata: xr.DataTree, group: str, family: Family | Mixture) -> Source:
+    def _source(self, idata: xr.DataTree, group: str, family: Family | Composite) -> Source:
         if self.structure is not None:
             return FormulaSource(self.structure, flatten(idata[group], self.fixed), self.seed)
         if self.graph is not None:

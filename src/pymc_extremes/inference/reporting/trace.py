@@ -10,13 +10,15 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from pymc_extremes.engine.program import evaluate
+from pymc_extremes.engine.program import Program, evaluate
 from pymc_extremes.inference.reporting.diagnostics import Health
 from pymc_extremes.inference.target import Target
 from pymc_extremes.internals import coords_and_dims_for_inferencedata, find_constants
 
 # The attribute of the posterior that holds a doubt which the draws themselves cannot show.
 DOUBT = "convergence_doubt"
+# The statistic with the log-density as PyMC defines it; a sampler's own is in its coordinates.
+MODEL_LP = "model_lp"
 
 
 @lru_cache(16)
@@ -29,7 +31,7 @@ def _dataset(model: Any, values: Mapping[str, Any], lead: tuple[str, ...]) -> xr
     coords, dims = coords_and_dims_for_inferencedata(model)
     variables, labels = {}, {}
     for name, value in values.items():
-        value = np.asarray(value if lead else np.atleast_1d(value))
+        value = np.asarray(value)
         given = dims.get(name) or [None] * (value.ndim - len(lead))
         names = [*lead, *(dim or f"{name}_dim_{i}" for i, dim in enumerate(given))]
         variables[name] = xr.Variable(names, value)
@@ -37,6 +39,22 @@ def _dataset(model: Any, values: Mapping[str, Any], lead: tuple[str, ...]) -> xr
             labels[dim] = coords[dim] if len(coords.get(dim, ())) == size else range(size)
     plain = all(isinstance(v, range) for v in labels.values())
     return xr.Dataset(variables, _counting(tuple(labels.items())) if plain else labels)
+
+
+def add_model_lp(target: Target, groups: dict[str, Any]) -> None:
+    """Add to a sampler's statistics the log-density of the model itself, up to a constant."""
+    stats, x = groups["sample_stats"], groups["posterior"]
+    if (name := next((k for k in ("lp", "logp") if k in stats), None)) is None:
+        return
+    change = np.zeros(x.shape[:-1])
+    if target.clip is not None:
+        rv, gain = target.clip.rv, -target.log_jacobian
+        if (how := target.model.rvs_to_transforms[rv]) is not None:
+            own = how.log_jac_det(how.forward(rv, *rv.owner.inputs), *rv.owner.inputs)
+            gain = gain + target.express([own])[0]
+        function = Program([target.x], [gain], batched=True, compiled=target.compiled).bind()
+        change = function(x.reshape(-1, target.size))[0].reshape(change.shape)
+    stats[MODEL_LP] = stats[name] + change
 
 
 def draw_groups(
@@ -62,7 +80,7 @@ def data_groups(model: Any, data: Mapping[str, Any] | None = None) -> dict[str, 
     if data is None:  # whoever supplies other data has a record of their own to put here
         names = [rv.name for rv in model.observed_RVs]
         observed = evaluate([pt.as_tensor(model.rvs_to_values[rv]) for rv in model.observed_RVs])
-        groups["observed_data"] = dict(zip(names, observed, strict=True))
+        groups["observed_data"] = dict(zip(names, map(np.atleast_1d, observed), strict=True))
     groups["constant_data"] = {
         k: np.array(data[k], model[k].dtype) if data and k in data else v
         for k, v in find_constants(model).items()

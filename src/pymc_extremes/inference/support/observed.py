@@ -44,6 +44,11 @@ class Record:
     seen: np.ndarray | None = None  # with gaps: where in `dist` the bounds belong
     imputed: Array | None = None
 
+    @property
+    def is_ranked(self) -> bool:
+        """Whether each row holds a block's several largest values."""
+        return isinstance(self.dist.owner.op, RLargestRV)
+
 
 def read_record(model: Any, rv: Array) -> Record:
     """Unwrap one of a model's observed variables."""

@@ -8,6 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from pymc_extremes.engine.program import Program
+from pymc_extremes.inference.steps import own_step_methods
 from pymc_extremes.inference.support.margins import Margin
 from pymc_extremes.inference.support.observed import Observed
 from pymc_extremes.inference.target import Target
@@ -70,13 +71,19 @@ def is_safe(target: Target, x: np.ndarray, data: Mapping[str, Any] | None = None
     return near and clear and all(np.abs(values[i] - _CLEARANCE).min() > _TOUCHING for i in other)
 
 
+def movable(target: Target) -> np.ndarray:
+    """The coordinates that are continuous, and have no step method of their own."""
+    held = own_step_methods(target.model)
+    free = [rv.dtype.startswith("float") and rv.name not in held for rv in target.model.free_RVs]
+    return np.repeat(free, target.sizes)
+
+
 def _move(target: Target, x: np.ndarray, residuals: Sequence[_Residual]) -> np.ndarray:
     """Fit a stand-in likelihood that is finite everywhere, with a growing penalty near the wall."""
     from scipy.optimize import minimize
 
     model, weight = target.model, pt.dscalar()
-    continuous = [rv.dtype.startswith("float") for rv in model.free_RVs]
-    scales = target.start()[1] * np.repeat(continuous, target.sizes)
+    scales = target.start()[1] * movable(target)
     # An imputed value shares its node, and so its walls, with the observed ones.
     observed_nodes = {rv.owner for rv in model.observed_RVs}
     priors = [rv for rv in model.free_RVs if rv.owner not in observed_nodes]
@@ -108,28 +115,31 @@ def _best_nearby(target: Target, x: np.ndarray) -> np.ndarray:
     """The best of points scattered about x.
 
     A potential, such as a bounded prior on a level, has no slope to follow where it is impossible.
+    Nor has a formula that is 0/0 at x, as a level's is at xi = 0.
     """
     density, rng = target.density(), np.random.default_rng(0)
-    continuous = np.repeat(
-        [rv.dtype.startswith("float") for rv in target.model.free_RVs], target.sizes
-    )
     steps = rng.standard_normal((_SCATTERED, x.size)) * 10 ** rng.uniform(
         -3, 0.5, (_SCATTERED, x.size)
     )
-    points = x + continuous * density.scales * steps
+    points = x + movable(target) * density.scales * steps
     return points[density.logp(points).argmax()]
+
+
+def _inside(target: Target, x: np.ndarray) -> np.ndarray:
+    """The point, moved if need be so that the observations are inside their supports."""
+    if (residuals := _residuals(target)) and not is_safe(target, x):
+        x = _move(target, x, residuals)
+    if not all(margin.density for margin in target.other_margins) and not _is_possible(target, x):
+        x = _move(target, x, _residuals(target, bounds=True))
+    return x
 
 
 def safe_start(model: Any, initvals: Any = None) -> dict[str, np.ndarray]:
     """Return values of the free variables at which the posterior is finite and not absurd."""
     target = Target(model, initvals, clip=False)
-    x, residuals = target.start()[0], _residuals(target)
-    if residuals and not is_safe(target, x):
-        x = _move(target, x, residuals)
-    if not all(margin.density for margin in target.other_margins) and not _is_possible(target, x):
-        x = _move(target, x, _residuals(target, bounds=True))
-    if model.potentials and not _is_possible(target, x):
-        x = _best_nearby(target, x)
+    x = _inside(target, target.start()[0])
+    if not _is_possible(target, x):
+        x = _inside(target, _best_nearby(target, x))
     if not _is_possible(target, x):
         raise ValueError(
             "No start was found at which the posterior is positive. Check that the data are finite "
