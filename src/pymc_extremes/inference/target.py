@@ -67,7 +67,7 @@ class Target:
             part = part.reshape(shape) if len(shape) > 1 else part
             self._values[value] = value.type.filter_variable(part.astype(value.dtype))
             position += prod(shape)
-        self.log_jacobian = 0.0
+        self.log_jacobian, self._before_clip = 0.0, dict(self._values)
         if self.clip:
             value = model.rvs_to_values[self.clip.rv]
             self._values[value], self.log_jacobian = graph_replace(
@@ -189,14 +189,29 @@ class Target:
         names = [variable.name for variable in self.model.unobserved_RVs]
         return self._by_name(names, self._variables_program.bind(data), x)
 
-    def coordinates(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The points that give some draws of the free variables, for a target without a clip."""
+    def coordinates(
+        self, draws: Mapping[str, np.ndarray], data: Mapping[str, Any] | None = None
+    ) -> np.ndarray:
+        """The points that give some draws of the free variables."""
+        x = self._forward(self._transforms, draws, data)
+        if self.clip:
+            inverse = graph_replace([self.clip.inverse], self._before_clip, strict=False)
+            x[:, self.clipped_position] = Program([self.x], inverse, batched=True).bind(data)(x)[0]
+        return x
+
+    def unclipped(self, x: np.ndarray, data: Mapping[str, Any] | None = None) -> np.ndarray:
+        """Rows of points, in PyMC's own unconstrained values."""
+        return self._forward(self.model.rvs_to_transforms, self.variables(x, data), data)
+
+    def _forward(
+        self, transforms: Any, draws: Mapping[str, np.ndarray], data: Mapping[str, Any] | None
+    ) -> np.ndarray:
         rvs = self.model.free_RVs
         forward = [
-            rv if (how := self._transforms[rv]) is None else how.forward(rv, *rv.owner.inputs)
+            rv if (how := transforms[rv]) is None else how.forward(rv, *rv.owner.inputs)
             for rv in rvs
         ]
-        values = Program(rvs, forward, batched=True).bind()(*(draws[rv.name] for rv in rvs))
+        values = Program(rvs, forward, batched=True).bind(data)(*(draws[rv.name] for rv in rvs))
         return np.hstack([value.reshape(len(value), -1) for value in values])
 
     def transformed(self, x: np.ndarray) -> dict[str, Any]:

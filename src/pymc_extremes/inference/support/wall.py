@@ -35,6 +35,7 @@ class Clip:
     value: Array
     log_jacobian: Array
     logarithmic: bool
+    inverse: Array  # the coordinate, from the variable's value and the others
 
 
 def _margins(observed: Observed) -> list[tuple[Array, Array, Array, int]]:
@@ -107,6 +108,11 @@ def _soft_clip(v: Array, lower: Array, upper: Array, width: Array) -> tuple[Arra
     return v + width * (left - right), pt.log(-pt.expm1(below + above)) - left - right
 
 
+def _unclip(value: Array, lower: Array, upper: Array, width: Array) -> Array:
+    inside = pt.log(-pt.expm1((lower - value) / width)) - pt.log(-pt.expm1((value - upper) / width))
+    return value + width * inside
+
+
 def _mean_log_effect(model: Any, sigma: Line) -> Array:
     """What vectors of effects add to the log of the scale, on average.
 
@@ -158,13 +164,14 @@ def _clip_for(model: Any, rv: Any, role: str, walls: list[Observed]) -> Clip:
         finite = pt.where(pt.isinf(first.lower), 0.0, first.lower)
         width = width * finite.std() / abs(sigma.slope).mean()
     coordinate = pt.dscalar(f"{rv.name}_clipped")
-    position = coordinate
+    shift, given = 0.0, model.rvs_to_values[rv]
     if role == "scale" and (logarithmic or exponential):
-        position = coordinate - _mean_log_effect(model, sigma)
-    value, log_jacobian = _soft_clip(position, lower, upper, width)
+        shift = _mean_log_effect(model, sigma)
+    value, log_jacobian = _soft_clip(coordinate - shift, lower, upper, width)
+    inverse = _unclip(pt.log(given) if logarithmic else given, lower, upper, width) + shift
     if logarithmic:
         value, log_jacobian = pt.exp(value), log_jacobian + value
-    return Clip(rv, coordinate, value, log_jacobian, logarithmic)
+    return Clip(rv, coordinate, value, log_jacobian, logarithmic, inverse)
 
 
 def has_moving_wall(model: Any, observed: Observed) -> bool:
