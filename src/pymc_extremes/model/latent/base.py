@@ -58,6 +58,14 @@ class Latent(ABC):
         """
         raise NotImplementedError
 
+    def independent_columns(self) -> np.ndarray:
+        """Columns at the fitted rows, whose weights are independent normals with the term's sd."""
+        raise NotImplementedError
+
+    def from_independent(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """The variables that `predict` reads, from draws of those weights as (draw, column)."""
+        raise NotImplementedError
+
     def mean(self, values: Array) -> Array:
         """The part of the term's values, along their last axis, that a constant could replace."""
         return 0.0 if self.is_mean_free else values.mean(axis=-1)

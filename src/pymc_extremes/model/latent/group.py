@@ -63,6 +63,12 @@ class Group(Latent):
         pm.Deterministic(f"{self.name}_z", effects / sd, dims=self.dim)
         return effects[self.cells]
 
+    def independent_columns(self) -> np.ndarray:
+        return (self.cells[:, None] == np.arange(len(self._levels))).astype(float)
+
+    def from_independent(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        return {self.name: weights}
+
     def predict(self, draws: Draws, frame: pd.DataFrame, seed: int) -> Effect:
         labels = frame[self.columns[0]].astype(object)
         is_numeric = pd.api.types.is_numeric_dtype

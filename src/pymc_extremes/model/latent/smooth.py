@@ -70,6 +70,13 @@ class Smooth(Latent):
         pm.Deterministic(self.name, curve, dims=self.dim)
         return pt.dot(self._columns, weights)
 
+    def independent_columns(self) -> np.ndarray:
+        return self._columns
+
+    def from_independent(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        splines, points = weights @ self._modes[0].T, self.points[self._label].to_numpy()
+        return {f"{self.name}_splines": splines, self.name: splines @ self._spline.basis(points).T}
+
     def _continue(
         self, path: np.ndarray, steps: int, draws: Draws, rng: np.random.Generator
     ) -> np.ndarray:
