@@ -55,15 +55,18 @@ class Fit(Levels, Plotting, Durations, Picklable):
         minima: bool = False,
         units: str | None = None,
         cluster: Any = None,
+        law: Any = None,
+        observed: Any = None,
     ) -> "Fit":
         """Make a fit from a PyMC model of your own, whatever its variables are called.
 
         Parameters
         ----------
-        model : pymc.Model
-            It observes one of our distributions, or a `pm.Mixture` of them and `pm.DiracDelta`:
-            directly, with gaps, or through `pm.Censored` or `Within`. The columns of ``newdata``
-            are the names of its `pm.Data` and of its dimensions.
+        model : pymc.Model or bambi.Model
+            It observes one of our distributions, which may be mixed, truncated or passed through a
+            rising function: directly, with gaps, or through `pm.Censored` or `Within`. The columns
+            of ``newdata`` are the names of its `pm.Data` and of its dimensions. What `pm.do` has
+            set is honoured.
         idata : xarray.DataTree
             Draws from any sampler. It is not modified, and its data are used in place of any that
             `pm.set_data` has set since.
@@ -79,11 +82,21 @@ class Fit(Levels, Plotting, Durations, Picklable):
         cluster : str or array_like, optional
             A dimension, a `pm.Data` variable, or a label for each observation. Those that share a
             label may depend on each other, and every interval allows for that.
+        law : tensor, optional
+            Where the model hides its law, as in a `pm.Potential`: that law, made with ``.dist``
+            from the model's variables.
+        observed : array_like, pm.Data or str, optional
+            The values that follow `law`, with NaN for gaps.
+
+        Raises
+        ------
+        ValueError
+            If two independent tests both show that the draws are not this model's.
 
         Warns
         -----
         ConvergenceWarning
-            If the draws are not to be trusted.
+            If the draws have not converged, or do not seem to be this model's.
 
         Examples
         --------
@@ -105,6 +118,8 @@ class Fit(Levels, Plotting, Durations, Picklable):
             minima=minima,
             units=units,
             cluster=cluster,
+            law=law,
+            observed=observed,
         )
         return cls(origin, draws)
 
