@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+EXACT = 1e-11  # how near to zero a root's function comes, unless less will do
+
 
 def check_prob(prob: float, name: str = "prob") -> None:
     """Refuse anything but a probability strictly between 0 and 1."""
@@ -38,6 +40,7 @@ def falling_root(
     bracket: tuple[np.ndarray, np.ndarray],
     guess: np.ndarray,
     scale: np.ndarray,
+    tolerance: float = EXACT,
 ) -> np.ndarray:
     """Solve function(x) = 0 inside a bracket, by secants that fall back on halving.
 
@@ -53,7 +56,7 @@ def falling_root(
             value = function(guess + scale * np.sinh(u))
             low, high = np.where(value > 0, u, low), np.where(value > 0, high, u)
             step = value * (u - last_u) / (last_value - value) if attempt else np.sign(value) / 2
-            done = (np.abs(value) < 1e-11) | (high - low < 1e-12)
+            done = (np.abs(value) < tolerance) | (high - low < 1e-12)
             if (done | np.isnan(value)).all():
                 break
             inside = (u + step > low) & (u + step < high) & (attempt < 12 or attempt % 2 == 0)
@@ -62,11 +65,13 @@ def falling_root(
         return np.where(np.isnan(value), np.nan, guess + scale * np.sinh(u))
 
 
-def averaged_root(ratio: Callable[[np.ndarray], np.ndarray], roots: np.ndarray) -> np.ndarray:
+def averaged_root(
+    ratio: Callable[[np.ndarray], np.ndarray], roots: np.ndarray, tolerance: float = EXACT
+) -> np.ndarray:
     """Where a falling `ratio` averages 1 over the draws; `roots` are where each draw's is 1."""
     lowest, low, middle, high, highest = quantiles(roots, [0, 0.25, 0.6, 0.75, 1])
     return falling_root(
-        lambda x: np.log(ratio(x).mean(axis=0)), (lowest, highest), middle, high - low
+        lambda x: np.log(ratio(x).mean(axis=0)), (lowest, highest), middle, high - low, tolerance
     )
 
 

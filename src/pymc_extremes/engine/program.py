@@ -270,6 +270,16 @@ class Program:
         lanes, reads = self._graph.in_lanes(real) or (None, None)
         return lanes and lanes.bind(reads(data, count))
 
+    @property
+    def is_compiled(self) -> bool:
+        """Whether compiling was asked for, and the graph allows it."""
+        return self._compiled and self._graph.in_lanes() is not None
+
+    @cached_property
+    def at_sites(self) -> Callable[[Mapping[str, Any], int], Values]:
+        """For a graph without inputs: its values, from so many sites' data."""
+        return at_sites(self._graph.outputs)
+
     def bind_sites(self, data: Mapping[str, Any], count: int, real: str = "float64") -> OverSites:
         """The same for `count` sites, which lie along the first axis of each array in `data`.
 

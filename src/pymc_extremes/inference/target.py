@@ -170,6 +170,11 @@ class Target:
         """PyMC's initial point in these coordinates, and a rough scale for each."""
         return self._split(self._start.bind(data)())
 
+    def starts(self, data: Mapping[str, Any], count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The same as rows, for a model of scalars and the data of so many sites."""
+        values = np.column_stack(self._start.at_sites(data, count)).astype(float)
+        return values[:, : self.size], values[:, self.size :]
+
     def position(self, initvals: Any) -> np.ndarray:
         """The start that other `initvals` would give."""
         return self._split(self._start_program(initvals).bind()())[0]

@@ -67,6 +67,12 @@ def warn_of_seasons(
     )
 
 
+def is_far(fitted: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Which new values of a covariate lie far outside the range along `fitted`'s last axis."""
+    low, high = (end.reduce(fitted, axis=-1, keepdims=True) for end in (np.fmin, np.fmax))
+    return (low < high) & (np.maximum(low - new, new - high) > _FAR * (high - low))
+
+
 def extrapolations(
     fitted: pd.DataFrame, new: pd.DataFrame, labels: Collection[str] = ()
 ) -> Iterator[tuple[int, str]]:
@@ -75,8 +81,8 @@ def extrapolations(
         if fitted[name].dtype.kind not in "iuf" or new[name].dtype.kind not in "iuf":
             continue
         low, high, values = float(fitted[name].min()), float(fitted[name].max()), new[name]
-        beyond = np.maximum(low - values, values - high).to_numpy()
-        if low < high and beyond[row := int(beyond.argmax())] > _FAR * (high - low):
+        if is_far(np.array([low, high]), values.to_numpy(float)).any():
+            row = int((values - (low + high) / 2).abs().argmax())
             yield (
                 row,
                 (

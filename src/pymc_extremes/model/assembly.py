@@ -15,9 +15,15 @@ from pymc_extremes.model.reuse import KEPT, shared_model  # noqa: F401
 from pymc_extremes.model.spec import Spec, with_logarithm
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.records.admitted.request import Request
+from pymc_extremes.records.gate import Gate
 from pymc_extremes.schemes import look_up
 
 _MOST_ROWS = 2000  # beyond it the set-up is a small part of a fit, and not worth its memory
+
+
+def has_own_graph(structure: Structure) -> bool:
+    """Whether a model's form is chosen from its values, as that of latent terms and durations is."""
+    return bool(structure.latents or (structure.factor and structure.factor.duration))
 
 
 def _contents(model: pm.Model) -> list[Any]:
@@ -40,8 +46,7 @@ class Assembled:
     def of(cls, structure: Structure, priors: Mapping[str, Any] | None) -> "Assembled":
         """Find or build the model."""
         priors = dict(priors or {})
-        from_values = structure.latents or (structure.factor and structure.factor.duration)
-        if from_values or structure.observations.lower.size > _MOST_ROWS:
+        if has_own_graph(structure) or structure.observations.lower.size > _MOST_ROWS:
             return cls(structure, priors, build(structure, priors))
         data = data_of(structure)
         return cls(structure, priors, shared_model(structure, priors, data), data)
@@ -70,11 +75,15 @@ class Assembled:
 
 
 def assemble(
-    data: Any, spec: Spec, request: Request, priors: Mapping[str, Any] | None
+    data: Any,
+    spec: Spec,
+    request: Request,
+    priors: Mapping[str, Any] | None,
+    gate: Gate | None = None,
 ) -> Assembled:
     """Admit the data, lay the formulas over them, and find or build the model."""
     scheme, family = look_up(spec.family)
-    record = scheme.admit(data, with_logarithm(request, data))
+    record = scheme.admit(data, with_logarithm(request, data), gate)
     model, extra = Assembled.of(Structure(spec, record), priors), family.extra
     if extra and not extra.identifiable and extra.name not in model.like.fixed:
         warn(

@@ -43,6 +43,11 @@ class Spec:
             dict.fromkeys(c for side in self.formulas.values() for c in parse(side).columns)
         )
 
+    @property
+    def categories(self) -> list[str]:
+        """The columns that a formula declares to be labels, with C()."""
+        return re.findall(r"\bC\(\s*`?([^`,)]*[^`,)\s])", " ".join(self.formulas.values()))
+
 
 def _tail(
     family: Family, priors: Mapping[str, Any], varies: bool
@@ -102,7 +107,7 @@ def with_logarithm(request: Request, data: object) -> Request:
     """Take the logarithm that the family's name or the formula's left side asks for."""
     match = _LOGGED_RESPONSE.fullmatch(request.response or "")
     if match is None or request.response in _names_in(data):
-        return replace(request, logarithm=LOGGED.get(request.family))
+        return replace(request, logarithm=request.logarithm or LOGGED.get(request.family))
     column = match[2].strip().strip("`")
     if request.family in LOGGED:
         raise ValueError(

@@ -1,6 +1,5 @@
 """How the law's parameters follow from coefficients and covariates, for tensors and draws alike."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -116,9 +115,8 @@ class Structure:
 
     def categories(self) -> list[str]:
         """The columns that the formulas treat as labels, even if they hold numbers."""
-        formulas = " ".join(self.spec.formulas.values())
         grouped = [term.columns[0] for term in self.latents if isinstance(term, Group)]
-        return grouped + re.findall(r"\bC\(\s*`?([^`,)]*[^`,)\s])", formulas)
+        return grouped + self.spec.categories
 
     def fingerprint(self) -> dict[str, list[float]]:
         """Each slope's column in brief, to tell whether a formula still means what it did."""

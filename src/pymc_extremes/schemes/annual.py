@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_extremes.families.law import Law
-from pymc_extremes.numerics import averaged_root, falling_root
+from pymc_extremes.numerics import EXACT, averaged_root, falling_root
 from pymc_extremes.ops.math import Array
 
 
@@ -60,9 +60,11 @@ class Year(ABC):
         """One over the return period of a level."""
         return self.frequency_of(self.log_staying_below(level))
 
-    def predictive_level(self, period: float, levels: np.ndarray) -> np.ndarray:
+    def predictive_level(
+        self, period: float, levels: np.ndarray, tolerance: float = EXACT
+    ) -> np.ndarray:
         """The level whose mean frequency is 1/period; `levels` are the draws' own."""
-        return averaged_root(lambda x: period * self.frequency(x), levels)
+        return averaged_root(lambda x: period * self.frequency(x), levels, tolerance)
 
 
 @dataclass(frozen=True)

@@ -1,86 +1,61 @@
-"""`fit_sites`: spread the sites over processes or Dask chunks, and label what comes back."""
+"""`fit_sites`: from the user's arguments to a job, and back to a labelled result."""
 
 import uuid
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from math import prod
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
+from pymc_extremes.batch.draws import Plan
 from pymc_extremes.families import MAXIMA
 from pymc_extremes.inference.keywords import check_options
 from pymc_extremes.levels.cautions import extrapolations, warn_of_seasons
 from pymc_extremes.limits import working
-from pymc_extremes.messages import DataWarning, ModelWarning, unknown, warn
+from pymc_extremes.messages import ModelWarning, unknown, warn
+from pymc_extremes.model.formula import split
 from pymc_extremes.model.spec import ROLES, specify, with_logarithm
 from pymc_extremes.numerics import as_seed, check_prob
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.description import describe
-from pymc_extremes.records.gate import Gate, Missing, Schedule
+from pymc_extremes.records.gate import Missing
 from pymc_extremes.schemes import look_up
 from pymc_extremes.schemes.annual import as_periods
-from pymc_extremes.sites.inputs import as_array, as_covariate
-from pymc_extremes.sites.worker import Job, Worker, fit_block, worker_for
+from pymc_extremes.sites import covariates, inputs, results
+from pymc_extremes.sites.job import Job
+from pymc_extremes.sites.spreading import fit_all
+from pymc_extremes.sites.worker import Worker, worker_for
 
-_BATCH = 100
-_VALUES_WORTH_COMPILING = 60_000
-_SITES_WORTH_A_PROCESS = 300  # starting one costs about as much as this many fits
-
-
-def _in_memory(
-    series: np.ndarray, sites: np.ndarray, job: Job, workers: int | None, progressbar: bool
-) -> np.ndarray:
-    import joblib
-    from rich.console import Console
-    from rich.progress import Progress
-
-    flat, numbers = series.reshape(-1, series.shape[-1]), sites.ravel()
-    results = worker_for(job).blank(numbers.shape)
-    todo = np.flatnonzero(~np.isnan(flat).all(axis=1))
-    batches = [todo[i : i + _BATCH] for i in range(0, len(todo), _BATCH)]
-    workers = workers or max(1, min(joblib.cpu_count(), len(todo) // _SITES_WORTH_A_PROCESS))
-    done = joblib.Parallel(workers, return_as="generator", batch_size=1)(
-        joblib.delayed(fit_block)(flat[batch], numbers[batch], job) for batch in batches
-    )
-    with Progress(console=Console(stderr=True), disable=not progressbar) as progress:
-        task = progress.add_task(f"Fitting {len(todo):,} sites", total=len(todo))
-        for block, batch in zip(done, batches, strict=True):
-            results[batch] = block
-            progress.advance(task, len(batch))
-    return results.reshape(series.shape[:-1])
+_VALUES_WORTH_COMPILING = 20_000
 
 
-def _labelled(records: xr.DataArray, worker: Worker, array: xr.DataArray) -> xr.Dataset:
-    """A variable for each field of the sites' records."""
-    job = worker.job
-    units = {key: value for key, value in array.attrs.items() if key == "units"}
-    variables = {
-        name: ((*records.dims, *worker.sizes.get(name, ())), records.data[name].copy())
-        for name in worker.dtype.names or ()
-    }
-    result = xr.Dataset(variables, {"period": job.periods, "stat": ["median", "lower", "upper"]})
-    if job.at is not None:
-        # One value stays a scalar coordinate, so that the usual case has the usual dimensions.
-        result.coords["at"] = job.at.iloc[:, 0].to_numpy().squeeze()
-    if job.keep_draws:
-        result.coords.update({"chain": np.arange(job.chains), "draw": np.arange(job.draws)})
-    for name in {"return_level", "return_level_draws"} & set(variables):
-        result[name].attrs = units
-    result.attrs = {**array.attrs, "family": job.spec.family, "prob": job.prob}
-    kept = {k: v.variable for k, v in array.coords.items() if set(v.dims) <= set(records.dims)}
-    return result.assign_coords(kept).assign_attrs(random_seed=job.seed)
+def _trend_formulas(name: str, trend: str | Sequence[str]) -> dict[str, str]:
+    roles = [trend] if isinstance(trend, str) else trend
+    for role in (role for role in roles if role not in ROLES):
+        raise unknown("trend", role, ROLES)
+    return dict.fromkeys(roles, f"~ `{name}`")
+
+
+def _warn_of_rows(worker: Worker) -> None:
+    """What `pe.fit` would say of the levels at every site."""
+    job, example = worker.job, worker.example.structure
+    apart = [*job.own_covariates, *job.own_at, *example.categories()]
+    for _, message in extrapolations(job.covariates, job.at, apart):
+        warn(message, ModelWarning)
+    shared = example.observations.frame.drop(columns=list(job.own_covariates))
+    warn_of_seasons(example.scheme, replace(example.observations, frame=shared))
 
 
 def fit_sites(
     dataarray: Any,
-    dim: str,
+    dim: str | Sequence[str],
     periods: Any = (10, 100),
     *,
+    formula: str | None = None,
+    scale: str = "~ 1",
+    shape: str = "~ 1",
+    newdata: Any = None,
     family: str = "gev",
     site: str | None = None,
     value: str | None = None,
@@ -104,21 +79,29 @@ def fit_sites(
     workers: int | None = None,
     progressbar: bool = True,
 ) -> xr.Dataset:
-    """Fit each station or grid cell on its own, with one model set up once.
+    """Fit each station or grid cell on its own, as `fit` would, many at a time.
 
     Parameters
     ----------
     dataarray : DataArray, Dataset or DataFrame
         Block maxima, with NaN for gaps. A DataFrame has one row for each site and block. With
         Dask-backed data the result is lazy, and runs chunk by chunk on your scheduler.
-    dim : str
-        The dimension or column of the blocks, such as "year".
+    dim : str or sequence of str
+        The dimension or column of the blocks, such as "year". With several, such as
+        ``["member", "year"]``, all their values are one site's sample.
     periods : float or sequence of float
-    family : {"gev", "bgev", "ggev", "egev", "tgev", "pearson3", "lp3"}
+    formula, scale, shape : str, optional
+        As for `Model`. The covariates are coordinates, variables or columns of the data, and may
+        differ by site.
+    newdata : mapping, DataFrame or Dataset, optional
+        The covariates at which to give levels; by default, each one's last value. A DataArray
+        among them may differ by site.
+    family : str
+        Any law for maxima that `Model` takes.
     site, value : str, optional
         A DataFrame's columns, or a Dataset's variable, where they are not obvious.
     covariate : str, DataArray, Series or array, optional
-        One value for each block, shared by the sites; a string names a coordinate or column.
+        In place of the formulas: one value for each block, or a coordinate's or column's name.
     trend : str or sequence of str
         What the covariate moves: any of "location", "scale" and "shape".
     multiplicative : bool
@@ -130,17 +113,19 @@ def fit_sites(
         `block_maxima` brings its own `minima` and `blocks_per_year`.
     prob : float
         The probability of the equal-tailed intervals.
-    draws, chains, sampler
-        As for `sample`.
+    draws, chains : int
+    sampler : {"auto", "metropolis", "nuts"}
+        "auto" weights quasi-random draws at many sites together, and hands a site that fails a
+        check to the sampler of `fit`. The others use that sampler at every site.
     min_ess : float, optional
-        A Metropolis run that falls short is repeated with more proposals, and a site that still
+        A run that falls short is repeated with more proposals, and a site that still
         does is marked in ``status``. By default 1,000, or 5/12 of the draws if that is less.
     keep_draws : bool
         Also return each variable's draws, as ``<name>_draws``.
     random_seed : int, optional
         Gives the same result for any chunks or number of workers.
     workers : int, optional
-        Processes for data in memory. By default, every core once there are enough sites.
+        Threads or processes for data in memory. By default, every core once there are enough sites.
     progressbar : bool
         For data in memory.
 
@@ -148,8 +133,9 @@ def fit_sites(
     -------
     xarray.Dataset
         ``return_level`` over ``period``, and each parameter, with ``stat`` = median, lower, upper;
-        and for each site ``n``, ``ess``, ``r_hat``, ``sampler`` and ``status``, which is "ok" or
-        says what is wrong. With `low_outliers` or `floor`, also the number ``censored`` and the
+        ``predictive_level``; and for each site ``n``, ``ess``, ``r_hat``, ``sampler`` and
+        ``status``, which is "ok" or says what is wrong. Several rows of `newdata` add the dimension
+        ``at``. With `low_outliers` or `floor`, also the number ``censored`` and the
         ``low_threshold``.
 
     Examples
@@ -163,75 +149,66 @@ def fit_sites(
         raise unknown("family for many sites", family, MAXIMA)
     check_options(sampler, draws, chains)
     check_prob(prob)
-    array = as_array(dataarray, dim, site, value)
-    about = describe(array)
-    minima = about.settle("minima", minima, False)
-    blocks_per_year = about.settle("blocks_per_year", blocks_per_year, 1)
-    if dim in array.indexes:
-        gate = Gate()
-        gate.inspect(Schedule(array.indexes[dim], blocks_per_year, one_site=True))
-        gate.report()
-    covariates, rows, formulas = pd.DataFrame(index=range(array.sizes[dim])), None, {}
-    if covariate is not None:
-        shared = as_covariate(covariate, array, dim)
-        name = "covariate" if shared.name == "y" else shared.name
-        covariates = shared.to_frame(name)
-        rows = pd.DataFrame({name: np.atleast_1d(shared.iloc[-1] if at is None else at)})
-        for role in [trend] if isinstance(trend, str) else trend:
-            if role not in ROLES:
-                raise unknown("trend", role, ROLES)
-            formulas[role] = f"~ `{name}`"
-    elif at is not None:
-        raise ValueError("at= gives values of a covariate, but there is none. Pass covariate=.")
-    spec = specify(family, formulas, priors, multiplicative=multiplicative)
-    request = Request(family, "y", spec.columns, minima, missing=about.codes(missing))
-    request = replace(
-        request, blocks_per_year=blocks_per_year, low_outliers=low_outliers, floor=floor
-    )
+    dims = list(dim) if isinstance(dim, list | tuple) else [dim]
+    response, location = split(formula)
+    formulas = {"location": f"~ {location}", "scale": scale, "shape": shape}
+    if covariate is not None and set(formulas.values()) != {"~ 1"}:
+        raise ValueError("Give covariate= or formulas, not both. Name the covariate in a formula.")
+    if at is not None and covariate is None:
+        raise ValueError(
+            "at= gives values of a covariate, but there is none. Pass covariate=, or with a "
+            'formula newdata=, as in newdata={"year": 2050}.'
+        )
+    if at is not None and newdata is not None:
+        raise ValueError("Give at= or newdata=, not both.")
+    request = Request(family, response, (), minima, blocks_per_year=blocks_per_year)
+    request = with_logarithm(replace(request, low_outliers=low_outliers, floor=floor), dataarray)
+    if value is not None and request.response not in (None, value):
+        raise ValueError(f"The formula is for {request.response}, but value= is {value}. Drop one.")
+
+    named = [covariate] if isinstance(covariate, str) else specify(family, formulas, priors).columns
+    array = inputs.as_array(dataarray, dims, site, value or request.response, named)
+    if array.name is not None and request.response not in (None, "value", array.name):
+        raise unknown("response", request.response, [array.name])
+    about, request = describe(array), request.inherit(array)
     request.check(look_up(family)[0].options)
+    inputs.inspect_times(array, dims, request.blocks_per_year)
+    if covariate is not None:
+        cells = covariates.as_covariate(covariate, array, dims)
+        formulas = _trend_formulas(name := str(cells.name), trend)
+        newdata = newdata if at is None else {name: at if np.ndim(at) else [at]}
+        array = array if name in array.indexes else array.assign_coords({name: cells.variable})
+    spec = specify(family, formulas, priors, multiplicative=multiplicative)
+    own_name = "y" + "_" * max(map(len, spec.columns)) if "y" in spec.columns else "y"
+    request = replace(request, response=own_name, columns=spec.columns)
+    request = replace(request, missing=about.codes(missing))
+
+    array = inputs.along_blocks(results.apart_from(array, {covariates.AT}, dims), dims)
+    array = covariates.without_gaps(array, spec.columns, request.missing)
+    fitted = covariates.fitted(array, spec.columns, spec.categories)
+    wanted = covariates.wanted(newdata, fitted, array.isel({inputs.BLOCK: 0}))
     job = Job(
         token=uuid.uuid4().hex,
         spec=spec,
-        request=with_logarithm(request, None),
-        priors=priors,
-        covariates=covariates,
-        at=rows,
-        periods=as_periods(periods),
+        request=request,
+        extracted=about.extracted,
+        priors=dict(priors or {}),
+        covariates=fitted.shared,
+        at=wanted.shared,
+        own_covariates=list(fitted.own),
+        own_at=list(wanted.own),
+        periods=as_periods(periods).copy(),
         prob=prob,
         seed=as_seed(random_seed),
-        sampler=sampler,
-        chains=chains,
-        draws=draws,
-        min_ess=min(1000, chains * draws * 5 / 12) if min_ess is None else min_ess,
+        plan=Plan(draws, chains, sampler, min_ess, array.size >= _VALUES_WORTH_COMPILING),
         keep_draws=keep_draws,
-        compiled=array.size >= _VALUES_WORTH_COMPILING,
     )
     with working("Setting up", bool(progressbar)):
         worker = worker_for(job, first=True)
-    if rows is not None:
-        structure = worker.built.structure
-        for _, message in extrapolations(covariates, worker.at.frame):
-            warn(message, ModelWarning)
-        warn_of_seasons(structure.scheme, structure.observations)
-
-    sizes = {name: size for name, size in array.sizes.items() if name != dim}
-    numbers = np.arange(prod(sizes.values())).reshape(tuple(sizes.values()))
-    lazy = array.chunks is not None
-    in_memory = partial(_in_memory, workers=workers, progressbar=progressbar)
-    records = xr.apply_ufunc(
-        partial(fit_block if lazy else in_memory, job=job),
-        array.chunk({dim: -1}) if lazy else array,
-        xr.DataArray(numbers, dims=list(sizes)),
-        input_core_dims=[[dim], []],
-        dask="parallelized",
-        output_dtypes=[worker.dtype],
-    )
-    result = _labelled(records, worker, array)
-    if not lazy:
-        counts = Counter(result["status"].values.ravel().tolist()).most_common()
-        if found := [f"{n} {status}" for status, n in counts if status not in ("ok", "masked")]:
-            warn(
-                f"Some sites have no sound fit ({', '.join(found)}). See the result's status.",
-                DataWarning,
-            )
+    _warn_of_rows(worker)
+    own = list(fitted.own.values()), list(wanted.own.values())
+    records = fit_all(array, *own, job, workers=workers, progressbar=progressbar)
+    result = results.labelled(records, worker, array, wanted)
+    if array.chunks is None:
+        results.warn_of_statuses(result)
     return result

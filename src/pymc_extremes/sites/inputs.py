@@ -1,5 +1,6 @@
-"""Bring many sites' records, and their shared covariate, to one labelled form."""
+"""Bring many sites' records to one labelled array, with their covariates as its coordinates."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,16 @@ import xarray as xr
 from pymc_extremes.messages import unknown
 from pymc_extremes.records.description import describe, described
 from pymc_extremes.records.dtypes import as_pandas, widened
+from pymc_extremes.records.gate import Gate, Schedule
 from pymc_extremes.records.tables import numbers
 
+BLOCK = "_block"  # the one dimension along which a site's values lie
 
-def _from_long(table: pd.DataFrame, dim: str, site: str | None, value: str | None) -> xr.DataArray:
-    about = describe(table)
-    table = table.reset_index() if any(table.index.names) else table
-    for name in (name for name in (dim, site, value) if name is not None and name not in table):
-        raise unknown("column", name, table.columns)
-    others = [name for name in table if name not in (dim, site, value)]
+
+def _site_and_value(
+    table: pd.DataFrame, taken: Sequence[str], site: str | None, value: str | None
+) -> tuple[str, str]:
+    others = [name for name in table if name not in (*taken, site, value)]
     measured = [name for name in others if table[name].dtype.kind == "f"]
     if value is None and len(measured if site is None else others) == 1:
         value = (measured if site is None else others)[0]
@@ -28,43 +30,66 @@ def _from_long(table: pd.DataFrame, dim: str, site: str | None, value: str | Non
         raise ValueError(
             f"Name the columns with site= and value=, from: {', '.join(map(str, table.columns))}."
         )
-    if table[[site, dim]].isna().any(axis=None):
-        raise ValueError(f"Some rows have no {site} or no {dim}. Fill them in, or remove them.")
-    if (twice := table.duplicated([site, dim])).any():
+    return site, value
+
+
+def _from_long(
+    table: pd.DataFrame,
+    dims: Sequence[str],
+    site: str | None,
+    value: str | None,
+    columns: Sequence[str],
+) -> xr.DataArray:
+    about = describe(table)
+    table = table.reset_index() if any(table.index.names) else table
+    for name in (*dims, site, value, *columns):
+        if name is not None and name not in table:
+            raise unknown("column", name, table.columns)
+    site, value = _site_and_value(table, [*dims, *columns], site, value)
+    keys = [site, *dims]
+    if table[keys].isna().any(axis=None):
+        raise ValueError(f"Some rows have no {' or no '.join(keys)}. Fill them in, or remove them.")
+    if (twice := table.duplicated(keys)).any():
         first = table[twice].iloc[0]
-        raise ValueError(
-            f"{site} {first[site]} has {dim} {first[dim]} twice. Keep one value a block."
-        )
-    floats = table.assign(**{value: numbers(table[value], allow_infinite=True)})
-    wide = floats.pivot(index=site, columns=dim, values=value)
-    coords = {site: wide.index.to_numpy(), dim: wide.columns.to_numpy()}
-    array = xr.DataArray(wide.to_numpy(), coords, (site, dim), value)
-    for name in others:
-        for key in (site, dim):
+        block = " and ".join(f"{dim} {first[dim]}" for dim in dims)
+        raise ValueError(f"{site} {first[site]} has {block} twice. Keep one value a block.")
+    codes, labels = zip(*(pd.factorize(table[key], sort=True) for key in keys), strict=True)
+
+    def spread(cells: np.ndarray) -> np.ndarray:
+        wide = np.full([*map(len, labels)], np.nan, float if cells.dtype.kind in "iuf" else object)
+        wide[codes] = cells
+        return wide
+
+    coords = {key: own.to_numpy() for key, own in zip(keys, labels, strict=True)}
+    array = xr.DataArray(spread(numbers(table[value], allow_infinite=True)), coords, keys, value)
+    for name in (name for name in table if name not in (*keys, value)):
+        for key in keys:
             groups = table.groupby(key, observed=True)[name]
             if (groups.nunique() <= 1).all():
                 array.coords[name] = (key, groups.first().reindex(array[key].values).to_numpy())
                 break
-    return described(array, units=about.unit(value), missing=about.missing)
+        if name in columns and name not in array.coords:
+            array.coords[name] = (keys, spread(table[name].to_numpy()))
+    return described(array, about, units=about.unit(value))
 
 
-def as_array(data: Any, dim: str, site: str | None, value: str | None) -> xr.DataArray:
-    """The records as a DataArray with the dimension `dim`."""
+def as_array(
+    data: Any, dims: Sequence[str], site: str | None, value: str | None, columns: Sequence[str]
+) -> xr.DataArray:
+    """The records as a DataArray that has the dimensions `dims`; `columns` are its covariates."""
     data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
-        return _from_long(data, dim, site, value)
+        return _from_long(data, dims, site, value, columns)
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        raise TypeError("fit_sites takes an xarray DataArray or Dataset, or a long DataFrame.")
+    for dim in (dim for dim in dims if dim not in data.dims):
+        raise unknown("dimension", dim, data.dims)
     if isinstance(data, xr.Dataset):
-        names = [
-            name for name, variable in data.items() if dim in variable.dims and variable.ndim > 1
-        ]
+        names = [k for k, v in data.items() if set(dims) < set(v.dims) and k not in columns]
         if (value is None and len(names) != 1) or value not in (None, *names):
             raise ValueError(f"Pick the maxima with value=, from: {', '.join(map(str, names))}.")
         rest = [name for name in data.data_vars if name not in names]
         data = data.set_coords(rest)[value or names[0]]
-    if not isinstance(data, xr.DataArray):
-        raise TypeError("fit_sites takes an xarray DataArray or Dataset, or a long DataFrame.")
-    if dim not in data.dims:
-        raise unknown("dimension", dim, data.dims)
     if data.dtype.kind not in "iuf":
         raise TypeError(f"The data hold {data.dtype} values, but they must be numbers.")
     if data.dtype.kind == "f" and data.dtype != float:
@@ -74,28 +99,19 @@ def as_array(data: Any, dim: str, site: str | None, value: str | None) -> xr.Dat
     return data
 
 
-def as_covariate(covariate: Any, array: xr.DataArray, dim: str) -> pd.Series:
-    """One finite value for each block, matched by label where the covariate has labels."""
-    if isinstance(covariate, str):
-        if covariate not in array.coords:
-            raise unknown("covariate", covariate, array.coords)
-        covariate = array[covariate]
-    if isinstance(covariate, xr.DataArray):
-        if covariate.dims != (dim,):
-            raise ValueError(
-                f"The covariate is shared by all sites, so its only dimension is {dim!r}."
-            )
-        labelled = dim in covariate.coords
-        covariate = covariate.to_series() if labelled else covariate.values
-    name = str(getattr(covariate, "name", None) or "covariate")
-    if isinstance(covariate, pd.Series) and dim in array.indexes:
-        covariate = covariate.reindex(array.indexes[dim])
-    if np.shape(covariate) != (array.sizes[dim],):
-        raise ValueError(f"The covariate needs {array.sizes[dim]} values, one for each {dim}.")
-    values = numbers(pd.Series(np.asarray(covariate), name=name))
-    if np.isnan(values).any():
-        missing = array[dim].values[np.isnan(values)][0]
-        raise ValueError(
-            f"The covariate has no value for {dim} {missing}. Supply it, or drop that block."
-        )
-    return pd.Series(values, name=name)
+def inspect_times(array: xr.DataArray, dims: Sequence[str], blocks_per_year: float) -> None:
+    """Put the labels of the blocks, which all sites share, to the gate."""
+    gate = Gate()
+    for index in (array.indexes[dim] for dim in dims if dim in array.indexes):
+        # Members of an ensemble share their years by design.
+        is_stacked = isinstance(index, pd.MultiIndex) and not index.has_duplicates
+        for times in map(index.unique, range(index.nlevels)) if is_stacked else [index]:
+            gate.inspect(Schedule(times, blocks_per_year, one_site=True))
+    gate.report()
+
+
+def along_blocks(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
+    """With the sample dimensions as one, which comes last and is one chunk."""
+    array = array.reset_index([dim for dim in dims if dim in array.indexes])
+    array = array if array.chunks is None else array.chunk(dict.fromkeys(dims, -1))
+    return array.stack({BLOCK: list(dims)}, create_index=False)

@@ -1,204 +1,266 @@
-"""Fit one site after another with one model, swapping only the data."""
+"""Fit a block of sites, and write each one's result as a record."""
 
-import threading
 import warnings
 from collections import OrderedDict
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.inference.reporting.diagnostics import Health
-from pymc_extremes.inference.sampler import Sampler
-from pymc_extremes.levels.cautions import NOTABLE, could_be_floored
-from pymc_extremes.levels.results import level_draws
-from pymc_extremes.messages import ModelWarning
-from pymc_extremes.model.assembly import assemble
-from pymc_extremes.model.build import Built, build
-from pymc_extremes.model.data import model_data
-from pymc_extremes.model.spec import Spec
+from pymc_extremes.batch.draws import AT_ONCE, Draws, draw_models, draw_stacks, one_at_a_time
+from pymc_extremes.levels.cautions import NOTABLE, is_far
+from pymc_extremes.messages import ExtremesWarning
+from pymc_extremes.model.assembly import Assembled, assemble, has_own_graph
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.numerics import interval
-from pymc_extremes.posterior.draws import FormulaSource, Posterior, Rows
+from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.posterior.predictive import gumbel_scale
-from pymc_extremes.records.admitted.low_values import censor_low_values, check_logarithm, with_floor
-from pymc_extremes.records.admitted.observations import Observations
-from pymc_extremes.records.admitted.request import Request
-from pymc_extremes.records.gate import Course, Extremes, Gate
-from pymc_extremes.response import ResponseScale
+from pymc_extremes.records.gate import Course, Gate
+from pymc_extremes.records.gate.codes import without_codes
+from pymc_extremes.schemes.annual import Year
+from pymc_extremes.sites.job import Block, Job, table_of
+from pymc_extremes.sites.stacks import Plain, Stacker
+from pymc_extremes.sites.years import Years
 
 _ABOUT = [("status", "U24"), ("sampler", "U10"), ("n", int), ("ess", float), ("r_hat", float)]
+# In the logarithm of the predictive frequency. Sampling leaves an error ten times as large.
+_PREDICTIVE_TOLERANCE = 3e-3
+_JOBS_KEPT = 4
 
 
-@dataclass(frozen=True, kw_only=True)
-class Job:
-    """All that a process needs to fit any of the sites."""
+class SiteGate(Gate):
+    """Keeps a site's findings for its status. Its times are those of all, and were inspected."""
 
-    token: str
-    spec: Spec
-    request: Request
-    priors: Mapping[str, Any] | None
-    covariates: pd.DataFrame  # a row for each block; no column without a covariate
-    at: pd.DataFrame | None
-    periods: np.ndarray
-    prob: float
-    seed: int
-    sampler: str
-    chains: int
-    draws: int
-    min_ess: float
-    keep_draws: bool
-    compiled: bool
+    def report(self, strict: bool = False) -> None:
+        if self.refusal:
+            raise ValueError(self.refusal.message)
+
+    def timing(self, table: pd.DataFrame, name: str, *_: Any, **__: Any) -> None:
+        self.inspect(Course(table[name].to_numpy()))
 
 
 class Worker:
-    """A job's model and sampler. Each site's result is one record of `dtype`."""
+    """A job, set up in one process. Each site's result is one record of `dtype`.
+
+    A lazy result needs its names before any value is read. They come from an example with made-up
+    values, which also shows up a bad prior or formula at once. No number of it reaches a site.
+    """
 
     def __init__(self, job: Job) -> None:
-        self.job = job
-        # The model is built on a well-mixed Gumbel sample, and never sampled with it.
+        self.job, request = job, replace(job.request, low_outliers=None, floor=None)
         uniform = (0.5 + np.arange(len(job.covariates)) * (np.sqrt(5) - 1) / 2) % 1
-        request = replace(job.request, low_outliers=None, floor=None)
-        scale = ResponseScale(request.logarithm, sign=request.sign)
-        y = request.sign * scale.backward(0.1 * gumbel_scale(uniform, 1 - uniform))
-        self.built = assemble(job.covariates.assign(y=y), job.spec, request, job.priors).own
-        self.engine = self._engine_for(self.built)
-        self.designs = self.built.structure.slope_matrices()
+        self._values = np.exp(request.sign * 0.1 * gumbel_scale(uniform, 1 - uniform))
+        table = job.covariates.assign(**{str(request.response): self._values})
+        self.example = assemble(table, job.spec, request, job.priors, self._gate())
+        if not job.own_covariates:
+            self.example.structure.lay_out(job.at)
 
-        self.at = self.built.structure.lay_out(job.at)
-
-        levels = {"period": len(job.periods)}
-        if job.at is not None and len(job.at) > 1:
-            levels["at"] = len(job.at)
-        quantities = {**{name: {} for name in self.built.reported}, "return_level": levels}
+        levels = {"period": len(job.periods)} | ({"at": len(job.at)} if len(job.at) > 1 else {})
+        quantities = {**{name: {} for name in self.example.like.reported}, "return_level": levels}
         self.sizes = {name: sizes | {"stat": 3} for name, sizes in quantities.items()}
+        self.sizes["predictive_level"] = levels
         if job.keep_draws:
-            chains = {"chain": job.chains, "draw": job.draws}
+            chains = {"chain": job.plan.chains, "draw": job.plan.draws}
             self.sizes |= {f"{name}_draws": sizes | chains for name, sizes in quantities.items()}
-        self.censors = request != job.request
-        if self.censors:
+        self._censors = job.request.low_outliers is not None or job.request.floor is not None
+        if self._censors:
             self.sizes |= {"censored": {}, "low_threshold": {}}
         fields = [(name, float, tuple(sizes.values())) for name, sizes in self.sizes.items()]
         self.dtype = np.dtype([*_ABOUT, *fields])
 
-    def _engine_for(self, built: Built) -> Sampler:
-        engine = Sampler(built.pymc, compiled=self.job.compiled)
-        if not self.job.priors:
-            engine.learn_from_own_data()
-        return engine
+    def _gate(self) -> Gate:
+        return SiteGate(self.job.request.missing, self.job.extracted)
 
     @cached_property
-    def _censored_engine(self) -> Sampler:
-        """For sites whose lowest values are censored, which gives the model a further term."""
-        record = self.built.structure.observations
-        bound = np.sort(record.sign * record.lower)[0]
-        structure = Structure(self.job.spec, with_floor(record, bound))
-        return self._engine_for(build(structure, self.job.priors))
+    def stacker(self) -> Stacker | None:
+        """What takes in plain sites together, if it can be trusted with this job."""
+        job, structure = self.job, self.example.structure
+        if self._censors or has_own_graph(structure):
+            return None
+        stacker, values = Stacker(job, structure), self._values.copy()
+        values[1] = np.nan  # so that this site's rows are not the example's
+        own = {name: job.covariates[name].to_numpy()[None] for name in job.own_covariates}
+        site = Block(values[None], np.zeros(1, int), own, {})
+        try:
+            return stacker if stacker.agrees(site, self._admit(site, self._gate())) else None
+        except ValueError:
+            return None
 
-    def blank(self, shape: tuple[int, ...]) -> np.ndarray:
+    @cached_property
+    def _years(self) -> Years:
+        return Years(self.example.structure, self.job.plan.compiled)
+
+    def blank(self, count: int) -> np.ndarray:
         """Results for sites with no values."""
-        results = np.zeros(shape, self.dtype)
+        results = np.zeros(count, self.dtype)
         for name in ("ess", "r_hat", *self.sizes):
             results[name] = np.nan
         results["status"], results["sampler"] = "masked", "none"
         return results
 
-    def _admit(self, y: np.ndarray, present: np.ndarray, gate: Gate) -> Observations:
-        """A site's values as a record, with what is wrong with them left in the gate."""
-        record, request = self.built.structure.observations, self.job.request
-        frame = record.frame if present.all() else record.frame[present]
-        values = request.sign * y
-        record = replace(record, lower=values, upper=values, labels=frame.index, frame=frame)
-        record = censor_low_values(record, request, gate)
-        check_logarithm(record, gate)
-        gate.inspect(Extremes(y[record.exact], y.size, y.size / request.blocks_per_year))
-        gate.inspect(Course(y))
-        return record
+    def _admit(self, site: Block, gate: Gate) -> Structure:
+        """One site's record with its formulas, as `pe.fit` has them. Its gaps are no news."""
+        job, values = self.job, site.values[0]
+        table = table_of(job.covariates, site.covariates).assign(**{job.request.response: values})
+        record = self.example.structure.scheme.admit(table[~np.isnan(values)], job.request, gate)
+        return Structure(job.spec, record)
 
-    def _fit(self, observations: Observations, present: np.ndarray, site: int) -> dict[str, Any]:
-        job, structure = self.job, self.built.structure
-        engine = self.engine if observations.exact.all() else self._censored_engine
-        designs = {role: matrix[present] for role, matrix in self.designs.items()}
-        data = model_data(structure.scheme, observations, designs)
-        for role, matrix in designs.items():
-            data[f"{role}_centres"] = centres = structure.predictors[role].design.centres
-            data[f"{role}_design"] = matrix - centres
-        options = {"draws": job.draws, "chains": job.chains}
-        rng = np.random.default_rng([job.seed, site])
-        groups, record, health = engine.draw(
-            job.sampler, rng, options, data, job.min_ess, quick=True
-        )
-        x = groups["posterior"]
-        health = health or Health.of({"x": x}, int(groups["sample_stats"]["diverging"].sum()))
+    def _rngs(self, block: Block) -> list[np.random.Generator]:
+        return [np.random.default_rng([self.job.seed, number]) for number in block.numbers.tolist()]
 
-        count = job.chains * job.draws
-        draws = {name: np.full(count, value) for name, value in self.built.fixed.items()}
-        draws |= engine.target.variables(x.reshape(count, -1), data)
-        source = FormulaSource(structure, draws)
-        posterior = Posterior(structure.scheme, structure.family, observations, source, (1, count))
-        frame = None if job.at is None else self.at.frame
-        rows = Rows(frame, structure.family, source.selector(self.at), observations.scale)
-        draws["return_level"] = level_draws(posterior, rows, job.periods)
-        found = {"sampler": record["sampler"], "ess": health.ess, "r_hat": health.r_hat}
-        names = [*self.built.reported, "return_level"]
-        columns = [draws[name].reshape(count, -1) for name in names]
-        ends = np.cumsum([values.shape[1] for values in columns])
-        bands = np.split(interval(np.hstack(columns), job.prob).T, ends[:-1])
-        for name, values, band in zip(names, columns, bands, strict=True):
-            found[name] = band.reshape(self.dtype[name].shape)
-            if job.keep_draws:
-                found[f"{name}_draws"] = values.T.reshape(self.dtype[f"{name}_draws"].shape)
-        if could_be_floored(observations) and (draws["return_level"] < 0).mean(0).max() > NOTABLE:
-            found["status"] = "level below zero"
-        if health.problems or health.ess < job.min_ess:
-            found["status"] = "poor convergence"
-        return found
+    def _summarise(
+        self, results: np.ndarray, found: Draws, years: Sequence[Year], unfloored: np.ndarray
+    ) -> None:
+        """Fill in some sites' records; `years` has one for each row of newdata."""
+        job, scale = self.job, self.example.structure.observations.scale
+        size = job.plan.chains * job.plan.draws
+        levels = np.empty((len(results), len(job.periods), len(years), size))
+        predictive = np.empty(levels.shape[:-1])
+        for i, j in np.ndindex(levels.shape[1:3]):
+            own = years[j].level(job.periods[i])
+            levels[:, i, j] = scale.to_user(own.T)
+            predictive[:, i, j] = years[j].predictive_level(
+                job.periods[i], own, _PREDICTIVE_TOLERANCE
+            )
+        fields = {"predictive_level": scale.to_user(predictive)}
+        for name, draws in (found.variables | {"return_level": levels}).items():
+            if name in self.sizes:
+                bands = interval(np.moveaxis(draws, -1, 0), job.prob)
+                fields |= {name: np.moveaxis(bands, 0, -1), f"{name}_draws": draws}
+        for name in fields.keys() & self.sizes.keys():
+            results[name] = fields[name].reshape(results[name].shape)
+        results["sampler"], results["ess"], results["r_hat"] = found.sampler, found.ess, found.r_hat
+        negative = (levels < 0).mean(axis=-1).max(axis=(1, 2)) > NOTABLE
+        results["status"][unfloored & negative] = "level below zero"
+        results["status"][~found.sound] = "poor convergence"
 
-    def fit(self, series: np.ndarray, site: int) -> dict[str, Any]:
-        """The fields of a site's result. The draws depend only on the seed and on `site`."""
-        gate = Gate(self.job.request.missing)
-        series = gate.numbers(series, "The site")
-        present = ~np.isnan(series)
-        y = series[present]
-        if np.isinf(y).any():
-            return {"n": y.size, "status": "infinite values"}
-        record = self._admit(y, present, gate)
-        found = {"n": y.size, "status": gate.status}
-        if self.censors and not gate.refusal:
-            threshold = np.nan if record.low_threshold is None else record.low_threshold
-            found |= {"censored": np.sum(~record.exact), "low_threshold": threshold}
+    def _fit_plain(self, block: Block, stacks: Sequence[Plain], results: np.ndarray) -> None:
+        job, places = self.job, np.concatenate([stack.places for stack in stacks])
+        rngs = self._rngs(block[places])
+        found = draw_stacks(self.example.like, [stack.data for stack in stacks], rngs, job.plan)
+        if job.keep_draws:
+            found.shuffle(rngs, job.plan.chains)
+        at = {role: np.concatenate([stack.at[role] for stack in stacks]) for role in stacks[0].at}
+        if (failed := found.sampler == "none").any():
+            results["status"][places[failed]] = "failed"
+            places, found, at = places[~failed], found[~failed], {k: at[k][~failed] for k in at}
+        if places.size:
+            with one_at_a_time:
+                make = self._years
+            rows = ({role: at[role][:, i] for role in at} for i in range(len(job.at)))
+            unfloored = ~(block.values[places] < 0).any(axis=1) & job.request.scale.is_plain
+            own = results[places]
+            self._summarise(own, found, [make.at(found.variables, row) for row in rows], unfloored)
+            results[places] = own
+
+    def _model(self, site: Block, result: np.ndarray) -> Assembled | None:
+        """Admit a site alone, and note in its record what the gate found."""
+        gate, model = self._gate(), None
         try:
-            return found if gate.refusal else found | self._fit(record, present, site)
-        except (ArithmeticError, RuntimeError, ValueError):
-            return found | {"status": "failed"}
+            structure = self._admit(site, gate)
+            structure.lay_out(table_of(self.job.at, site.at))
+            model = Assembled.of(structure, self.job.priors)
+        except (TypeError, ValueError):
+            result["status"] = gate.status if gate.refusal else "unusable covariates"
+            if np.isinf(site.values).any():
+                result["status"] = "infinite values"
+            return None
+        record = structure.observations
+        result["status"], result["n"] = gate.status, len(record.lower)
+        if self._censors:
+            threshold = np.nan if record.low_threshold is None else record.low_threshold
+            result["censored"], result["low_threshold"] = np.sum(~record.exact), threshold
+        return model
+
+    def _fit_others(self, block: Block, places: np.ndarray, results: np.ndarray) -> None:
+        sites, job = [slice(place, place + 1) for place in places], self.job
+        models = [self._model(block[site], results[site]) for site in sites]
+        admitted = [(site, model) for site, model in zip(sites, models, strict=True) if model]
+        rngs = [self._rngs(block[site])[0] for site, _ in admitted]
+        drawn = draw_models([model for _, model in admitted], rngs, job.plan)
+        for (site, model), rng, found in zip(admitted, rngs, drawn, strict=True):
+            if found.sampler == "none":
+                results["status"][site] = "failed"
+                continue
+            if job.keep_draws:
+                found.shuffle([rng], job.plan.chains)
+            posterior = Posterior.of(model.structure, {k: v[0] for k, v in found.variables.items()})
+            rows = posterior.rows(table_of(job.at, block[site].at))
+            years = [posterior.annual(rows.law([i])) for i in range(len(job.at))]
+            if model.like.reported != self.example.like.reported:
+                # Without one of its categories, a site's other coefficients mean something else.
+                names = [p.name for p in model.structure.predictors.values()]
+                found = replace(
+                    found, variables={k: found.variables[k] for k in names if k in found.variables}
+                )
+                results["status"][site] = "category absent"
+            unfloored = (
+                ~(block.values[site] < 0).any(axis=1) & posterior.observations.scale.is_plain
+            )
+            self._summarise(results[site], found, years, unfloored)
+
+    def _extrapolated(self, block: Block) -> np.ndarray:
+        """The sites whose levels are wanted far from their own rows, unless that is so for all."""
+        job, far = self.job, np.zeros(len(block.values), bool)
+        for name in job.covariates.select_dtypes("number").columns:
+            if name in self.example.structure.categories():
+                continue
+            shared, wanted = job.covariates[name].to_numpy(float), job.at[name].to_numpy(float)
+            if name in block.covariates | block.at or not is_far(shared, wanted).any():
+                own = np.where(np.isnan(block.values), np.nan, block.covariates.get(name, shared))
+                far |= is_far(own, block.at.get(name, wanted)).any(axis=-1)
+        return far
+
+    def fit(self, block: Block) -> np.ndarray:
+        """The sites' records. A site's draws depend only on its data, its number and the seed."""
+        missing = self.job.request.missing
+        own = {
+            k: without_codes(v, missing) if v.dtype.kind in "iuf" else v
+            for k, v in block.covariates.items()
+        }
+        block = replace(block, values=without_codes(block.values, missing), covariates=own)
+        results = self.blank(len(block.values))
+        results["n"] = (~np.isnan(block.values)).sum(axis=1)
+        others = results["n"] > 0
+        results["status"][others] = np.where(self._extrapolated(block), "extrapolated", "ok")[
+            others
+        ]
+        with one_at_a_time:
+            stacks = list(self.stacker.plain(block)) if self.stacker else []
+        if stacks:
+            self._fit_plain(block, stacks, results)
+            others[np.concatenate([stack.places for stack in stacks])] = False
+        with one_at_a_time:
+            self._fit_others(block, np.flatnonzero(others), results)
+        return results
 
 
 _workers: OrderedDict[str, Worker] = OrderedDict()
-_lock = threading.Lock()
 
 
 def worker_for(job: Job, first: bool = False) -> Worker:
     """This process's worker for a job, set up on first use."""
-    with _lock:
+    with one_at_a_time:
         if job.token not in _workers:
             with warnings.catch_warnings():
                 if not first:  # the user's own process has said it already
-                    warnings.simplefilter("ignore", ModelWarning)
+                    warnings.simplefilter("ignore", ExtremesWarning)
                 _workers[job.token] = Worker(job)
-            while len(_workers) > 4:
+            while len(_workers) > _JOBS_KEPT:
                 _workers.popitem(last=False)
         return _workers[job.token]
 
 
-def fit_block(series: np.ndarray, sites: np.ndarray, job: Job) -> np.ndarray:
-    """Fit each series on the last axis."""
+def fit_piece(block: Block, job: Job) -> np.ndarray:
+    """Fit a few sites at a time, so that memory does not grow with their number."""
     worker = worker_for(job)
-    results = worker.blank(series.shape[:-1])
-    sites = np.broadcast_to(sites, results.shape)
-    for place in map(tuple, np.argwhere(~np.isnan(series).all(axis=-1))):
-        for name, value in worker.fit(series[place].astype(float), int(sites[place])).items():
-            results[name][place] = value
-    return results
+    starts = range(0, len(block.values), AT_ONCE)
+    return np.concatenate([worker.blank(0), *(worker.fit(block[i : i + AT_ONCE]) for i in starts)])
+
+
+def fit_block(values: np.ndarray, *others: np.ndarray, job: Job) -> np.ndarray:
+    """Fit each series on the last axis of a chunk."""
+    return fit_piece(Block.of(job, values, *others), job).reshape(values.shape[:-1])

@@ -20,11 +20,12 @@ from pymc_extremes.inference.target import Density
 MAX_SIZE = 12  # parameters; beyond this a single Student-t seldom fits well enough
 _WARMUP = 25
 _USUAL, _MOST = 1.5, 12.0  # proposals for each draw
-_MIN_ACCEPTANCE, _MIN_ESS_SHARE = 0.2, 0.25
+_MIN_ACCEPTANCE, MIN_ESS_SHARE = 0.2, 0.25
+USUAL_ESS_SHARE = 5 / 12  # of the draws, which nearly every ordinary record reaches
 # A heavy tail of weights means that the proposal misses a region. Its shape says little when even
 # the largest weight is modest, and then a chain leaves any point within a few draws.
-_MAX_PARETO_K, _MODEST_WEIGHT, _LARGEST_WEIGHT = 0.5, 8.0, 25.0
-_MAX_UNREACHED = 1e-3
+_MAX_PARETO_K, MODEST_WEIGHT, LARGEST_WEIGHT = 0.5, 8.0, 25.0
+MAX_UNREACHED = 1e-3
 _SCAN = np.outer([-1, 1], 2.0 ** np.arange(-3, 11)).ravel()
 
 
@@ -69,22 +70,21 @@ def acceptance(weights: np.ndarray) -> float:
     return float(np.sort(weights) @ np.linspace(2, 0, weights.size) / weights.sum())
 
 
-def _scan(ellipse: Ellipse) -> np.ndarray:
-    """Points on lines through the centre: each coordinate alone, and with the others following."""
-    lines = np.hstack([np.linalg.inv(ellipse.root), ellipse.root.T])
-    steps = (lines / np.linalg.norm(lines, axis=0))[..., None] * _SCAN
-    return ellipse.place(steps.reshape(len(lines), -1))[0]
+def scan_steps(root: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Standard columns on lines: each coordinate alone, and with the others following."""
+    lines = np.concatenate([np.linalg.inv(root), root.mT], axis=-1)
+    steps = (lines / np.linalg.norm(lines, axis=-2, keepdims=True))[..., None] * lengths
+    return steps.reshape(*root.shape[:-1], -1)
 
 
-def _unreached(logp: np.ndarray, beyond: np.ndarray, masses: np.ndarray) -> float:
+def unreached(logp: np.ndarray, beyond: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """The largest share of the posterior, on a scanned line, whose weights are beyond the limit.
 
     A run that passes has met no such weight, perhaps by luck, so its own draws cannot show a
-    tail that it has missed. Each mode's lines count in proportion to its mass.
+    tail that it has missed. The arrays are (ellipse, line, length).
     """
-    mass = _weights(logp.reshape(len(masses), -1, _SCAN.size)) * np.abs(_SCAN)
-    shares = (mass * beyond.reshape(mass.shape)).sum(axis=-1) / mass.sum(axis=-1)
-    return float(masses @ shares.max(axis=1))
+    mass = _weights(logp) * np.abs(lengths)
+    return ((mass * beyond).sum(axis=-1) / mass.sum(axis=-1)).max(axis=-1)
 
 
 def _attempt(
@@ -98,20 +98,22 @@ def _attempt(
     chains, tune, draws = shape
     warmup = max(int(tune * per_draw), 1)  # with no tuning, a chain starts at its first proposal
     points, log_proposal = proposal.propose(rng, chains * (warmup + int(draws * per_draw)))
-    scan = np.vstack([_scan(part) for part in proposal.parts])
+    scan = np.vstack([part.place(scan_steps(part.root, _SCAN))[0] for part in proposal.parts])
     logp, scan_logp = np.split(density.logp(np.hstack([points.T, scan.T]).T), [len(points)])
     log_weights = logp - log_proposal
     kept = _walk(log_weights.reshape(chains, -1), warmup, draws, rng)
 
     x, weights = np.moveaxis(points.T.take(kept, axis=1), 0, -1), _weights(log_weights)
     health, largest = Health.of({"x": x}), float(1 / weights.mean())
-    log_limit = log_weights.max() + np.log(_LARGEST_WEIGHT * per_draw / largest)
+    log_limit = log_weights.max() + np.log(LARGEST_WEIGHT * per_draw / largest)
     beyond = scan_logp - proposal.log_density(scan) > log_limit
+    lines = len(proposal.parts), -1, _SCAN.size
+    shares = unreached(scan_logp.reshape(lines), beyond.reshape(lines), _SCAN)
     checks = {
         "acceptance": acceptance(weights),
         "pareto_k": pareto_k(log_weights),
         "largest_weight": largest,
-        "unreached": _unreached(scan_logp, beyond, proposal.masses),
+        "unreached": float(proposal.masses @ shares),
         "proposals_per_draw": per_draw,
     }
     stats = {"lp": logp[kept], "diverging": np.zeros(kept.shape, bool)}
@@ -119,11 +121,11 @@ def _attempt(
     failed = {
         "low acceptance": checks["acceptance"] < _MIN_ACCEPTANCE,
         "high R-hat": health.r_hat > max(MAX_R_HAT, 1 + 5 / draws),
-        "low effective sample size": health.ess < max(_MIN_ESS_SHARE * kept.size - 25, min_ess),
+        "low effective sample size": health.ess < max(MIN_ESS_SHARE * kept.size - 25, min_ess),
         "heavy-tailed weights": not np.isfinite(stats["lp"]).all()
-        or largest > _LARGEST_WEIGHT * per_draw
-        or (checks["pareto_k"] > _MAX_PARETO_K and largest > _MODEST_WEIGHT * per_draw),
-        "a tail beyond the proposal's reach": checks["unreached"] > _MAX_UNREACHED,
+        or largest > LARGEST_WEIGHT * per_draw
+        or (checks["pareto_k"] > _MAX_PARETO_K and largest > MODEST_WEIGHT * per_draw),
+        "a tail beyond the proposal's reach": checks["unreached"] > MAX_UNREACHED,
     }
     run = Run(x, stats, checks, health, [name for name, bad in failed.items() if bad])
     return run, proposal.refit(points, log_weights) if run.failures else None

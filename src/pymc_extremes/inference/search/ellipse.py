@@ -30,7 +30,7 @@ class Ellipse:
 
     def place(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The same, for given columns in standard coordinates."""
-        return (self.root @ u + self.centre[:, None]).T, _log_student((u * u).sum(axis=0), len(u))
+        return (self.root @ u + self.centre[:, None]).T, log_student((u * u).sum(axis=0), len(u))
 
     def squared_distance(self, points: np.ndarray) -> np.ndarray:
         """Of rows of points from the centre, in standard coordinates."""
@@ -39,7 +39,7 @@ class Ellipse:
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """At rows of points, up to a constant that all ellipses of this size share."""
-        return _log_student(self.squared_distance(points), self.centre.size) - self.log_volume
+        return log_student(self.squared_distance(points), self.centre.size) - self.log_volume
 
     @cached_property
     def log_volume(self) -> float:
@@ -50,7 +50,8 @@ class Ellipse:
         return np.linalg.inv(self.root)
 
 
-def _log_student(squared_distance: np.ndarray, size: int) -> np.ndarray:
+def log_student(squared_distance: np.ndarray, size: int) -> np.ndarray:
+    """The standard t law's log-density, up to a constant."""
     return -(DEGREES + size) / 2 * np.log1p(squared_distance / DEGREES)
 
 
@@ -150,25 +151,32 @@ def _triangular(covariance: np.ndarray, fallback: np.ndarray) -> np.ndarray:
         return fallback
 
 
+def moments(u: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A shift, a scatter matrix and the weights' efficiency, from columns in standard coordinates.
+
+    They follow the weighted points as far as those deserve. Leading axes of `weights` are sites.
+    """
+    weights = weights / weights.sum(axis=-1, keepdims=True)
+    effective = 1 / (weights * weights).sum(axis=-1)
+    trust = (effective / (effective + 3 * len(u)))[..., None, None]
+    mean = u @ weights[..., None]
+    covariance = (u * weights[..., None, :]) @ u.T - mean * mean.mT
+    # A Student-t of this scale is a little wider than the posterior, which is the safe side.
+    scatter = trust * 0.9 * covariance + (1 - trust) * np.eye(len(u))
+    return (trust * mean)[..., 0], scatter, effective / weights.shape[-1]
+
+
 def refit(ellipse: Ellipse, points: np.ndarray, log_weights: np.ndarray) -> Ellipse:
-    """Move the ellipse to the weighted points' mean and covariance, as far as they deserve."""
+    """Move the ellipse towards the weighted points' mean and covariance."""
     if not np.isfinite(log_weights.max()):
         return ellipse
-    weights = np.exp(log_weights - log_weights.max())
-    weights /= weights.sum()
-    effective = 1 / (weights @ weights)
-    trust = effective / (effective + 3 * ellipse.centre.size)
     u = np.linalg.inv(ellipse.root) @ (points - ellipse.centre).T
-    mean = u @ weights
-    u -= mean[:, None]
-    # A Student-t of this scale is a little wider than the posterior, which is the safe side.
-    identity = np.eye(mean.size)
-    scatter = trust * 0.9 * (u * weights) @ u.T + (1 - trust) * identity
+    shift, scatter, efficiency = moments(u, np.exp(log_weights - log_weights.max()))
     return Ellipse(
-        ellipse.centre + trust * ellipse.root @ mean,
-        ellipse.root @ _triangular(scatter, identity),
+        ellipse.centre + ellipse.root @ shift,
+        ellipse.root @ _triangular(scatter, np.eye(len(u))),
         ellipse.converged,
-        effective / weights.size,
+        float(efficiency),
     )
 
 

@@ -6,8 +6,9 @@ explain and from points spread as widely as the priors. A climb ends when it rea
 which makes the search cheap where there is only one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -85,32 +86,53 @@ def _scattered(density: Density, mode: Ellipse, count: int, rng: np.random.Gener
     return np.vstack([np.empty((0, shape[1])), *starts])
 
 
+class Step(NamedTuple):
+    """Where a Newton step led from each of several points, and what it saw at them."""
+
+    x: np.ndarray
+    roots: np.ndarray  # refitted to the curvature
+    height: np.ndarray
+    gain: np.ndarray
+    distance: np.ndarray  # to the top, in standard deviations; infinite beside a wall
+    curved: np.ndarray  # downward in every direction
+
+
+def newton_step(logp: Callable[[np.ndarray], np.ndarray], x: np.ndarray, roots: np.ndarray) -> Step:
+    """Step from all rows of `x` together. `logp` takes points as (row, coordinate, point)."""
+    size = x.shape[1]
+    values = logp(x[..., None] + roots @ (_STEP * stencil(size)[0].T)).T
+    height, usable = values[0], (np.abs(values) < 1e100).all(axis=0)
+    gradient, hessian = differences(np.where(usable, values, 0.0), size, _STEP)
+    curvature, axes = np.linalg.eigh(-hessian.T)
+    curvature[~usable] = 16.0  # the stencil crossed a wall, so it shrinks
+    axes /= np.sqrt(np.maximum(np.abs(curvature), 0.05))[:, None, :]
+    roots, gradient = roots @ axes, np.ascontiguousarray(gradient.T)[:, None] @ axes
+    trials = x[..., None] + (roots @ gradient.mT) * LENGTHS
+    values = logp(trials)
+    gain = values.max(axis=1) - np.where(np.isfinite(height), height, 0.0)
+    x = np.where(gain[:, None] > 0, trials[np.arange(len(x)), :, values.argmax(axis=1)], x)
+    distance = np.where(usable, np.linalg.norm(gradient[:, 0], axis=1), np.inf)
+    return Step(x, roots, height, gain, distance, curvature.min(axis=1) > 0.05)
+
+
 def _climb(
     density: Density, x: np.ndarray, root: np.ndarray, hills: Sequence[Ellipse]
 ) -> list[Ellipse]:
-    """Take Newton steps from all rows of `x` together; return where those off the hills ended."""
+    """Climb from all rows of `x`; return where those off the hills ended."""
     size = x.shape[1]
     ends: list[Ellipse] = []
     roots, reach = np.tile(root, (len(x), 1, 1)), np.sqrt(size + 1)
     summit = density.logp(np.array([hill.centre for hill in hills])).max() if hills else -np.inf
+
+    def logp(points: np.ndarray) -> np.ndarray:
+        return density.logp(points.mT.reshape(-1, size)).reshape(len(points), -1)
+
     for step in range(_STEPS):
         if not len(x):
             break
-        points = x + _STEP * np.einsum("sj,kij->ski", stencil(size)[0], roots)
-        values = density.logp(points.reshape(-1, size)).reshape(-1, len(x))
-        height, usable = values[0], (np.abs(values) < 1e100).all(axis=0)
-        gradient, hessian = differences(np.where(usable, values, 0.0), size, _STEP)
-        curvature, axes = np.linalg.eigh(-hessian.T)
-        curvature[~usable] = 16.0  # the stencil crossed a wall, so it shrinks
-        axes /= np.sqrt(np.maximum(np.abs(curvature), 0.05))[:, None, :]
-        roots, gradient = roots @ axes, np.einsum("jk,kji->ki", gradient, axes)
-        trials = x + LENGTHS[:, None, None] * np.einsum("kij,kj->ki", roots, gradient)
-        values = density.logp(trials.reshape(-1, size)).reshape(-1, len(x))
-        gain = values.max(axis=0) - np.where(np.isfinite(height), height, 0.0)
-        x = np.where(gain[:, None] > 0, trials[values.argmax(axis=0), np.arange(len(x))], x)
+        x, roots, height, gain, distance, curved = newton_step(logp, x, roots)
         away = (np.abs(height) < 1e100) & ~_on_a_hill(x, hills, reach)
-        level = usable & (gain < 0.02) & ((gradient**2).sum(axis=1) < 1)
-        arrived = level & ((curvature.min(axis=1) > 0.05) | (gain <= 0))
+        arrived = (gain < 0.02) & (distance < 1) & (curved | (gain <= 0))
         ends += map(Ellipse, x[away & arrived], roots[away & arrived])
         # The first steps only fit the axes to the slope; later a slow climb far below is given up.
         hopeless = (step > 1) & (height + _PATIENCE * np.maximum(gain, 0) < summit - _FAR_BELOW)

@@ -8,7 +8,7 @@ from pymc_extremes.records.gate.findings import Extremes, Finding, Readings
 from pymc_extremes.records.wording import listed
 
 _FEWEST_OTHERS = 8
-_MOST_LONE = 3
+MOST_LONE = 3
 
 
 def _far_out(value: float, rest: np.ndarray) -> bool:
@@ -31,7 +31,7 @@ def _vanishing(value: float, rest: np.ndarray) -> bool:
 
 def _at_one_end(values: np.ndarray, sign: int) -> Iterator[Finding]:
     ordered = np.sort(sign * values)
-    for count in range(min(_MOST_LONE, len(ordered) - _FEWEST_OTHERS), 0, -1):
+    for count in range(min(MOST_LONE, len(ordered) - _FEWEST_OTHERS), 0, -1):
         rest, lone = ordered[:-count], ordered[-count:]
         # Several zeros are a pile, which has its own rule and cure.
         if np.count_nonzero(lone == 0) > 1:

@@ -1,0 +1,1 @@
+"""Draws for many records at once, along a site axis."""
