@@ -2,7 +2,7 @@
 
 Run: python benchmarks/sites.py [plain] [trend] [lp3] [extras] [zarr]
 
-The last two need the `peers` and `dask` extras. To leave AVX-512 out on a processor that has it, set
+The last two need the `peers` and `dask` extras. To leave AVX-512 out where there is some, set
 NUMBA_CPU_NAME=haswell, NUMBA_CPU_FEATURES=+avx2,+fma and NPY_DISABLE_CPU_FEATURES=X86_V4.
 """
 
@@ -41,10 +41,11 @@ def report(name, sites, truth, peer, **options):
     seconds, fits = timed(lambda: pe.fit_sites(sites, **OPTIONS, **options))
     count, level = sites.sizes["site"], fits["return_level"].sel(period=100)
     covered = (level.sel(stat="lower") < truth) & (truth < level.sel(stat="upper"))
+    ample = (fits["ess"] >= 1000).mean()
     print(
         f"{name}, {count:,} sites: {seconds:.1f} s, {count / seconds:,.0f} a second, "
         f"{count / seconds / theirs:.0f} times SciPy's {theirs:.1f}; the first call {first:.1f} s, "
-        f"{count / first / theirs:.0f} times\n  ESS of 1,000 at {(fits['ess'] >= 1000).mean():.2%}, "
+        f"{count / first / theirs:.0f} times\n  ESS of 1,000 at {ample:.2%}, "
         f"median {fits['ess'].median():.0f}; 95% intervals cover {covered.mean():.1%}",
         flush=True,
     )

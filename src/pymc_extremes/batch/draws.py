@@ -61,7 +61,7 @@ class Draws:
     def shuffle(self, rngs: Sequence[np.random.Generator], chains: int) -> None:
         """Put weighted draws in an order of each record's own, with repeats still side by side.
 
-        As they come, all records' draws follow one table, and so would seem to depend on each other.
+        As they come, all records' draws follow one table, and would seem to depend on each other.
         """
         for i in np.flatnonzero(self.sampler == "importance"):
             values = np.array([variable[i] for variable in self.variables.values()])
@@ -225,7 +225,7 @@ def draw_records(
     seeds: Sequence[Any],
     **plan: Any,
 ) -> list[Drawn]:
-    """Sample admitted records, under one set of priors or each under its own; `plan` is a `Plan`."""
+    """Sample admitted records, under shared priors or their own. `plan` makes a `Plan`."""
     each = priors if isinstance(priors, Sequence) else [priors] * len(structures)
     how, results = Plan(**plan), []
     for start in range(0, len(structures), AT_ONCE):

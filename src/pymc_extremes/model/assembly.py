@@ -22,7 +22,7 @@ _MOST_ROWS = 2000  # beyond it the set-up is a small part of a fit, and not wort
 
 
 def has_own_graph(structure: Structure) -> bool:
-    """Whether a model's form is chosen from its values, as that of latent terms and durations is."""
+    """Whether a model's form is chosen from its values, as with latent terms and durations."""
     return bool(structure.latents or (structure.factor and structure.factor.duration))
 
 

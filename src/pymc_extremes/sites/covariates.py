@@ -103,8 +103,8 @@ def _along_at(name: str, values: xr.DataArray, sites: xr.DataArray) -> xr.DataAr
     rows = [dim for dim in values.dims if dim not in sites.dims]
     if len(rows) > 1:
         raise ValueError(
-            f"newdata's {name} has the dimensions {rows} beside those of the sites. Select or stack "
-            "them, so that one is left."
+            f"newdata's {name} has the dimensions {rows} beside those of the sites. Select or "
+            "stack them, so that one is left."
         )
     values = values.reindex_like(sites).reset_coords(drop=True).drop_vars(rows, errors="ignore")
     return values.rename({rows[0]: AT}) if rows else values.expand_dims(AT, -1)

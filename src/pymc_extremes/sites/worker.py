@@ -203,15 +203,14 @@ class Worker:
             self._summarise(results[site], found, years, unfloored)
 
     def _extrapolated(self, block: Block) -> np.ndarray:
-        """The sites whose levels are wanted far from their own rows, unless that is so for all."""
+        """The sites whose levels are wanted far from a covariate of their own."""
         job, far = self.job, np.zeros(len(block.values), bool)
-        for name in job.covariates.select_dtypes("number").columns:
-            if name in self.example.structure.categories():
-                continue
-            shared, wanted = job.covariates[name].to_numpy(float), job.at[name].to_numpy(float)
-            if name in block.covariates | block.at or not is_far(shared, wanted).any():
-                own = np.where(np.isnan(block.values), np.nan, block.covariates.get(name, shared))
-                far |= is_far(own, block.at.get(name, wanted)).any(axis=-1)
+        numeric = job.covariates.select_dtypes("number").columns
+        for name in numeric.difference(self.example.structure.categories()):
+            if name in block.covariates | block.at:
+                fitted = block.covariates.get(name, job.covariates[name].to_numpy(float))
+                fitted = np.where(np.isnan(block.values), np.nan, fitted)
+                far |= is_far(fitted, block.at.get(name, job.at[name].to_numpy(float))).any(axis=1)
         return far
 
     def fit(self, block: Block) -> np.ndarray:
