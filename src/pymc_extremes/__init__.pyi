@@ -35,6 +35,7 @@ from .messages import (
     ExtremesWarning as ExtremesWarning,
     ModelWarning as ModelWarning,
 )
+from .model.quantile import Quantile as Quantile
 from .records import (
     BlockMaxima as BlockMaxima,
     LowOutliers as LowOutliers,

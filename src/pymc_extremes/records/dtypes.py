@@ -28,11 +28,11 @@ def as_written(threshold: float) -> float:
     return float(widened(single) if float(single) == float(threshold) else threshold)
 
 
-def is_beyond(values: np.ndarray, threshold: float, sign: int) -> np.ndarray:
+def is_beyond(values: np.ndarray, threshold: float | np.ndarray, sign: int) -> np.ndarray:
     """Which values pass the threshold. Its own image in single precision does not."""
     single = np.array(threshold, dtype=np.float32)
     beyond = values > threshold if sign > 0 else values < threshold
-    return beyond & (values != float(single)) & (values != float(widened(single)))
+    return beyond & (values != single.astype(float)) & (values != widened(single))
 
 
 def _plain(cells: pd.Series) -> pd.Series:

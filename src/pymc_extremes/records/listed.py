@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.records.description import describe
-from pymc_extremes.records.time.timeline import water_year
+from pymc_extremes.records.time.watch import Watch
 
 
 @dataclass(frozen=True)
@@ -34,20 +34,13 @@ class Listing:
                 "and the threshold cannot be lower than that."
             )
 
-    def exposure(
-        self, peaks: pd.Series | pd.Index, start_month: int
-    ) -> tuple[np.ndarray, pd.Series]:
-        """Return the year of each peak, and each year's share of the observed time."""
-
-        def years(days: pd.DatetimeIndex) -> pd.Series:
-            return water_year(pd.Series(days.year), pd.Series(days.month), start_month).astype(int)
-
+    def watch(self, peaks: pd.Series | pd.Index, years: float, start_month: int) -> Watch:
+        """The days on which the gauge ran, as so many years."""
         # The day of a peak was watched, even if the file puts it in a gap.
-        days = watched = pd.DatetimeIndex(peaks).tz_localize(None).normalize()
+        watched = pd.DatetimeIndex(peaks).tz_localize(None).normalize()
         for first, last in self.periods:
             watched = watched.append(pd.date_range(first, last))
-        shares = years(watched.unique()).value_counts(normalize=True).sort_index()
-        return years(days).to_numpy(), shares
+        return Watch.of_days(watched.unique().sort_values(), years, start_month)
 
 
 def lists_peaks(data: Any) -> bool:

@@ -79,9 +79,14 @@ def is_quantity(name: object) -> bool:
     return is_unit(name) or _QUANTITY.fullmatch(" ".join(_words(name))) is not None
 
 
+def is_place(name: object) -> bool:
+    """Whether the column says which station each row belongs to."""
+    return _PLACE.fullmatch(" ".join(_words(name))) is not None
+
+
 def is_key(name: object) -> bool:
     """Whether the column says which station or quantity each row belongs to."""
-    return is_quantity(name) or _PLACE.fullmatch(" ".join(_words(name))) is not None
+    return is_quantity(name) or is_place(name)
 
 
 def is_about(name: object, columns: Iterable[Hashable]) -> bool:

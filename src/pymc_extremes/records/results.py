@@ -1,12 +1,18 @@
 """What extraction returns: the extremes, with all that a fit needs to know about them."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from pymc_extremes.records.units import as_rate
 from pymc_extremes.records.wording import counted, titled
+
+if TYPE_CHECKING:
+    from pymc_extremes.records.time.watch import Watch
 
 
 def _label(name: str, window: str | None) -> str:
@@ -85,14 +91,17 @@ class Peaks:
     table : pandas.DataFrame
         One row a cluster: the ``time``, ``year`` and ``value`` of its peak, in the sign of the
         data, the times of its first and last exceedance (``start``, ``end``), and their number
-        (``exceedances``).
-    threshold : float
-        In the sign of the data. Every peak is strictly beyond it.
+        (``exceedances``). Then come the peak's ``month``, ``season`` and ``day_of_year``, its
+        ``threshold`` if that varies, and the other columns of the data.
+    threshold : float or pandas.Series
+        In the sign of the data. Every peak is strictly beyond it. One that varies is indexed by
+        what it varies with: the site, covariates such as ``day_of_year``, or ``time``.
     years_observed : float
-        The length of the record without its gaps.
+        The length of the record without its gaps, summed over the sites.
     exposure : pandas.DataFrame
-        One row a ``year`` with any observed time: that time in ``years``, which sum to
-        ``years_observed``, and the ``count`` of its peaks.
+        One row a site and ``year`` with any observed time: that time in ``years``, which sum to
+        ``years_observed``, and the ``count`` of its peaks. Where both peaks and gaps follow the
+        season, ``weighted_years`` counts each month by its rate of peaks.
     extremal_index : float
         Clusters per exceedance, the runs estimate. It is 1 without declustering.
     intervals_index : float
@@ -103,10 +112,14 @@ class Peaks:
         Of the series; ``units`` is None when unknown.
     window : str or None
         What each value is, if it was taken over a duration: "3-day total", for example.
+    sites : tuple of str
+        The columns that tell several series apart: a station's, or the dimensions of a grid.
+    threshold_formula : str or None
+        The terms of a threshold that is a quantile curve.
     """
 
     table: pd.DataFrame
-    threshold: float
+    threshold: Any
     years_observed: float
     exposure: pd.DataFrame
     extremal_index: float = 1.0
@@ -115,6 +128,11 @@ class Peaks:
     name: str = "value"
     units: str | None = None
     window: str | None = None
+    sites: tuple[str, ...] = ()
+    threshold_formula: str | None = None
+    # How each site's years divide into months and steps, by its values in `sites`.
+    _watches: Mapping[tuple[Any, ...], "Watch"] = field(default_factory=dict)
+    _coords: Mapping[Any, Any] = field(default_factory=dict)  # of a grid, without its time
 
     @property
     def label(self) -> str:
@@ -123,13 +141,25 @@ class Peaks:
 
     @property
     def rate(self) -> float:
-        """Clusters per observed year."""
+        """Clusters in a year without gaps; with several sites, at the average one."""
+        if "weighted_years" in self.exposure:
+            return len(self.table) / float(self.exposure["weighted_years"].sum())
         return len(self.table) / self.years_observed
 
     def __repr__(self) -> str:
+        sites = f" at {counted(len(self._watches), 'site')}" if self.sites else ""
+        weighed = " with each month weighed by its rate" * ("weighted_years" in self.exposure)
         return (
             f"Peaks: {len(self.table):,} of {titled(self.label, self.units)} "
-            f"{'below' if self.minima else 'above'} {self.threshold:g} in "
-            f"{self.years_observed:.4g} observed years, {self.rate:.3g} a year; extremal index "
-            f"{self.extremal_index:.2f}\n{self.table.to_string(max_rows=10, index=False)}"
+            f"{'below' if self.minima else 'above'} {threshold_in_words(self.threshold)} in "
+            f"{self.years_observed:.4g} observed years{sites}, {self.rate:.3g} a year{weighed}; "
+            f"extremal index {self.extremal_index:.2f}\n"
+            f"{self.table.to_string(max_rows=10, index=False)}"
         )
+
+
+def threshold_in_words(threshold: Any) -> str:
+    """One number, or the range of a threshold that varies."""
+    if not np.ndim(threshold):
+        return f"{threshold:g}"
+    return f"a threshold of {np.min(threshold):.4g} to {np.max(threshold):.4g}"

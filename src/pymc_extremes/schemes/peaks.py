@@ -38,7 +38,9 @@ def _by_water_year(peaks: Peaks, listing: Listing | None) -> Peaks:
     table = peaks.table
     if not listing or not listing.periods or "time" not in table:
         return peaks
-    year, shares = listing.exposure(table["time"], start_month=10)
+    watch = listing.watch(table["time"], 1.0, start_month=10)
+    year = watch.months.at(pd.DatetimeIndex(table["time"]).as_unit("us").asi8)["year"]
+    shares = watch.table().groupby("year")["_years"].sum()
     if "year" in table and (table["year"] != year).any():  # the user counts other years
         return peaks
     years = shares.to_numpy() * peaks.years_observed

@@ -1,109 +1,139 @@
-"""Peaks over a threshold, and the time in which they were observed."""
+"""Peaks over a threshold, of one series or of many."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
+from pymc_extremes.records.columns import as_series
 from pymc_extremes.records.description import describe, described, once_removed
-from pymc_extremes.records.dtypes import as_written, is_beyond
-from pymc_extremes.records.extraction.bounds import warn_of_bounds
+from pymc_extremes.records.extraction.cuts import BY_ROW
+from pymc_extremes.records.extraction.grids import is_grid
+from pymc_extremes.records.extraction.sites import Findings, Splitter
+from pymc_extremes.records.extraction.storms import Found, Storms
 from pymc_extremes.records.extraction.windows import window_of
-from pymc_extremes.records.gate import Missing, admit_course, admit_series
-from pymc_extremes.records.listed import listing_of
-from pymc_extremes.records.results import Peaks
-from pymc_extremes.records.time.timeline import (
-    Length,
-    Timeline,
-    ending_year,
-    is_bare,
-    positive,
-    timeline,
-)
+from pymc_extremes.records.gate import Missing
+from pymc_extremes.records.listed import listing_of, lists_peaks
+from pymc_extremes.records.results import Peaks, threshold_in_words
+from pymc_extremes.records.time.timeline import Length, Timeline, is_bare, timeline
+from pymc_extremes.records.wording import counted, listed
+
+type Sites = Mapping[tuple[Any, ...], Found]
 
 
-def _intervals_index(beyond: np.ndarray) -> float:
-    """Ferro and Segers' estimate, from the numbers of observations between exceedances."""
-    gaps = np.diff(beyond).astype(float)
-    if not len(gaps):
-        return np.nan
-    if gaps.max() <= 2:
-        return min(1.0, 2 * gaps.mean() ** 2 / np.mean(gaps**2))
-    return min(1.0, 2 * np.mean(gaps - 1) ** 2 / np.mean((gaps - 1) * (gaps - 2)))
+def _stacked(found: Sites, sites: Sequence[str], part: str) -> pd.DataFrame:
+    """One of each site's tables, under each other and with the site's label in front."""
+    tables = [pd.DataFrame(getattr(own, part)) for own in found.values()]
+    table = pd.concat([own for own in tables if len(own)] or tables[:1], ignore_index=True)
+    labels = pd.DataFrame(list(found), columns=list(sites))
+    labels = labels.iloc[np.repeat(np.arange(len(found)), list(map(len, tables)))]
+    return pd.concat([labels.reset_index(drop=True), table], axis=1) if sites else table
 
 
-def _warn_if_clustered(line: Timeline, beyond: np.ndarray) -> None:
-    following = np.count_nonzero(np.diff(beyond) == 1) / len(beyond)
-    by_chance = len(beyond) / len(line.values)
-    if len(beyond) >= 20 and following > by_chance + 0.4:
-        warn(
-            f"{following:.0%} of the exceedances directly follow another, so one event counts "
-            "several times and intervals will be too narrow. Decluster with run=, such as run=3.",
-            DataWarning,
-        )
+def _threshold(found: Sites, sites: Sequence[str]) -> float | pd.Series:
+    """One number or curve if all sites share it, and else each site's under its label."""
+    each = {label: own.threshold for label, own in found.items()}
+    first, curves = next(iter(each.values())), [v for v in each.values() if np.ndim(v)]
+    if not curves:
+        if len(set(each.values())) == 1:
+            return first
+        index = pd.DataFrame(list(each), columns=list(sites)).set_index(list(sites)).index
+        return pd.Series(list(each.values()), index)
+    if len(curves) == len(each) and all(curve.equals(first) for curve in curves):
+        return first
+    like = curves[0]
+    return pd.concat({k: v if np.ndim(v) else like * 0 + v for k, v in each.items()}, names=sites)
 
 
-def _warn_if_gappy(line: Timeline, observed: float, years: float) -> None:
-    missing = 1 - observed / (line.span[1] - line.span[0] + (line.step or 0))
-    if missing > 0.01:
-        warn(
-            f"{missing:.0%} of the record is missing, so the rate is per {years:.4g} observed "
-            "years. If the gaps held no peaks (dry days or an off season left out), pass the full "
-            "length as years_observed=.",
-            DataWarning,
-        )
+def _warn_of_bounds(table: pd.DataFrame) -> None:
+    for side in ("lower", "upper"):
+        if len(rows := table.dropna(subset=f"value_{side}") if f"value_{side}" in table else []):
+            shown = (f"{row.value:g} in {row.year}" for row in rows.itertuples())
+            warn(
+                f"The file gives only the {side} bound of {counted(len(rows), 'extreme')}: "
+                f"{listed(shown)}. A fit takes them as censored, by the column 'value_{side}' of "
+                "the result's table.",
+                DataWarning,
+            )
+
+
+def _none_beyond(found: Sites, threshold: Any, minima: bool) -> ValueError:
+    side, end, cure = ("below", "minimum", "Raise") if minima else ("above", "maximum", "Lower")
+    most = (min if minima else max)(own.most_extreme for own in found.values())
+    named = threshold_in_words(threshold)
+    return ValueError(
+        f"No value is {side} {named if np.ndim(threshold) else f'the threshold {named}'}: the "
+        f"{end} is {most:g}. {cure} the threshold, and check its units."
+    )
 
 
 def peaks_over_threshold(
     series: Any,
-    threshold: float,
+    threshold: Any,
     run: Length | None = None,
     *,
     minima: bool = False,
     rate: float | None = None,
-    years_observed: float | None = None,
+    years_observed: float | Mapping[Any, float] | None = None,
     start_month: int = 1,
+    season: str | Sequence[int] | None = None,
+    site: Hashable = None,
+    cap: float | None = None,
     duration: Length | None = None,
     statistic: str = "sum",
     per_year: float | None = None,
     step: Length | None = None,
     duplicates: str = "error",
-    column: Hashable = None,
+    column: Hashable | list[Hashable] = None,
     time: Hashable = None,
     units: str | None = None,
     missing: Missing = None,
 ) -> Peaks:
     """Take the peaks of a series that lie strictly beyond a threshold.
 
-    The rate is per observed year: NaN and absent rows both count as gaps.
+    The rate is per observed year: NaN and absent rows both count as gaps. Where the peaks and the
+    gaps both follow the season, each month is weighed by its own rate.
 
     Parameters
     ----------
     series : Series, 1-D array, DataArray or DataFrame
-        Indexed by dates (pandas or cftime), by years, or by position.
-    threshold : float
-        In the units and sign of the data.
+        Indexed by dates (pandas or cftime), by years, or by position. A DataArray may have further
+        dimensions, and be backed by Dask. The other columns of a DataFrame are carried to each
+        peak, and the fit's formulas can use them.
+    threshold : float, str, Quantile, array_like, Series, mapping or DataArray
+        In the units and sign of the data. To vary, it is a column's name, a value for each row,
+        or labelled values: by time, by site, or by ``month``, ``day_of_year`` or ``year``. A
+        `Quantile`, or text such as ``"98%"``, is found for each series.
     run : int or str, optional
         Exceedances more than this far apart, in steps or as a time such as ``"3D"``, belong to
-        different clusters, and each cluster gives one peak. So ``run=3`` ends a cluster after
-        three steps without an exceedance. By default every exceedance is a peak.
+        different clusters, and each cluster gives the value that is furthest beyond its threshold.
+        So ``run=3`` ends a cluster after three steps without an exceedance. By default every
+        exceedance is a peak.
     minima : bool
         Take troughs below the threshold. They keep their sign.
     rate, years_observed : float, optional
         State one of them, in peaks a year or in years, to override what the times show. The other
         and ``exposure`` follow. A list of peaks needs one, unless its file gave the years, as
-        the NRFA's .PT files do.
+        the NRFA's .PT files do. Each holds for every site; the years may be a mapping by site.
     start_month : int
         The first month of the years in ``table`` and ``exposure``.
+    season : str or sequence of int, optional
+        One run of months a year, such as ``"JJA"`` or ``[11, 12, 1, 2]``. Each such season counts
+        as one year, so rates and levels are those of these months alone.
+    site : str, optional
+        The column that tells stations apart. One with a name such as ``station`` is found unasked.
+        For a table with a column for each station, give a list of them as `column`.
+    cap : float, optional
+        The most that the gauge can read. A storm that reaches it is known only to be that large.
     duration, statistic, per_year, step, duplicates, column, time, units, missing
         As in `block_maxima`.
 
     Returns
     -------
     Peaks
-        Pass it to `fit` or `Model` as it is.
+        Pass it to `fit` or `Model` as it is; or with several sites, to `fit_sites`.
 
     Examples
     --------
@@ -113,96 +143,74 @@ def peaks_over_threshold(
     """
     if rate is not None and years_observed is not None:
         raise ValueError("Give rate= or years_observed=, not both: each fixes the other.")
-    if not isinstance(threshold, int | float | np.number | np.ndarray) or not (
-        np.ndim(threshold) == 0 and np.isfinite(threshold)
-    ):
-        raise ValueError(f"threshold must be one finite number, not {threshold!r}.")
-    threshold = as_written(float(threshold))
+    if cap is not None and not (isinstance(cap, int | float | np.number) and np.isfinite(cap)):
+        raise ValueError(f"cap is {cap!r}, but it must be one finite number.")
+    if cap is not None and duration is not None:
+        raise ValueError("cap= bounds single readings, so it cannot go with duration=.")
     stated = rate is not None or years_observed is not None
-    given, series = series, admit_series(series, column, time, minima, missing)
-    if listing := listing_of(given, series):
-        listing.check(threshold, minima, stated)
-        if not stated:
-            years_observed, stated = listing.years_observed, True
-    if stated and per_year is None and is_bare(series.index):
-        # Nothing says which year a peak fell in, so the record stays one period.
-        series, per_year = series.reset_index(drop=True), len(series)
-    line = timeline(
-        series, per_year=per_year, step=step, duplicates=duplicates, units=units, events=stated
-    )
-    line.check_start_month(start_month)
-    if not stated:  # a list of peaks may have been sorted by size
-        admit_course(line.values)
-    window = window_of(line, duration, statistic, minima)
-    line = window.over_record(line)
+    listing = listing_of(series, as_series(series, column, time)) if lists_peaks(series) else None
+    if listing and not stated and listing.intact:
+        years_observed = listing.years_observed
+    elif listing:
+        listing.check(None if not stated else listing.threshold, minima, stated)
+    stated = stated or listing is not None
 
-    sign = -1 if minima else 1
-    beyond = np.flatnonzero(is_beyond(line.values, threshold, sign))
-    if not len(beyond):
-        side, end, cure = ("below", "minimum", "Raise") if minima else ("above", "maximum", "Lower")
-        raise ValueError(
-            f"No value is {side} the threshold {threshold:g}: the {end} is "
-            f"{sign * (sign * line.values).max():g}. {cure} the threshold, and check its units."
+    def to_line(values: pd.Series) -> Timeline:
+        count = per_year
+        if stated and per_year is None and is_bare(values.index):
+            # Nothing says which year a peak fell in, so the record stays one period.
+            values, count = values.reset_index(drop=True), len(values)
+        return timeline(
+            values, per_year=count, step=step, duplicates=duplicates, units=units, events=stated
         )
-    if run is None:
-        _warn_if_clustered(line, beyond)
-    apart = -1 if run is None else line.length(run, "run")
-    opens = np.append(True, np.diff(line.ticks[beyond]) > apart)
-    firsts, cluster, heights = np.flatnonzero(opens), opens.cumsum() - 1, sign * line.values[beyond]
-    sizes = np.diff(firsts, append=len(beyond))
-    tops = np.flatnonzero(heights == np.maximum.reduceat(heights, firsts)[cluster])
-    peaks = beyond[tops[np.diff(cluster[tops], prepend=-1) > 0]]
 
-    months = line.months(start_month, 12)
-    edges, labels = line.clock.month_start(months), ending_year(months[1:])
-    observed = line.observed(edges)
-    years = observed / line.clock.year_length(edges)
-    total = float(years.sum())
-    if rate is not None:
-        total = len(peaks) / positive(rate, "rate")
-    elif years_observed is not None:
-        total = positive(years_observed, "years_observed")
-    else:
-        _warn_if_gappy(line, observed.sum(), total)
-        if len(beyond) == len(line.values):
-            warn(
-                "Every value is beyond the threshold. If the series lists only peaks, pass the "
-                "length of the record as years_observed=.",
-                DataWarning,
-            )
-    which = edges.searchsorted(line.ticks[peaks], side="right") - 1
-    if listing and listing.periods and isinstance(line.times, pd.DatetimeIndex):
-        year, shares = listing.exposure(line.time_of(peaks), start_month)
-        labels, years = shares.index.to_numpy(), shares.to_numpy()
-        which = labels.searchsorted(year)
-    exposure = pd.DataFrame(
-        {
-            "year": labels,
-            "years": years * (total / years.sum()),
-            "count": np.bincount(which, minlength=len(labels)),
-        }
-    )
-    table = pd.DataFrame(
-        {
-            "time": line.time_of(peaks),
-            "year": labels[which],
-            "value": line.values[peaks],
-            "start": line.time_of(beyond[firsts]),
-            "end": line.time_of(beyond[firsts + sizes - 1]),
-            "exceedances": sizes,
-        }
-    )
-    described(table, missing=once_removed(describe(given).codes(missing)))
-    warn_of_bounds(series, table)
+    sign, findings = -1 if minima else 1, Findings()
+    storms = Storms(threshold, run, sign, rate, years_observed, start_month, season, cap, listing)
+    found: dict[tuple[Any, ...], Found] = {}
+    splitter = Splitter(column, time, site, minima, missing, threshold, to_line, findings)
+    for own in splitter.sites(series):
+        if not found:
+            sites, name = tuple(own.label), own.line.name
+            window = window_of(own.line, duration, statistic, minima)
+        elif own.shared is None:  # stations may have different steps
+            window = window_of(own.line, duration, statistic, minima)
+        found[tuple(own.label.values())] = taken = storms.of(own, window)
+        findings.add(own.label, taken.findings)
+    if not found:
+        raise ValueError("The data have no values. Check the column and any selection of rows.")
+
+    table, cut = _stacked(found, sites, "table"), _threshold(found, sites)
+    if listing:
+        listing.check(float(np.min(cut)), minima, True)
+    if not len(table):
+        raise _none_beyond(found, cut, minima)
+    findings.report()
+    if isinstance(cut, pd.Series):
+        is_column = isinstance(threshold, str) and threshold in table
+        cut = cut.rename(threshold if is_column else BY_ROW)
+        own_number = [np.nan if np.ndim(v.threshold) else v.threshold for v in found.values()]
+        constant = np.repeat(own_number, [len(v.table["value"]) for v in found.values()])
+        table[BY_ROW] = np.where(np.isnan(constant), table.get(BY_ROW, np.nan), constant)
+    exposure = _stacked(found, sites, "exposure").astype({"count": int})
+    if all(own.watch.weights is None for own in found.values()):
+        del exposure["weighted_years"]
+    if cap is None:
+        _warn_of_bounds(table)
+    described(table, missing=once_removed(describe(series).codes(missing)))
+    coords = series.coords if is_grid(series) else {}
     return Peaks(
         table=table,
-        threshold=threshold,
-        years_observed=total,
-        exposure=exposure[years > 0].reset_index(drop=True),
-        extremal_index=len(peaks) / len(beyond),
-        intervals_index=float(_intervals_index(beyond)),
+        threshold=cut,
+        years_observed=float(exposure["years"].sum()),
+        exposure=exposure,
+        extremal_index=len(table) / sum(own.exceedances for own in found.values()),
+        intervals_index=float(pd.Series([own.intervals_index for own in found.values()]).mean()),
         minima=bool(minima),
-        name=line.name,
+        name=name,
         units=window.units,
         window=window.label,
+        sites=sites,
+        threshold_formula=next(iter(found.values())).formula,
+        _watches={label: own.watch for label, own in found.items()},
+        _coords={k: v.variable for k, v in coords.items() if set(v.dims) <= set(sites)},
     )

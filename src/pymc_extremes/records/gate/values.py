@@ -71,7 +71,9 @@ def piled_up(record: Extremes) -> Iterator[Finding]:
         )
     elif at_an_end or (most >= max(5, total / 10) and most > 3 * second):
         value = distinct[counts.argmax()]
-        cure = " If it is a detection limit, pass those rows as bounds=." if of_blocks else ""
+        cure = " If it is a detection limit, pass those rows as bounds=."
+        if not of_blocks:
+            cure = f" If the gauge reads no further, extract the peaks with cap={value:g}."
         yield Finding(
             "many ties",
             f"The values have many ties: {most} of {total} equal {value:g}. If that number fills "
@@ -79,17 +81,29 @@ def piled_up(record: Extremes) -> Iterator[Finding]:
         )
 
 
-def rounded_at_threshold(record: Extremes) -> Iterator[Finding]:
-    """Rounded peaks were really cut halfway between two values that can be recorded."""
+def _rounding(record: Extremes) -> tuple[float, float]:
+    """The step of coarsely rounded peaks, and how far their true cut lies beyond the threshold."""
     if record.threshold is None:
-        return
+        return 0.0, 0.0
     excess = record.sign * (record.values - record.threshold)
     distinct = np.unique(excess.round(12))
     if not 3 <= len(distinct) <= 0.7 * len(excess):
-        return
+        return 0.0, 0.0
     step = np.diff(distinct[:8]).min()
-    first = distinct[0] - step * np.floor(distinct[0] / step - 1e-4)
-    if abs(shift := first - step / 2) > 0.05 * excess.mean():
+    shift = distinct[0] - step * np.floor(distinct[0] / step - 1e-4) - step / 2
+    return (step, shift) if abs(shift) > 0.05 * excess.mean() else (0.0, 0.0)
+
+
+def rounding_shift(record: Extremes) -> float:
+    """What to add to the threshold of coarsely rounded peaks, to put it where they were cut."""
+    return float(record.sign * _rounding(record)[1])
+
+
+def rounded_at_threshold(record: Extremes) -> Iterator[Finding]:
+    """Rounded peaks were really cut halfway between two values that can be recorded."""
+    step, shift = _rounding(record)
+    if shift and record.threshold is not None:
+        excess = record.sign * (record.values - record.threshold)
         yield Finding(
             "coarse peaks",
             f"The peaks are rounded to steps of {step:.4g}, which is coarse beside their mean "

@@ -37,7 +37,7 @@ class Blocks(NamedTuple):
         return Blocks(self.starts[keep], self.stops[keep], labels, self.per_year)
 
 
-def _season(season: str | Sequence[int]) -> tuple[int, int]:
+def months_of(season: str | Sequence[int]) -> tuple[int, int]:
     """Return the first month of a season and its number of months."""
     if isinstance(season, str):
         if 2 <= len(season) <= 12 and season.upper() in _INITIALS:
@@ -66,7 +66,7 @@ def _calendar_blocks(
         )
     every = width = _MONTHS_IN[block]
     if season is not None:
-        every, (start_month, width) = 12, _season(season)
+        every, (start_month, width) = 12, months_of(season)
     elif block == "season":
         start_month = 12
     first = line.months(start_month, every)[:-1]
