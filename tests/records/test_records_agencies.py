@@ -194,7 +194,7 @@ def test_ghcn_csv_presumed_zeros_and_totals():
         "STATION,DATE,PRCP,PRCP_ATTRIBUTES,MDPR,DAPR\n"
         'X,2010-05-31,0.0,"P,,0",,\nX,2010-06-01,0.5,",,0",,\nX,2010-06-04,,,4.5,3\n'
     )
-    assert_array_equal(read(text, "presumes", "shared evenly")["PRCP"], [NAN, 0.5, 1.5])
+    assert_array_equal(read(text, "presumes", "shared evenly")["PRCP"], [NAN, 0.5, *[1.5] * 3])
     read(text.replace("4.5,3", "4.5,"), "presumes", "leaves out 1 multi-day total")
 
 

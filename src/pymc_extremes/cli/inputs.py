@@ -23,7 +23,7 @@ def _as_maxima(table: Any, args: argparse.Namespace, report: Report) -> tuple[An
     """The whole table, so that its bounds and historic flags count, and the formula's left side."""
     from pymc_extremes.records import choose_series, names
     from pymc_extremes.records.columns import find_times, is_dated
-    from pymc_extremes.records.description import described
+    from pymc_extremes.records.description import describe, described
     from pymc_extremes.records.gate import Gate
 
     if args.family == "rlargest":
@@ -34,7 +34,7 @@ def _as_maxima(table: Any, args: argparse.Namespace, report: Report) -> tuple[An
         series = choose_series(table.drop(columns=bounds, errors="ignore"), args.column, args.time)
         times, name = series.index, series.name
         rows = described(table, value_column=name)
-    if args.blocks_per_year is None:
+    if args.blocks_per_year is None and not describe(table).extracted:
         gate = Gate()
         gate.timing(rows, name, [], 1, times=times if args.time else None, presumed=True)
         # A note that the periods are not in years would not travel with levels.csv.
@@ -43,7 +43,7 @@ def _as_maxima(table: Any, args: argparse.Namespace, report: Report) -> tuple[An
     if args.trend:
         if not (is_dated(times) or names.is_year(times.name) or args.time):
             raise ValueError("--trend needs years or dates. Name their column with --time.")
-        table = table.assign(year=getattr(times, "year", times))
+        table = table.assign(year=[getattr(time, "year", time) for time in times])
     return table, name
 
 
@@ -54,7 +54,8 @@ def _read(args: argparse.Namespace, report: Report) -> Any:
     from pymc_extremes.records.months import stack_months
 
     report.say(f"File: {args.file}")
-    table = pe.read_table(args.file, select=dict(args.select or ()), **given(args, *READING))
+    pairs = {name: dict(value) for name, value in given(args, "select", "flags").items()}
+    table = pe.read_table(args.file, **given(args, *READING) | pairs)
     about = describe(table)
     report.say(f"Read {len(table):,} rows ({about.format}) of {', '.join(map(str, table))}.")
     if about.lists_peaks:

@@ -56,7 +56,7 @@ def _header(text: str) -> int | bool:
 def _choice(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not (name and equals):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a column and a value, such as PARAM=1")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a name and a value, such as PARAM=1")
     return name, value
 
 
@@ -77,6 +77,7 @@ READING: _Options = {
     "dayfirst": (_yes_or_no, "true if 01/02/2024 is in February, or false"),
     "date_format": (str, "such as %%d/%%m/%%y, or excel"),
     "missing": (_number_or_text, "codes for no value; alone, it says that -999 and such are data"),
+    "flags": (_choice, "what each letter after a number means, such as T=keep M=missing"),
     "text": (str, "columns to keep as text"),
     "max_mb": (float, "the largest file to read, in MB (500)"),
 }
@@ -124,6 +125,7 @@ _SEVERAL: dict[str, dict[str, Any]] = {
     "missing": {"nargs": "*"},
     "text": {"nargs": "*"},
     "names": {"nargs": "+"},
+    "flags": {"nargs": "+", "action": "extend"},
     "select": {"nargs": "+", "action": "extend"},
 }
 KEYWORDS = ["family", "minima", "draws", *(name for group in _GROUPS.values() for name in group)]
@@ -147,7 +149,11 @@ def build_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = fit.add_argument
-    add("file", metavar="FILE", help="CSV, TSV, Excel, or a USGS, NRFA, DWD or GHCN-Daily file")
+    add(
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, Excel, netCDF, or a USGS, NRFA, DWD or GHCN-Daily file",
+    )
     add("--family", choices=_FAMILIES, help="gev; gpd with --threshold; rlargest with --r")
     add("--logarithm", choices=("log", "log10"), help="fit the law to the values' logarithm")
     either = fit.add_mutually_exclusive_group().add_argument
@@ -222,6 +228,8 @@ def check_options(args: argparse.Namespace) -> None:
             args.at and not (args.trend and all(map(math.isfinite, args.at)))
         ),
         "Choose blocks or --threshold, not both.": blocks and peaks,
+        "--flags takes one meaning for each letter.": len(dict(args.flags or ()))
+        < len(args.flags or ()),
         "--select takes one value for each column.": (
             len(dict(args.select or ())) < len(args.select or ())
         ),

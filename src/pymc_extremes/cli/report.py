@@ -8,12 +8,12 @@ from typing import Any
 import pymc_extremes as pe
 from pymc_extremes.cli.options import KEYWORDS, flag
 
-_PHRASES: dict[str, Any] = {
+_PHRASES = {
     r"Take its extremes first with pe\.block_maxima or pe\.peaks_over_threshold": (
         "Take its extremes with --block year or --threshold"
     ),
-    r"Keep the rows of one, as read_table does with select=\{'(.*?)': ('?)(.*?)\2\}, or [^.]*": (
-        lambda match: f"Choose one, such as --select {shlex.quote(f'{match[1]}={match[3]}')}"
+    r"Keep the rows of one, as read_table does with (select=\{.*?\}), or [^.]*": (
+        r"Choose one, such as \1"
     ),
     r"use pe\.block_maxima first": "use --block",
     r"pe\.read_table\(path, (.*?)\)": r"\1",
@@ -44,10 +44,16 @@ def in_flags(message: object) -> str:
         text = f"{flag(match[1])} {items}".rstrip()
         return text if match[3] is None else f"{text} "  # the value follows
 
+    def as_pairs(match: re.Match[str]) -> str:
+        pairs = re.findall(r"'([^']*)': (?:'([^']*)'|([^,}]*))", match[2])
+        return " ".join([flag(match[1]), *(shlex.quote(f"{k}={a}{b}") for k, a, b in pairs)])
+
     text = " ".join(printable(str(message)).split())
     for phrase, replacement in _PHRASES.items():
         text = re.sub(phrase, replacement, text)
-    return re.sub(rf"\b({'|'.join(KEYWORDS)})=(?:\[([^\]]*)\]|((?=[\w\"'-])))?", as_flag, text)
+    # The pairs go last, since a column may have the name of a keyword, as in time=3.
+    keywords = rf"\b({'|'.join(KEYWORDS)})=(?!\{{)(?:\[([^\]]*)\]|((?=[\w\"'-])))?"
+    return re.sub(r"\b(select|flags)=(\{.*?\})", as_pairs, re.sub(keywords, as_flag, text))
 
 
 class Report:

@@ -14,7 +14,7 @@ from pymc_extremes.records.dtypes import as_pandas
 from pymc_extremes.records.extraction.bounds import marked_times
 from pymc_extremes.records.months import stack_months
 from pymc_extremes.records.time.dates import assemble, looks_like_date, parse_dates
-from pymc_extremes.records.time.parts import date_parts
+from pymc_extremes.records.time.parts import YEAR_DAY, date_parts
 from pymc_extremes.records.wording import counted, listed
 
 
@@ -80,6 +80,7 @@ def _from_parts(table: pd.DataFrame, parts: dict[str, Hashable]) -> pd.Index:
 
     seconds = part("hour", 0) * 3600 + part("minute", 0) * 60
     dates = assemble(part("year", 0), part("month", 1), part("day", 1), seconds)
+    dates += pd.to_timedelta(part(YEAR_DAY, 1) - 1, unit="D")
     if dates.isna().any():
         row = table[list(parts.values())][dates.isna()].iloc[0].to_dict()
         raise ValueError(
@@ -127,12 +128,13 @@ def find_times(table: pd.DataFrame, time: Hashable = None) -> tuple[pd.Index, li
         if "date" in parts:
             packed = parse_dates(table[parts["date"]].astype(str))
             return _with_clock(table, pd.DatetimeIndex(packed, name="time")), [parts["date"]]
+        finer = "year" in parts and ("month" in parts or YEAR_DAY in parts)
         if not found and "year" in parts:
             found = [parts["year"]]
-            if "month" not in parts:
+            if not finer:
                 return pd.Index(table[parts["year"]], name="year"), found
         # A water year with a month does not spell a calendar date.
-        if len(found) == 1 and {"year", "month"} <= set(parts) and not names.is_water_year(*found):
+        if len(found) == 1 and finer and not names.is_water_year(*found):
             return _from_parts(table, parts), list(parts.values())
         found = found or [
             name for name in whole if names.is_counter(name) and table[name].is_unique
@@ -189,6 +191,16 @@ def _value_column(table: pd.DataFrame, used: list[Hashable]) -> Hashable:
     return found[0]
 
 
+def _counted_by(table: pd.DataFrame, used: list[Hashable]) -> str | None:
+    """What else the rows can go by, if their dates were only inferred from plain numbers."""
+    if not used or any(table[name].dtype.kind not in "iuf" for name in used):
+        return None
+    parts = date_parts(table)
+    if YEAR_DAY in parts:
+        return "year"
+    return "position" if names.is_unnamed(used[0]) and {"month", "date"} & set(parts) else None
+
+
 def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable = None) -> pd.Series:
     """Take one column of a table as a series indexed by time.
 
@@ -240,6 +252,7 @@ def choose_series(table: pd.DataFrame, column: Hashable = None, time: Hashable =
         units=about.unit(series.name),
         missing=about.missing,
         annual_maxima=about.annual_maxima,
+        counted_by=_counted_by(table, used) if time is None else None,
         marked_bounds=marked_times(table, series),
     )
 

@@ -22,6 +22,7 @@ class Description:
     long_name: str | None = None
     time_column: Hashable = None
     value_column: Hashable = None
+    counted_by: str | None = None  # "position" or "year": what per_year= uses for inferred dates
     separated_by: Sequence[str] = ()  # the columns that tell several series apart
     missing: Sequence[str | float] | None = None  # None asks for detection; () says all is data
     marked_bounds: Mapping[Any, str] = field(default_factory=dict)  # ">" or "<", by time

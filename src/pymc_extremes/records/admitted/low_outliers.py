@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pymc_extremes.records.gate.codes import suspected_codes
+from pymc_extremes.records.description import describe
+from pymc_extremes.records.gate.codes import Missing, suspected_codes, without_codes
 from pymc_extremes.records.results import BlockMaxima
 
 _OUTWARD, _INWARD = 0.005, 0.10  # the significance levels of the two sweeps
@@ -104,11 +105,11 @@ def p_values(n: int, ranks: ArrayLike, statistics: ArrayLike, exact: bool) -> np
     return (weights * chance).sum(axis=-1)
 
 
-def _sorted_flows(values: ArrayLike | BlockMaxima) -> np.ndarray:
+def _sorted_flows(values: ArrayLike | BlockMaxima, missing: Missing) -> np.ndarray:
     if isinstance(values, BlockMaxima):
         if values.minima or values.r > 1:
             raise ValueError("low_outliers takes maxima, one for each block.")
-        return _sorted_flows(values.table["value"])
+        return _sorted_flows(values.table["value"], missing)
     if np.ndim(values) != 1:
         raise ValueError("low_outliers takes one column of annual maxima, such as data['flow'].")
     column = pd.Series(values)
@@ -118,13 +119,18 @@ def _sorted_flows(values: ArrayLike | BlockMaxima) -> np.ndarray:
         flows = column.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise ValueError(f"low_outliers takes numbers: {error}.") from None
-    if missing := np.count_nonzero(~np.isfinite(flows)):
+    if absent := np.count_nonzero(~np.isfinite(flows)):
         raise ValueError(
-            f"{missing} of the {len(flows)} values are missing or infinite. Leave those years out, "
+            f"{absent} of the {len(flows)} values are missing or infinite. Leave those years out, "
             "as with .dropna(), and give a dry year as 0."
         )
-    if codes := suspected_codes(flows):
-        raise ValueError(f"{codes[0]:g} looks like a code for a missing value. Leave it out.")
+    if missing is not None:
+        flows = flows[~np.isnan(without_codes(flows, missing))]
+    if (missing is None or np.size(missing)) and (codes := suspected_codes(flows)):  # type: ignore[arg-type]
+        raise ValueError(
+            f"{codes[0]:g} looks like a code for a missing value. Pass missing={codes} to leave it "
+            "out, or missing=[] if it is data."
+        )
     if len(flows) < _FEWEST:
         raise ValueError(f"The test needs {_FEWEST} values or more, and there are {len(flows)}.")
     if flows.min() < 0:
@@ -141,7 +147,9 @@ def _sorted_flows(values: ArrayLike | BlockMaxima) -> np.ndarray:
     return flows
 
 
-def low_outliers(values: ArrayLike | BlockMaxima, *, exact: bool = False) -> LowOutliers:
+def low_outliers(
+    values: ArrayLike | BlockMaxima, *, exact: bool = False, missing: Missing = None
+) -> LowOutliers:
     """Find the floods that are too small to belong with the rest: the multiple Grubbs-Beck test.
 
     Each value in the lower half of the record is compared, in logarithms, with those above it. The
@@ -155,6 +163,8 @@ def low_outliers(values: ArrayLike | BlockMaxima, *, exact: bool = False) -> Low
     exact : bool, default False
         Use the noncentral t distribution throughout, as R's MGBT does. The default approximates it
         above 20 degrees of freedom, as PeakFQ does, and gives the counts of Bulletin 17C.
+    missing : number or list of numbers, optional
+        Codes that mean "no value". An empty list says that numbers such as 9999 are data.
 
     Returns
     -------
@@ -168,7 +178,7 @@ def low_outliers(values: ArrayLike | BlockMaxima, *, exact: bool = False) -> Low
     >>> test.count, test.threshold
     (30, 782.0)
     """
-    flows = _sorted_flows(values)
+    flows = _sorted_flows(values, describe(values).codes(missing))
     n, zeros = len(flows), int(np.count_nonzero(flows == 0))
     logs = np.log(np.maximum(flows / flows[-1], _ZERO))
     ranks = np.arange(1, n // 2 + 1)

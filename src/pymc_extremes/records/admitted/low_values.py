@@ -31,7 +31,8 @@ def _low_threshold(record: Observations, choice: str | float, gate: Gate) -> flo
     if not isinstance(choice, str):
         return float(choice)
     try:
-        return low_outliers(record.lower[record.gauged & record.exact]).threshold
+        # The gate has already asked about codes.
+        return low_outliers(record.lower[record.gauged & record.exact], missing=[]).threshold
     except ValueError as error:
         message = f'low_outliers="{choice}" cannot test this record. {error}'
         gate.findings.append(Finding("low outliers untestable", message, fatal=True))

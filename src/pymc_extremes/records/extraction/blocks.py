@@ -234,6 +234,8 @@ def block_maxima(
         return grid_maxima(grid, time, cells, several)
 
     admit_course(line.values)
+    if separation is not None and r == 1:
+        warn("separation= has no effect on one value a block. Pass r=2 or more.", DataWarning)
     if separation is None:
         separation = windows[0].steps
     apart = 1 if separation is None else line.length(separation, "separation")

@@ -7,8 +7,10 @@ import numpy as np
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records.time.timeline import Length, Timeline
 from pymc_extremes.records.units import as_rate, per_hour, span_in_words
+from pymc_extremes.records.wording import counted, listed
 
 _NOUNS = {"sum": "total", "mean": "mean", "intensity": "intensity"}
+_ODD = 0.002  # the share of intervals that may be short, as where the hour of reading has moved
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,17 @@ class Window:
 
 def _steps(line: Timeline, duration: Length) -> int:
     length = line.length(duration, "duration")
-    if line.step is None or length % line.step or (np.diff(line.ticks) < 0.9 * line.step).any():
+    short = np.flatnonzero(np.diff(line.ticks) < 0.9 * (line.step or 0))
+    if line.step is None or length % line.step or len(short) > max(1, _ODD * len(line.ticks)):
         raise ValueError(
             f"duration={duration!r} needs one regular time step that divides it. Choose a "
             "multiple of the step, or resample the series first."
+        )
+    if len(short):
+        warn(
+            f"The series has {counted(len(short), 'interval')} shorter than its step, ending at "
+            f"{listed(line.time_of(short + 1), 3)}. Each counts as a whole step in a duration.",
+            DataWarning,
         )
     return length // line.step
 
@@ -80,6 +89,8 @@ def window_of(
     if duration is None:
         if statistic == "intensity":
             raise ValueError('statistic="intensity" needs duration=, such as "1h".')
+        if statistic == "mean":
+            warn('statistic="mean" has no effect without duration=, such as "7D".', DataWarning)
         return Window(line.units)
     steps, step = _steps(line, duration), line.step_hours
     window = Window(line.units, steps, steps * step if step else None, statistic)

@@ -24,7 +24,13 @@ from pymc_extremes.records.wording import listed
 
 RULES: dict[type, list[Any]] = {
     Extremes: [values.enough, lone.among_extremes, values.piled_up, values.rounded_at_threshold],
-    Schedule: [spacing.too_dense, spacing.numbered_within_years, years.shared, spacing.unlabelled],
+    Schedule: [
+        spacing.too_dense,
+        spacing.numbered_within_years,
+        years.shared,
+        spacing.unlabelled,
+        years.absent,
+    ],
     Readings: [lone.in_series],
     Course: [totals.accumulating],
 }
@@ -49,9 +55,10 @@ class Gate:
         return (self.refusal or self.findings[0]).status if self.findings else "ok"
 
     def report(self, strict: bool = False) -> None:
-        """Raise the refusal, or if `strict` any finding, and else give each as a warning."""
-        if self.refusal or (strict and self.findings):
-            raise ValueError((self.refusal or self.findings[0]).message)
+        """Raise the refusal, or if `strict` any doubt, and else give each as a warning."""
+        doubt = next((f for f in self.findings if strict and not f.advisory), None)
+        if refusal := self.refusal or doubt:
+            raise ValueError(refusal.message)
         while self.findings:
             warn(self.findings.pop(0).message, DataWarning)
 
@@ -82,6 +89,7 @@ class Gate:
         year = tables.named_years(table) if times is None else None
         times = tables.times_of(table) if times is None else times
         labels = tables.with_index(table).drop(columns=name)
+        every = None if present.all() else tables.years_of(table)
         schedule = Schedule(
             times=times[present],
             blocks_per_year=blocks_per_year,
@@ -90,6 +98,8 @@ class Gate:
             labels=labels[present],
             covariates=columns,
             clustered=clustered,
+            blank_years=() if every is None else every[~present].tolist(),
+            name=name,
             presumed=presumed,
         )
         if lists_peaks(table) and any(years.shared(replace(schedule, blocks_per_year=1))):

@@ -14,6 +14,8 @@ _SIZES = np.array([*_NINES, *_LIMITS, 7777, 8888, *10.0 ** np.arange(9, 20)])
 _CODES = np.setdiff1d(np.r_[_SIZES, -_SIZES], [9, 9.9, 128, 256, -255, -256]).astype(np.float32)
 # By the leading bits, which rule out nearly all of a long series sooner than a search would.
 _LIKE_A_CODE = np.isin(np.arange(2**16), _CODES.view(np.uint32) >> 16)
+# Real floods, though single precision cannot tell them from codes such as 9999.9999.
+_ROUND = 10.0 ** np.arange(4, 9)
 _FILL = 1e19  # netCDF and climate-model fill values are 1e20 and up
 
 
@@ -36,7 +38,8 @@ def suspected_codes(values: np.ndarray, repeats: bool = False) -> list[float]:
     single = values.clip(-_FILL, _FILL, out=np.empty(values.shape, np.float32))
     near = np.flatnonzero(_LIKE_A_CODE.take(single.view(np.uint32) >> 16))
     is_code = _CODES.take(_CODES.searchsorted(single[near]), mode="clip") == single[near]
-    if not len(coded := near[is_code & np.isfinite(values[near])]):
+    is_code &= np.isfinite(values[near]) & ~np.isin(values[near], _ROUND)
+    if not len(coded := near[is_code]):
         return []
     codes, counts = np.unique(values[coded], return_counts=True)
     rest = np.delete(values, coded)

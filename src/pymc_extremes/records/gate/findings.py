@@ -14,6 +14,7 @@ class Finding:
     status: str  # in a few words, as `fit_sites` reports it
     message: str  # the cause and the cure
     fatal: bool = False
+    advisory: bool = False  # if the record may well be sound, so that nothing should stop for it
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Schedule:
     labels: pd.DataFrame | None = None  # the columns that might tell the rows of a year apart
     covariates: Sequence[str] = ()  # those that the model uses
     clustered: bool = False  # whether the intervals allow for dependence within a year
+    blank_years: Sequence[float] = ()  # those of the rows that have no exact value
+    name: str = "value"  # of the values
     presumed: bool = False  # whether the rows count as years only for want of another word
 
 

@@ -23,5 +23,6 @@ def accumulating(course: Course) -> Iterator[Finding]:
     yield Finding(
         "running total",
         f"The values {how}, so they look like a running total. If they are one, take the "
-        "differences of the series first, as in series.diff().clip(lower=0).",
+        "differences of the series first. To count what came just after the counter was set back, "
+        "use series.diff().mask(series.diff() < 0, series).",
     )

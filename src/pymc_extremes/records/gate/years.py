@@ -12,6 +12,8 @@ from pymc_extremes.records.time.clocks import date_clock
 from pymc_extremes.records.wording import counted, listed
 
 _PARTS_OF_A_YEAR = {"season", "quarter", "month"}
+# Events at 1.6 a year leave a fifth of the years empty; few gauges fail so often and so briefly.
+_MUCH, _FEWEST_GAPS = 0.2, 6
 
 
 def _could_be_water_years(years: np.ndarray) -> bool:
@@ -154,3 +156,27 @@ def shared(schedule: Schedule) -> Iterator[Finding]:
     # Clusters mend the intervals of pooled stations, but not the rate of a list of peaks.
     elif not schedule.clustered or (calendar.dated and np.ptp(counts)):
         yield _unexplained(repeats, calendar, schedule.one_site)
+
+
+def absent(schedule: Schedule) -> Iterator[Finding]:
+    """A gauge closes for years at a time, but years without a storm are scattered."""
+    if schedule.blocks_per_year != 1 or len(schedule.times) < _FEWEST_GAPS:
+        return
+    calendar = _Calendar(schedule)
+    # In the wrong kind of year, one has two peaks and its neighbour none.
+    starts = [(calendar.months + shift) // 12 for shift in range(12)] if calendar.dated else []
+    years = max(map(np.unique, [calendar.years, *starts]), key=len)
+    years = np.union1d(years, np.floor(schedule.blank_years))
+    steps = np.diff(years := years[np.isfinite(years)])
+    gaps, span = np.count_nonzero(steps > 1), int(steps.sum()) + 1
+    scattered = gaps >= max(_FEWEST_GAPS, _MUCH * len(steps)) and np.ptp(steps) > 0
+    if scattered and span - len(years) >= _MUCH * span:
+        yield Finding(
+            "absent years",
+            f"{span - len(years)} of the {span} years from {years[0]:.0f} to {years[-1]:.0f} are "
+            f"absent, in {gaps} separate gaps, and count as unobserved. If they are years without "
+            "an event, the levels will be too extreme. Then give each a row with no value, and "
+            f"with the least size of an event in a column '{schedule.name}_upper' ('_lower' for "
+            f'minima); or fit every event with family="gpd", threshold= and years_observed={span}.',
+            advisory=True,
+        )

@@ -1,5 +1,7 @@
 """A grid of text cells, and what a single cell or row looks like."""
 
+import csv
+import html
 import re
 import unicodedata
 from typing import NamedTuple
@@ -17,7 +19,10 @@ UNIT = (
     r"(?:mm|cm|m|km|in|inch|inches|ft|feet|met(?:er|re)s?|k?cfs|cms|cumecs?|(?:m|ft)\^?[3³]|l|kg"
     r"|°[cf]|deg ?[cf]|hpa|kpa|pa|mb|kt|kn|knots|mph|%)(?:/(?:s|h|hr|d|day))?"
 )
-_NUMBER = re.compile(rf"[+-]?[.,]?\d[\d.,' ]*(?:e[+-]?\d+)?(?: ?{UNIT})?|\d\d?:\d\d(?::\d\d)?")
+JOINED, SPACED = "\ue000", "\ue001"  # of private use; they tie a flag to its number
+_NUMBER = re.compile(
+    rf"[+-]?[.,]?\d[\d.,' ]*(?:e[+-]?\d+)?(?: ?{UNIT}|[{JOINED}{SPACED}].+)?|\d\d?:\d\d(?::\d\d)?"
+)
 # In names and notes a unit may be spelled out, and be a multiple such as "0.1 mm".
 STATED_UNIT = (
     r"(?:(?:milli|centi|kilo)?met(?:er|re)s?(?: per second)?"
@@ -40,7 +45,16 @@ class Grid(NamedTuple):
 
     cells: pd.DataFrame
     sep: str  # SPACES for runs of spaces and tabs; empty for a workbook
-    comments: list[str]  # the lines that were commented out or skipped
+    skipped: list[str]  # the lines at the top that the user passes over
+    comments: dict[int, str]  # by line number
+
+
+def split_line(line: str, sep: str) -> list[str]:
+    """Return the cells of one line."""
+    if sep == SPACES:
+        return re.findall(r'"[^"]*"|\S+', line)
+    fields = next(csv.reader([line[:100_000]], delimiter=sep, skipinitialspace=True), [])
+    return [field.strip() for field in fields]
 
 
 def plain(cell: str) -> str:
@@ -48,6 +62,11 @@ def plain(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
     return cell.lower()
+
+
+def as_text(line: str) -> str:
+    """Return a note without HTML's entities, and with one spelling of the degree sign."""
+    return re.sub("Â°|º|˚", "°", html.unescape(line)).replace("℃", "°C").replace("\xa0", " ")
 
 
 def is_blank(cell: str) -> bool:

@@ -1,32 +1,24 @@
 """Split text into a grid of cells, indexed by line number."""
 
-import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import islice
 
 import pandas as pd
 
 from pymc_extremes.records import names
-from pymc_extremes.records.reading.cells import SPACES, Grid, is_datum, is_units
+from pymc_extremes.records.reading.cells import SPACES, Grid, is_datum, is_units, split_line
+from pymc_extremes.records.reading.comments import find_comments, rows_among, uncommented
 
-# A spreadsheet error such as #N/A starts with the comment sign but is a cell.
-_COMMENT = re.compile(r'^[ \t]*(?:"?#(?!N/A|NV\b|[A-Z/0]+[!?])|```|//).*$', re.MULTILINE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}( \d{3})+([.,]\d*)?")
 _HEAD = 2000
 _MOST_CELLS = 200_000_000
 
 
-def _split(line: str, sep: str) -> list[str]:
-    if sep == SPACES:
-        return re.findall(r'"[^"]*"|\S+', line)
-    fields = next(csv.reader([line[:100_000]], delimiter=sep, skipinitialspace=True), [])
-    return [field.strip() for field in fields]
-
-
 def _usual_width(lines: Iterable[str], sep: str) -> int:
-    return Counter(len(_split(line, sep)) for line in lines).most_common(1)[0][0]
+    return Counter(len(split_line(line, sep)) for line in lines).most_common(1)[0][0]
 
 
 def _data_lines(lines: list[str]) -> list[str]:
@@ -46,14 +38,14 @@ def _runs_together(cell: str) -> bool:
 
 def _mixes_spaces_with_tabs(data: list[str], heading: str) -> bool:
     """Whether spaces separate the columns too, and do not merely occur within cells."""
-    rows = [_split(line, "\t") for line in data]
+    rows = [split_line(line, "\t") for line in data]
     if any("" in row for row in rows):
         return False
     widths, spaced = {len(row) for row in rows}, _usual_width(data, SPACES)
-    words = _split(heading, SPACES)
+    words = split_line(heading, SPACES)
     named = len(words) == spaced and any(map(names.is_time, words))
     crowded = any(_runs_together(cell) for row in rows for cell in row)
-    if widths == {len(_split(heading, "\t"))}:
+    if widths == {len(split_line(heading, "\t"))}:
         return named and crowded
     return named or crowded
 
@@ -67,7 +59,7 @@ def _separator(lines: list[str]) -> str:
         if re.search(r"[^\W\de]", line, re.IGNORECASE)
     ]
     for sep in "\t;|":
-        if sum(len(_split(line, sep)) > 1 for line in data) > len(data) / 2:
+        if sum(len(split_line(line, sep)) > 1 for line in data) > len(data) / 2:
             texts = (line for line in reversed(words) if not any(map(is_datum, line.split())))
             heading = next((line for line in texts if not is_units(line.split())), "")
             return SPACES if sep == "\t" and _mixes_spaces_with_tabs(data, heading) else sep
@@ -81,7 +73,7 @@ def _separator(lines: list[str]) -> str:
                 'Pass sep="," for two columns or sep=";" for one.'
             )
         return "," if dated else ";"
-    spaced = [_split(line, SPACES) for line in data]
+    spaced = [split_line(line, SPACES) for line in data]
     columns = sum(len(row) > 1 and sum(map(is_datum, row)) > 1 for row in spaced) > len(data) / 2
     commas = sum("," in line for line in data) > len(data) / 2
     # A comma before a space or a quotation mark is no decimal mark.
@@ -91,15 +83,11 @@ def _separator(lines: list[str]) -> str:
     return ","
 
 
-def _uncommented(line: str) -> str:
-    return re.sub(r'^\s*("?)[#/]+ *', r"\1", line)
-
-
 def _first_row(filled: dict[int, str], sep: str) -> int | None:
     """Return the number of the first line that is shaped like the rows of data."""
 
     def outline(line: str) -> tuple[int, int | None]:
-        cells = _split(line, sep)
+        cells = split_line(line, sep)
         return len(cells), next((n for n, cell in enumerate(cells) if is_datum(cell)), None)
 
     usual = Counter(map(outline, _data_lines(list(filled.values()))[:50])).most_common(1)[0][0]
@@ -111,10 +99,10 @@ def _commented_heading(comments: dict[int, str], filled: dict[int, str], sep: st
     """Return the comments that hold the names of the columns, and perhaps their units."""
     if not comments or (top := _first_row(filled, sep)) is None:
         return []
-    width = len(_split(filled[top], sep))
+    width = len(split_line(filled[top], sep))
     previous = max((number for number in filled if number < top), default=0)
     rows = {
-        number: _split(_uncommented(line), sep)
+        number: split_line(uncommented(line), sep)
         for number, line in comments.items()
         if previous < number < top and re.search(r"[^\W_]", line) and "```" not in line
     }
@@ -127,7 +115,7 @@ def _commented_heading(comments: dict[int, str], filled: dict[int, str], sep: st
 
     if not rows or not fits(rows[last := max(rows)]):
         return []
-    plain = _split(filled.get(previous, ""), sep)
+    plain = split_line(filled.get(previous, ""), sep)
     above = rows.get(last - 1, [])
     if fits(plain) and (timed(plain) or not timed(above + rows[last])):
         # The names are not commented out, but their units may be.
@@ -152,7 +140,7 @@ def _check_quotes(grid: pd.DataFrame, sep: str) -> None:
 
 def _cells(lines: list[str], sep: str) -> pd.DataFrame:
     if sep == SPACES:
-        lines = ["\t".join(_split(line, sep)) for line in lines]
+        lines = ["\t".join(split_line(line, sep)) for line in lines]
         sep = "\t"
     width = max(line.count(sep) for line in lines) + 1
     if width * len(lines) > _MOST_CELLS or width > 20_000:
@@ -176,29 +164,52 @@ def _cells(lines: list[str], sep: str) -> pd.DataFrame:
     return grid.fillna("").apply(lambda cells: cells.str.strip())
 
 
+def _head(lines: list[str], skip: int, without: Collection[int]) -> dict[int, str]:
+    """The first lines that hold anything, by their numbers."""
+    numbered = enumerate(lines[skip:], start=skip + 1)
+    return dict(
+        islice(((n, line) for n, line in numbered if line.strip() and n not in without), _HEAD)
+    )
+
+
+def _is_markup(filled: list[str]) -> bool:
+    opening = re.match(
+        r'\s*(<[?!]|<(html|head|body|table)\b|\{\s*")', "\n".join(filled), re.IGNORECASE
+    )
+    tagged = sum(line.rstrip().endswith(">") for line in filled) > len(filled) / 2
+    return bool(opening) or (tagged and filled[0].lstrip().startswith("<"))
+
+
 def split_text(text: str, sep: str | None, skip: int, header: int | None) -> Grid:
     """Return the cells of delimited text. Comments and skipped lines become empty rows."""
     if hint := re.match(r'"?sep=(.)"?[^\w\n]*(?=\n)', text, re.IGNORECASE):
         sep, text = sep or hint[1], text[hint.end() :]
-    original = dict(enumerate(text.split("\n", skip + _HEAD)[: skip + _HEAD], start=1))
-    lines = _COMMENT.sub("", text).removesuffix("\n").split("\n")
+    lines = text.removesuffix("\n").split("\n")
+    skipped = [line for line in lines[:skip] if line.strip()]
     lines[:skip] = [""] * min(skip, len(lines))
-    aside = {n: line for n, line in original.items() if line.strip() and not any(lines[n - 1 : n])}
-    filled = {n: line for n, line in enumerate(lines[: skip + _HEAD], start=1) if line.strip()}
-    if not filled and skip:
+    comments = find_comments(lines)
+    filled = sample = _head(lines, skip, comments)
+    if not any(re.search(r"\d", line) for line in list(filled.values())[1:] or filled.values()):
+        sample = _head(lines, skip, ())  # each row may open with a label such as #1
+    if not sample and skip:
         raise ValueError(f"The file has no data after line {skip}. Pass a smaller skip=.")
-    if not filled:
-        raise ValueError("The file has no data. Check the export or download that made it.")
-    if re.match(r'\s*(<[?!a-zA-Z]|\{\s*")', "\n".join(filled.values())):
+    if sample and _is_markup(list(sample.values())):
         raise ValueError("The file is HTML, XML or JSON, not a table. Export it as CSV or Excel.")
-    sep = SPACES if sep == " " else sep or _separator(list(filled.values()))
-    if sep != SPACES and (len(sep) != 1 or not sep.isascii() or sep in '"\n\r\0'):
-        raise ValueError(f'sep must be one character, or " " for runs of spaces, not {sep!r}.')
+    if sample:
+        sep = SPACES if sep == " " else sep or _separator(list(sample.values()))
+        if sep != SPACES and (len(sep) != 1 or not sep.isascii() or sep in '"\n\r\0'):
+            raise ValueError(f'sep must be one character, or " " for runs of spaces, not {sep!r}.')
+        if comments:
+            rows = rows_among(comments, lines, _data_lines(list(sample.values())), sep)
+            comments = {n: line for n, line in comments.items() if n not in rows}
+            filled = _head(lines, skip, comments)
+    if not filled or sep is None:
+        raise ValueError("The file has no data. Check the export or download that made it.")
 
-    comments = {n: line for n, line in aside.items() if skip < n <= len(lines)}
     heading = _commented_heading(comments, filled, sep)
     if header in comments and header not in heading:
         heading = [header]
-    for number in heading:
-        lines[number - 1] = _uncommented(aside.pop(number))
-    return Grid(_cells(lines, sep), sep, list(aside.values()))
+    for number, line in comments.items():
+        lines[number - 1] = uncommented(line) if number in heading else ""
+    notes = {n: line for n, line in comments.items() if n not in heading}
+    return Grid(_cells(lines, sep), sep, skipped, notes)

@@ -27,11 +27,11 @@ _STORED = [
     ("WDMV|MDWM", "km", 1),
 ]
 _LONGEST_TOTAL = 366
-_MISSING = -9999
+MISSING = -9999
 _DLY_LINE = re.compile(r"([A-Z]{2}[\w-]{9})(\d{4})(\d\d)([A-Z0-9*]{4})((?:[ \d-]{4}\d.{3}){31})")
 
 
-def _without_failed(values: pd.Series, failed: pd.Series, name: str) -> pd.Series:
+def without_failed(values: pd.Series, failed: pd.Series, name: str) -> pd.Series:
     if (failed := failed & values.notna()).any():
         warn(
             f"NOAA's quality checks flag {counted(int(failed.sum()), 'value')} of {name}, up to "
@@ -61,6 +61,20 @@ def _without_unwatched(table: pd.DataFrame, presumed: pd.Series, name: str) -> p
         sentences.append("Those among readings were kept, since observers leave dry days blank.")
     warn(" ".join(sentences), DataWarning)
     return values.mask(unwatched)
+
+
+def _with_days_of_totals(table: pd.DataFrame) -> pd.DataFrame:
+    """Add the days of each total that have no row, as exports leave out the days not read."""
+    totals = table[table["MDPR"] > 0].reindex(columns=["site", "time", "DAPR"])
+    days = {
+        (site, time - pd.Timedelta(days=back))
+        for site, time, length in totals.dropna().itertuples(index=False)
+        for back in range(1, int(length) if length <= _LONGEST_TOTAL else 0)
+    }
+    if not (absent := days - set(zip(table["site"], table["time"], strict=True))):
+        return table
+    added = pd.DataFrame(sorted(absent), columns=["site", "time"])
+    return pd.concat([table, added]).sort_values(["site", "time"], kind="stable", ignore_index=True)
 
 
 def _share_totals(table: pd.DataFrame) -> None:
@@ -106,6 +120,7 @@ def _described(
             table[name] = _without_unwatched(table, flags, name)
         rain = table.filter(items=["PRCP", "MDPR", "DAPR"])
         if {"PRCP", "MDPR"} <= set(rain) and all(kind.kind in "if" for kind in rain.dtypes):
+            table = _with_days_of_totals(table)
             _share_totals(table)
     usual = "PRCP" if "PRCP" in table else None
     return described(
@@ -115,13 +130,13 @@ def _described(
 
 def read_csv(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
     """Read a CSV export. It may be in inches, millimetres or tenths, and does not say which."""
-    options = replace(options, missing=(*(options.missing or ()), _MISSING))
+    options = replace(options, missing=(*(options.missing or ()), MISSING))
     table, _ = convert(cells, options)
     presumed = {}
     for name in table.columns:
         if f"{name}_ATTRIBUTES" in cells and table[name].dtype.kind in "if":
             flags = cells[f"{name}_ATTRIBUTES"]
-            table[name] = _without_failed(table[name], flags.str.match(r"[^,]*, *[A-Z]"), name)
+            table[name] = without_failed(table[name], flags.str.match(r"[^,]*, *[A-Z]"), name)
             presumed[name] = flags.str.startswith("P,")
     rain = pd.to_numeric(table.get("PRCP", pd.Series(dtype=float)), errors="coerce").dropna()
     if (rain > 0).any() and (rain % 1 == 0).all():
@@ -160,20 +175,29 @@ def read_dly(text: str, select: Selection) -> pd.DataFrame:
     long = _daily_rows(text)
     long = long.loc[select_rows(long[["site"]], select).index]
     long["time"] = assemble(long["year"], long["month"], long["day"], 0 * long["day"])
-    long = long.dropna(subset="time")
+    return by_element(long.dropna(subset="time"))
+
+
+def stored_as(element: str) -> tuple[str | None, int]:
+    """Return an element's unit, if it is known, and how many stored counts make one."""
+    known = ((unit, counts) for names, unit, counts in _STORED if re.fullmatch(names, element))
+    return next(known, (None, 1))
+
+
+def by_element(long: pd.DataFrame) -> pd.DataFrame:
+    """Give each element a column in its true unit, from a row for each site, time and element."""
     if len(twice := long[long.duplicated(["site", "time", "element"])]):
         first = twice.iloc[0]
         raise ValueError(
-            f"Two lines give {first['element']} for {first['year']}-{first['month']:02}. "
-            "Remove one."
+            f"Two lines give {first['element']} for {first['time']:%Y-%m}. Remove one."
         )
     columns, flags, units = {}, {}, {}
     for name, group in long.set_index(["site", "time"]).groupby("element"):
-        values = group["value"].where(group["value"] != _MISSING).astype(float)
-        for elements, unit, counts in _STORED:
-            if re.fullmatch(elements, name):
-                values, units[name] = values / counts, unit
-        columns[name] = _without_failed(values, group["failed"], name)
+        values = group["value"].where(group["value"] != MISSING).astype(float)
+        unit, counts = stored_as(name)
+        if unit:
+            values, units[name] = values / counts, unit
+        columns[name] = without_failed(values, group["failed"], name)
         flags[name] = group["presumed"]
     table = pd.DataFrame(columns).sort_index()
     presumed = {

@@ -148,6 +148,13 @@ class Shape:
             # Files that were joined repeat their heading, and the first is the one to take.
             and row not in self.rows[:n]
         ]
+        if self.spaced and self.run < len(self.rows):
+            # A line such as "yyyy mm dd hh mi" has more words than there are columns to name.
+            width = _width(self.rows[self.run])
+            if any(
+                _width(self.rows[n]) == width and self._names_the_time(self.rows[n]) for n in above
+            ):
+                above = [n for n in above if _width(self.rows[n]) <= width]
         best = max(above, key=self._merit, default=None)
         if best is None or not self._is_description(best):
             return best

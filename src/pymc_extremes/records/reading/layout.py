@@ -13,16 +13,19 @@ from pymc_extremes.records.reading.cells import (
     SPACES,
     STATED_UNIT,
     Grid,
+    as_text,
     is_blank,
     is_datum,
     is_units,
 )
+from pymc_extremes.records.reading.comments import report_rows
 from pymc_extremes.records.reading.heading import Row, Shape, find_shape
 from pymc_extremes.records.time.dates import looks_like_date
 from pymc_extremes.records.wording import counted, listed
 
 _SAMPLE = 400
 _MOST_FOOTNOTES = 200
+_MOST_NOTES = 2000
 _UNIT_IN_NAME = re.compile(rf".*[(\[]((?:(?:{SCALE}) ?)?{STATED_UNIT})[)\]]", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|mean|average|avg|median|max(imum)?|min(imum)?|count)\b.{0,20}",
@@ -144,12 +147,14 @@ def _units(heading: list[Row], labels: list[str]) -> dict[str, str]:
     units = {}
     parts = names.date_parts(labels).values()
     for label, name, *below in zip(labels, *heading, strict=True):
-        if unit := _UNIT_IN_NAME.fullmatch(label) or _UNIT_IN_NAME.fullmatch(name):
+        if unit := _UNIT_IN_NAME.fullmatch(as_text(label)) or _UNIT_IN_NAME.fullmatch(
+            as_text(name)
+        ):
             units[label] = unit[1]
         timed = names.is_time(label) or label in parts
         for cell in below:
             if not timed and not re.fullmatch(r"\W*|\d+[sdn]", cell):
-                units[label] = cell.strip("()[] ")
+                units[label] = as_text(cell).strip("()[] ")
     return units
 
 
@@ -233,6 +238,8 @@ def find_table(grid: Grid, header: int | bool | None, given: Sequence[str] | Non
     replaced = given is not None and header is None and bool(heading)
     _warn_of_numbers_above(cells.iloc[: top + replaced], shape, replaced or not heading)
 
+    report_rows(grid.comments, grid.sep, cells.index[top] if heading else None, body.index[0])
+
     keep = (body != "").any().to_numpy()
     if given is not None:
         labels = _given_names(body, given)
@@ -246,9 +253,10 @@ def find_table(grid: Grid, header: int | bool | None, given: Sequence[str] | Non
     around = pd.concat([cells.iloc[:top], cells.loc[extra[-_MOST_FOOTNOTES:]]])
     between = " " if grid.sep in (SPACES, "") else grid.sep
     notes = [between.join(filter(None, row)) for row in around.to_numpy()]
+    comments = list(grid.comments.values())[:_MOST_NOTES]
     return Layout(
         cells=body.set_axis(labels, axis=1).loc[:, keep],
         units=_units(heading or [labels], labels),
-        notes=[*grid.comments, *notes],
+        notes=list(map(as_text, [*grid.skipped, *comments, *notes])),
         nameless=not heading and header is None and given is None,
     )

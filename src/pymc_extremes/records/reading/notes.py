@@ -8,7 +8,7 @@ import pandas as pd
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
 from pymc_extremes.records.columns import measured_columns
-from pymc_extremes.records.months import month_columns
+from pymc_extremes.records.months import day_columns, month_columns
 from pymc_extremes.records.reading.cells import SCALE, STATED_UNIT
 from pymc_extremes.records.wording import counted, listed
 
@@ -29,7 +29,7 @@ _QUANTITY = re.compile(
 )
 _RESCALED = re.compile(
     r"\b(tenths|hundredths|zehntel)\b|\b(divided?|multipl\w+) by (10+|0[.,]0*1)\b"
-    r"|\bscal(e|ing)[ _]factor\W+(?!1(\.0*)?(\s|$))\d|\bin 0[.,]0*1 ?[^\W\d]",
+    r"|\bscal(e|ing)[ _]factor\W+(?!1(\.0*)?(\s|$))\d|\bin 0[.,]0*1 ?[^\d\s.,;)]",
     re.IGNORECASE,
 )
 # A small whole number after "missing" is as likely to be a count of the gaps.
@@ -120,7 +120,7 @@ def stated_units(table: pd.DataFrame, notes: list[str]) -> dict[str, str]:
         if unit := _agreed(match for line in lines for match in _IN_PROSE.finditer(line)):
             units[name] = unit
     general = [line for line in notes if not any(line in lines for lines in legends.values())]
-    alike = len(measured) == 1 or month_columns(table)
+    alike = len(measured) == 1 or month_columns(table) or day_columns(table)
     if alike and (unit := _unit_of_the_table(table, general)):
         # A wide table may repeat its years at the right.
         years = [column for name, column in table.items() if names.is_year(name)]

@@ -49,4 +49,7 @@ def read(layout: Layout, options: Options) -> pd.DataFrame:
     notes.warn_of_special_values(table, layout.notes)
     values = measured_columns(table) if all(map(names.is_unnamed, table)) else []
     usual = values[0] if len(values) == 1 else None
-    return described(table, format="table", units=units, value_column=usual)
+    # Where some dates are only years, the years are what every row has.
+    yearly = "year" in table and "year" not in cells and 2 * table["year"].nunique() > len(table)
+    time = "year" if yearly else None
+    return described(table, format="table", units=units, value_column=usual, time_column=time)

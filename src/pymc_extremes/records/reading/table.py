@@ -8,13 +8,28 @@ from typing import IO, Any
 
 import pandas as pd
 
-from pymc_extremes.messages import unknown
+from pymc_extremes.messages import DataWarning, unknown, warn
+from pymc_extremes.records.columns import measured_columns
 from pymc_extremes.records.description import described, once_removed
-from pymc_extremes.records.reading import dwd, ghcn, nrfa, plain, sources, usgs, usgs_api, workbook
+from pymc_extremes.records.gate.codes import without_codes
+from pymc_extremes.records.names import is_year
+from pymc_extremes.records.reading import (
+    dwd,
+    ghcn,
+    ghcn_exports,
+    netcdf,
+    nrfa,
+    plain,
+    sources,
+    usgs,
+    usgs_api,
+    workbook,
+)
 from pymc_extremes.records.reading.cells import Grid
 from pymc_extremes.records.reading.delimited import split_text
+from pymc_extremes.records.reading.flags import Flags, marked, meanings, unmarked
 from pymc_extremes.records.reading.layout import Layout, find_table
-from pymc_extremes.records.reading.stacked import note_several_series, select_rows
+from pymc_extremes.records.reading.stacked import Selection, note_several_series, select_rows
 from pymc_extremes.records.reading.values import Options
 
 
@@ -35,6 +50,8 @@ def _from_layout(layout: Layout, options: Options) -> pd.DataFrame:
             return dwd.read(upper, options)
         if {"STATION", "DATE"} <= set(upper) and not set(upper).isdisjoint(ghcn.CORE_ELEMENTS):
             return ghcn.read_csv(upper, options)
+        if ghcn_exports.is_by_month(set(upper)):
+            return ghcn_exports.read_by_month(layout, options)
     return plain.read(layout, options)
 
 
@@ -54,6 +71,55 @@ def _several(given: Any) -> tuple[Any, ...]:
     return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
+def _unmarked(layout: Layout) -> Layout:
+    return layout._replace(
+        cells=layout.cells.map(unmarked).rename(columns=unmarked),
+        units={unmarked(name): unmarked(unit) for name, unit in layout.units.items()},
+        notes=list(map(unmarked, layout.notes)),
+    )
+
+
+def _from_grid(
+    grid: Grid, header: int | None, labels: list[str] | None, select: Selection, options: Options
+) -> pd.DataFrame:
+    layout, options = find_table(grid, header, labels), replace(options, sep=grid.sep)
+    layout = _unmarked(layout) if options.flags else layout
+    if (rows := ghcn_exports.long_rows(grid, layout)) is not None:
+        return ghcn_exports.read_long(rows, layout, select, options)
+    return _from_layout(layout._replace(cells=select_rows(layout.cells, select)), options)
+
+
+def _refuse(kind: str, **keywords: Any) -> None:
+    for name in (name for name, value in keywords.items() if value is not None):
+        raise ValueError(f"{name}= does not apply, since the file is {kind}. Omit it.")
+
+
+def _pass_over(kind: str, **keywords: Any) -> None:
+    """Name the keywords whose question the file itself has answered."""
+    if needless := [f"{name}=" for name, value in keywords.items() if value is not None]:
+        warn(
+            f"The file is {kind}, so {' and '.join(needless)} had no effect. Omit it.", DataWarning
+        )
+
+
+def _without_codes(table: pd.DataFrame, codes: Any) -> pd.DataFrame:
+    for name in measured_columns(table) if codes else ():
+        table[name] = without_codes(table[name].to_numpy(float), codes)
+    return table
+
+
+def _check_dated(table: pd.DataFrame, date_format: str) -> None:
+    if any(dtype.kind == "M" for dtype in table.dtypes):
+        return
+    if not any(map(is_year, table)):
+        raise ValueError(
+            f"No column has dates like date_format={date_format!r}. The first row holds "
+            f"{table.iloc[0].tolist()}. Correct the format, or give the column of dates the name "
+            "'date' with names=."
+        )
+    _pass_over("dated by a column of years", date_format=date_format)
+
+
 def read_table(
     path: str | os.PathLike[str] | IO[Any],
     *,
@@ -70,11 +136,12 @@ def read_table(
     missing: Iterable[str | float] | str | float | None = None,
     text: Iterable[str] | str = (),
     max_mb: float = 500,
+    flags: Flags | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or Excel table, or a USGS, NRFA, DWD or GHCN-Daily file.
+    """Read a CSV, TSV or Excel table, a netCDF series, or a USGS, NRFA, DWD or GHCN-Daily file.
 
-    The format is recognised from the content. Where a file could be read in two ways, the error
-    names the argument that settles it.
+    The format is recognised from the content, also within a ``.gz`` or a ``.zip`` of one file.
+    Where a file could be read in two ways, the error names the argument that settles it.
 
     Parameters
     ----------
@@ -89,7 +156,7 @@ def read_table(
         A name for each column, in place of any that the file has.
     select : dict, optional
         For a file of several stations or quantities, the value that a column must have in the
-        rows to read, such as ``{"PARAM": 1}``.
+        rows to read, such as ``{"PARAM": 1}``. For netCDF, the value of each coordinate.
     sep : str, optional
         The separator; ``" "`` means runs of spaces.
     decimal : {".", ","}, optional
@@ -105,7 +172,11 @@ def read_table(
     text : list of str, optional
         Columns to keep as text.
     max_mb : float
-        Larger files are refused unread. For a workbook, this is its unpacked size.
+        Larger files are refused unread. For a workbook or an archive, this is its unpacked size.
+    flags : dict, optional
+        What each letter after a number means, as in ``{"T": "keep", "M": "missing"}``, or the
+        letters of each meaning, as in ``{"keep": ["T"], "missing": ["M", "N"]}``. The letters of a
+        column go into a new one, ``<name>_flag``.
 
     Returns
     -------
@@ -133,20 +204,24 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, ["'.'", "','"])
     codes = None if missing is None else _several(missing)
-    options = Options(decimal, dayfirst, date_format, codes, _several(text))
+    options = Options(decimal, dayfirst, date_format, codes, _several(text), meanings(flags))
     labels = None if names is None else [str(name).strip() for name in _several(names)]
     _check_layout(skip, header, labels)
     if not isinstance(select := {} if select is None else select, Mapping):
         raise ValueError("select= maps a column to the value to keep, such as {'PARAM': 1}.")
 
-    def from_grid(grid: Grid) -> pd.DataFrame:
-        layout = find_table(grid, header, labels)
-        chosen = layout._replace(cells=select_rows(layout.cells, select))
-        return _from_layout(chosen, replace(options, sep=grid.sep))
-
     content = sources.load(path, max_mb)
-    if workbook.is_workbook(content):
-        table = from_grid(workbook.split_workbook(content, sheet, decimal, max_mb, skip))
+    of_tables = {"header": header, "sep": sep, "decimal": decimal, "text": options.text or None}
+    if netcdf.matches(content):
+        _refuse("netCDF", sheet=sheet, skip=skip or None, names=labels, flags=flags, **of_tables)
+        _refuse("netCDF", encoding=encoding, dayfirst=dayfirst, date_format=date_format)
+        table = _without_codes(netcdf.read(content, select, max_mb), codes)
+    elif workbook.is_workbook(content):
+        _pass_over("a workbook", sep=sep, encoding=encoding)
+        grid = workbook.split_workbook(content, sheet, decimal, max_mb, skip)
+        if options.flags:
+            grid = grid._replace(cells=grid.cells.map(marked, flags=options.flags))
+        table = _from_grid(grid, header, labels, select, options)
     elif sheet is not None:
         raise ValueError("sheet= chooses from an Excel workbook, and the file is text. Omit it.")
     else:
@@ -156,11 +231,20 @@ def read_table(
         if by_format and nrfa.matches(decoded):
             if select:
                 raise ValueError("An NRFA file holds one series, so omit select=.")
-            table = nrfa.read(decoded, options)
+            _refuse("the NRFA's", flags=flags)
+            _pass_over("the NRFA's", **of_tables)
+            table = nrfa.read(decoded, replace(options, text=()))
         elif by_format and ghcn.is_dly(decoded):
-            table = ghcn.read_dly(decoded, select)
+            _refuse("in the .dly layout", flags=flags)
+            _pass_over(
+                "in the .dly layout", dayfirst=dayfirst, date_format=date_format, **of_tables
+            )
+            table = _without_codes(ghcn.read_dly(decoded, select), codes)
         else:
-            table = from_grid(split_text(decoded, sep, skip, header))
+            grid = split_text(marked(decoded, options.flags), sep, skip, header)
+            table = _from_grid(grid, header, labels, select, options)
+    if date_format is not None:
+        _check_dated(table, date_format)
     table = table.reset_index(drop=True)
     note_several_series(table)
-    return described(table, missing=once_removed(codes))
+    return table if codes is None else described(table, missing=once_removed(codes))

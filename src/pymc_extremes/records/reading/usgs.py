@@ -48,6 +48,24 @@ def _peak_dates(text: pd.Series, options: Options) -> tuple[pd.Series, pd.Series
     return dates, water_year(year, month, 10).astype(int)
 
 
+def _add_stages(table: pd.DataFrame, codes: pd.Series, highest: pd.Series) -> pd.Series:
+    """Add what the codes say of the heights, and return which are only upper bounds."""
+    height, too_low = table["gage_height"], codes.str.contains("4") & table["gage_height"].notna()
+    if codes.str.contains("[1-8]").any():  # the letters concern the date and the source
+        table["gage_height_codes"] = codes
+    if too_low.any():
+        table["gage_height"], table["gage_height_upper"] = (
+            height.mask(too_low),
+            height.where(too_low),
+        )
+    # The height at the peak discharge need not be the year's highest.
+    if (lower := codes.str.contains("2")).any() or highest.notna().any():
+        table["max_gage_height"] = highest.fillna(table["gage_height"].mask(lower))
+        table["max_gage_height_lower"] = height.where(lower & highest.isna() & ~too_low)
+        table["max_gage_height_upper"] = height.where(too_low & highest.isna() & ~lower)
+    return too_low
+
+
 def read_peaks(
     cells: pd.DataFrame,
     options: Options,
@@ -61,9 +79,9 @@ def read_peaks(
             "from ordinary ones. Download it again with its qualification codes.",
             DataWarning,
         )
-    columns = ["site_no", "peak_dt", "peak_va", "peak_cd", "gage_ht"]
+    columns = ["site_no", "peak_dt", "peak_va", "peak_cd", "gage_ht", "gage_ht_cd", "ag_gage_ht"]
     cells = cells.reindex(columns=columns, fill_value="").astype(str)
-    numbers, _ = convert(cells[["peak_va", "gage_ht"]], options)
+    numbers, _ = convert(cells[["peak_va", "gage_ht", "ag_gage_ht"]], options)
     for name, column in numbers.items():
         if column.dtype.kind not in "if":
             raise ValueError(f"Column {name!r} does not hold numbers. Download the file again.")
@@ -98,6 +116,7 @@ def read_peaks(
     )
     if (below | above).any():
         table["peak_lower"], table["peak_upper"] = flow.where(above), flow.where(below)
+    too_low = _add_stages(table, cells["gage_ht_cd"], numbers["ag_gage_ht"].astype(float))
 
     findings = [
         (
@@ -107,6 +126,7 @@ def read_peaks(
         ),
         (below, "less than the value given (code 4), so in 'peak_upper' and not in 'peak'"),
         (above, "greater than the value given (code 8), so in 'peak_lower' and not in 'peak'"),
+        (too_low, "with a height below the gauge's least, so in 'gage_height_upper'"),
         (flow.isna() & ~historic, "without a discharge"),
         (
             table["peak"].notna() & table[["site", "water_year"]].duplicated(),
@@ -124,11 +144,12 @@ def read_peaks(
     ]
     if notes:
         warn("The USGS file has " + " It has ".join(notes), DataWarning)
+    heights = [name for name in table if "gage_height" in name and "codes" not in name]
     flows = [name for name in table if "peak" in name and unit]
     return described(
         table,
         format="USGS peaks",
-        units={**dict.fromkeys(flows, unit), "gage_height": "ft"},
+        units={**dict.fromkeys(flows, unit), **dict.fromkeys(heights, "ft")},
         value_column="peak",
         time_column="water_year",
         annual_maxima=True,
@@ -172,6 +193,20 @@ def _bounds(values: pd.Series, codes: pd.Series, label: str) -> pd.Series:
     return marks
 
 
+def _in_standard_time(table: pd.DataFrame) -> None:
+    """Take the hour off readings in summer time, so that no time repeats and none is skipped."""
+    zones = table["tz_cd"].fillna("").astype(str)
+    summer = zones.str.fullmatch("[A-Z]{1,2}DT")
+    if summer.any() and zones.str.fullmatch("[A-Z]{1,2}ST").any():
+        table["time"] = table["time"].mask(summer, table["time"] - pd.Timedelta(hours=1))
+        table["tz_cd"] = table["tz_cd"].mask(summer, zones.str[:-2] + "ST")
+        warn(
+            f"By 'tz_cd', {counted(int(summer.sum()), 'row')} had daylight saving time. All times "
+            f"are now in {listed(table['tz_cd'].dropna().unique())}.",
+            DataWarning,
+        )
+
+
 def read_series(
     cells: pd.DataFrame, options: Options, stated_units: Mapping[str, str] | None = None
 ) -> pd.DataFrame:
@@ -197,6 +232,8 @@ def read_series(
         cells[name] = values.str.lstrip("<> ")
     table, _ = convert(cells, replace(options, text=text))
     table = table.drop(columns="agency_cd", errors="ignore").rename(columns=renamed)
+    if "tz_cd" in table and table["time"].dtype.kind == "M":
+        _in_standard_time(table)
     only = next((renamed.get(name, name) for name in found if len(found) == 1), None)
     usual = "discharge" if "discharge" in table else only
     return described(

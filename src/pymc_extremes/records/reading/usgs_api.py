@@ -18,9 +18,28 @@ _PEAK_CODES = {
     **{"MAXDAILYMEAN": "1", "ESTIMATED": "2", "DAMFAILURE": "3", "LESSTHAN": "4"},
     **{"UNKNOWNREGULATION": "5", "REGULATED": "6", "HISTORIC": "7", "GREATERTHAN": "8"},
     **{"EVENT": "9", "YEARUNKNOWN": "A", "DAYUNKNOWN": "Bd", "MONTHUNKNOWN": "Bm"},
-    **{"URBAN": "C", "OPPORTUNISTIC": "O", "REVISED": "R"},
+    **{"URBAN": "C", "OPPORTUNISTIC": "O", "REVISED": "R", "OTHERAGENCY": "F"},
 }
-_DAILY_CODES = {"ESTIMATED": "e", "LESSTHAN": "<", "GREATERTHAN": ">", "ZEROFLOW": "ZFl"}
+# Of a gage height. NOTMAXGH is the one at the peak discharge, and _HIGHEST then the year's highest.
+_STAGE_CODES = {
+    **{"BACKWATER": "1", "NOTMAXGH": "2", "DIFFDATUM": "3", "BLWMIN": "4", "ESTIMATED": "5"},
+    **{"DATUMCHANGE": "6", "DEBRIS": "7", "TIDE": "8"},
+}
+_HIGHEST = "GHNOTASSCPKQ"
+_STAGE_CAUTIONS = {
+    "BACKWATER": "affected by backwater",
+    "DIFFDATUM": "from another site or datum",
+    "DATUMCHANGE": "from a year in which the datum changed",
+    "DEBRIS": "affected by debris or mud",
+    "TIDE": "affected by the tide",
+}
+_DAILY_CODES = {
+    "ESTIMATED": "e",
+    "LESSTHAN": "<",
+    "BLWMIN": "<",
+    "GREATERTHAN": ">",
+    "ZEROFLOW": "ZFl",
+}
 _OWN_COLUMNS = {"monitoring_location_id", "time_series_id", "approval_status"}
 _FLOW, _STAGE = "00060", "00065"
 _UNITS = {"ft^3/s": "cfs", "degC": "°C"}
@@ -95,15 +114,45 @@ def _peak_dates(cells: pd.DataFrame, options: Options) -> pd.Series:
 
 def _peak_codes(qualifiers: pd.Series) -> pd.Series:
     words = qualifiers.map(_words)
-    if strange := sorted({word for found in words for word in found} - set(_PEAK_CODES)):
+    known = {*_PEAK_CODES, *_STAGE_CODES, _HIGHEST}
+    if strange := sorted({word for found in words for word in found} - known):
         warn(
             f"The USGS file has peaks marked {listed(strange)}, which pymc-extremes does not know. "
             "They were kept; check that they are the peaks of ordinary years.",
             DataWarning,
         )
-    return words.map(
-        lambda found: ",".join(sorted(_PEAK_CODES[w] for w in found if w in _PEAK_CODES))
+    return _as_codes(qualifiers, _PEAK_CODES)
+
+
+def _as_codes(qualifiers: pd.Series, codes: dict[str, str]) -> pd.Series:
+    return qualifiers.map(
+        lambda text: ",".join(sorted({codes[w] for w in _words(text) if w in codes}))
     )
+
+
+def _marked(rows: pd.DataFrame, word: str) -> pd.Series:
+    return rows["qualifier"].map(lambda text: word in _words(text)).astype(bool)
+
+
+def _highest_stages(stages: pd.DataFrame) -> pd.DataFrame:
+    """Keep each year's highest stage, or else what bounds it."""
+    lower, years = _marked(stages, "NOTMAXGH"), stages["water_year"]
+    outdone = lower & (~lower).groupby([stages["site_no"], years]).transform("any")
+    sentences = [
+        f"{counted(int(rows.sum()), 'gage height')} ({listed(years[rows], 5)}) {what}."
+        for rows, what in [
+            (outdone, "below the highest of that year (NOTMAXGH), so left out"),
+            *(
+                (_marked(stages, w) & ~outdone, f"{why}, but kept")
+                for w, why in _STAGE_CAUTIONS.items()
+            ),
+        ]
+        if rows.any()
+    ]
+    if sentences:
+        warn("The USGS file has " + " It has ".join(sentences), DataWarning)
+    bounds = _PEAK_CODES | {"NOTMAXGH": "8", "BLWMIN": "4"}
+    return stages.assign(peak_cd=_as_codes(stages["qualifier"], bounds))[~outdone]
 
 
 def _with_stages(peaks: pd.DataFrame, stages: pd.DataFrame) -> pd.DataFrame:
@@ -112,8 +161,16 @@ def _with_stages(peaks: pd.DataFrame, stages: pd.DataFrame) -> pd.DataFrame:
     def keys(rows: pd.DataFrame, name: str) -> pd.Series:
         return rows["site_no"] + " " + rows[name]
 
-    heights = dict(zip(keys(stages, "peak_dt"), stages["value"], strict=True))
-    peaks = peaks.assign(gage_ht=keys(peaks, "peak_dt").map(heights).fillna(""))
+    def matched(rows: pd.DataFrame, key: str, column: str) -> list[str]:
+        found = dict(zip(keys(rows, key), rows[column], strict=True))
+        return [found.get(wanted, "") for wanted in keys(peaks, key)]
+
+    stages = stages.assign(gage_ht_cd=_as_codes(stages["qualifier"], _STAGE_CODES))
+    highest, stages = stages[(apart := _marked(stages, _HIGHEST))], stages[~apart]
+    peaks = peaks.assign(
+        gage_ht=matched(stages, "peak_dt", "value"),
+        gage_ht_cd=matched(stages, "peak_dt", "gage_ht_cd"),
+    )
     alone = ~keys(stages, "water_year").isin(keys(peaks, "water_year"))
     if other := int((~alone & ~keys(stages, "peak_dt").isin(keys(peaks, "peak_dt"))).sum()):
         warn(
@@ -124,7 +181,10 @@ def _with_stages(peaks: pd.DataFrame, stages: pd.DataFrame) -> pd.DataFrame:
     # The other qualifiers of a height say nothing about a discharge.
     historic = stages["qualifier"].map(lambda text: "7" if "HISTORIC" in _words(text) else "")
     rows = stages.assign(gage_ht=stages["value"], peak_va="", peak_cd=historic)
-    return pd.concat([peaks, rows[alone]])
+    peaks = pd.concat([peaks, rows[alone]])
+    unmatched = highest[~keys(highest, "water_year").isin(keys(peaks, "water_year"))]
+    peaks = pd.concat([peaks, unmatched.assign(gage_ht="", peak_va="", peak_cd="")])
+    return peaks.assign(ag_gage_ht=matched(highest, "water_year", "value"))
 
 
 def _read_peaks(cells: pd.DataFrame, options: Options, qualified: bool) -> pd.DataFrame:
@@ -139,7 +199,9 @@ def _read_peaks(cells: pd.DataFrame, options: Options, qualified: bool) -> pd.Da
     peaks = cells[code == main]
     unit = _unit(peaks) or {_FLOW: "cfs", _STAGE: "ft"}.get(main)
     peaks = peaks.assign(peak_va=peaks["value"], peak_cd=_peak_codes(peaks["qualifier"]))
-    if len(found) > 1:
+    if main == _STAGE:
+        peaks = _highest_stages(peaks)
+    elif len(found) > 1:
         peaks = _with_stages(peaks, cells[code == _STAGE])
     peaks = peaks.sort_values(["site_no", "peak_dt"], kind="stable")
     if not qualified:

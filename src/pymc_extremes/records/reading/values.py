@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,14 @@ from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
 from pymc_extremes.records.gate.codes import suspected_codes
 from pymc_extremes.records.reading.cells import BLANKS, SHEET_ERRORS, STARS, UNIT, is_datum, plain
-from pymc_extremes.records.time.dates import looks_like_date, looks_packed, parse_dates
+from pymc_extremes.records.reading.flags import split_flags, unexplained
+from pymc_extremes.records.time.dates import (
+    fits_format,
+    looks_like_date,
+    looks_packed,
+    parse_dates,
+    years_of_partial_dates,
+)
 from pymc_extremes.records.wording import counted, listed
 
 _OTHER = {".": ",", ",": "."}
@@ -20,6 +27,7 @@ _NUMBER = {
     rf"|[{mark}][0-9]+)(?:e[+-]?[0-9]+)?"
     for mark, other in _OTHER.items()
 }
+_MOST_NAMED = 12  # words or flags that an error offers to pass on
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,7 @@ class Options:
     date_format: str | None = None
     missing: tuple[str | float, ...] | None = None
     text: Collection[str] = ()
+    flags: Mapping[str, str] = field(default_factory=dict)
     sep: str = ""
 
 
@@ -85,9 +94,19 @@ def _kind(cells: pd.Series, options: Options) -> str:
             return "date"
         if options.date_format is not None and names.is_date(cells.name):
             return "date"
+    if options.date_format is not None and not names.is_year(cells.name):
+        # Measurements may fit a format such as "excel" by chance, but words do not.
+        worded = not any(map(is_datum, sample)) and not names.is_label(cells.name)
+        if (worded or "time" in str(cells.name).lower()) and fits_format(
+            sample, options.date_format
+        ):
+            return "date"
     if names.is_label(cells.name):
         return "number" if given.str.fullmatch(r"0|-?[1-9][0-9]{0,14}").all() else "text"
     numbers = sum(is_datum(cell) and ":" not in cell for cell in sample)
+    if numbers < len(sample) / 5 and not names.is_key(cells.name):
+        decimals = pd.Series([cell for cell in sample if re.search(r"\d[.,]\d", cell)], dtype=str)
+        numbers += int(unexplained(decimals).notna().sum())
     return "number" if numbers >= len(sample) / 5 else "text"
 
 
@@ -130,13 +149,26 @@ def _decimal(digits: pd.Series, marks: set[str], shown: set[str], options: Optio
     )
 
 
+def _cure(wrong: pd.Series, options: Options) -> str:
+    """What to do about the cells of a column of numbers that are not numbers."""
+    if len(letters := unexplained(wrong).dropna().unique()[:_MOST_NAMED]):
+        flags = {**options.flags, **dict.fromkeys(letters, "missing")}
+        return (
+            f"If what follows is a flag, pass flags={flags}, with 'keep' for each that marks a "
+            "usable value. Or"
+        )
+    if wrong.nunique() > _MOST_NAMED:
+        return "Correct them, or"
+    codes = [*(options.missing or ()), *(cell[:60] for cell in wrong.unique())]
+    return f"Correct it, pass missing={codes} if it means no value, or"
+
+
 def _numbers(cells: pd.Series, digits: pd.Series, mark: str, options: Options) -> pd.Series:
     if (wrong := ~digits.str.fullmatch(_NUMBER[mark])).any():
         given = cells[digits.index]
         raise ValueError(
             f"{_where(given, wrong)} is not a number like the others "
-            f"({counted(int(wrong.sum()), 'such cell')}). Correct it, pass "
-            f"missing=[{given[wrong].iloc[0][:60]!r}] if it means no value, or pass "
+            f"({counted(int(wrong.sum()), 'such cell')}). {_cure(given[wrong], options)} pass "
             f"text=[{cells.name!r}] to keep the column as text."
         )
     grouped = digits.str.contains(_OTHER[mark], regex=False)
@@ -181,14 +213,37 @@ def _numbers(cells: pd.Series, digits: pd.Series, mark: str, options: Options) -
     return numbers.astype(np.int64) if whole and counts else numbers
 
 
+def _dates(cells: pd.Series, options: Options) -> tuple[pd.Series, pd.Series | None]:
+    """Return a column of dates, and its years if some rows have no more than that."""
+    if cells.str.fullmatch(r"\d{4}-(0[1-9]|1[0-2])-00").all() and options.date_format is None:
+        cells = cells.str.removesuffix("-00")  # monthly values
+    years = years_of_partial_dates(cells)
+    dates = parse_dates(cells.mask(years.notna(), ""), options.dayfirst, options.date_format)
+    if years.isna().all() or dates.dtype.kind != "M":
+        return dates, None
+    warn(
+        f"{_where(cells, years.notna())} has an unknown day or month "
+        f"({counted(int(years.count()), 'such date')}). Its row was kept, with a year and no date.",
+        DataWarning,
+    )
+    years = years.fillna(dates.dt.year)
+    return dates, years if years.hasnans else years.astype(np.int64)
+
+
 def convert(cells: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return a table with a type for each column, and the units typed beside its numbers."""
-    result, numeric, units = {}, {}, {}
+    result, numeric, units, years = {}, {}, {}, {}
+    flagged: dict[str, pd.Series] = {}
     for name, column in cells.items():
         emptied = column if name in options.text else _emptied(column, options)
+        if options.flags and not (names.is_label(name) or names.is_key(name)):
+            bare, letters = split_flags(emptied, options.flags)
+            in_numbers = (letters.notna() & (letters != emptied)).any() or (bare != "").any()
+            if letters.notna().any() and in_numbers and _kind(bare, options) == "number":
+                emptied, flagged[f"{name}_flag"] = bare, letters
         kind = _kind(emptied, options)
         if kind == "date":
-            result[name] = parse_dates(emptied, options.dayfirst, options.date_format)
+            result[name], years[name] = _dates(emptied, options)
         elif kind == "text":
             result[name] = column.mask(column == "")
         else:
@@ -204,12 +259,17 @@ def convert(cells: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, dict[s
         mark = _decimal(digits, marks[name], shown, options)
         result[name] = _numbers(result[name], digits, mark, options)
     table = pd.DataFrame(result)
-    for name, column in table.items():
-        main_time = names.is_year(name) or (column.dtype.kind == "M" and name == table.columns[0])
+    partial = {name: found for name, found in years.items() if found is not None}
+    for name, column in table.assign(**partial).items():
+        main_time = names.is_year(name) or (name in years and name == table.columns[0])
         if main_time and column.isna().any():
             warn(
                 f"Line {listed(column.index[column.isna()])} has no {name!r}. It was kept; remove "
                 "it if it is a total or a note.",
                 DataWarning,
             )
+    if partial and not any(map(names.is_year, table)):
+        table["year"] = next(iter(partial.values()))
+    for name, letters in flagged.items():
+        table[f"{name}s" if name in table else name] = letters
     return table, units

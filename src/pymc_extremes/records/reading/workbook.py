@@ -138,4 +138,4 @@ def split_workbook(
     texts = [[_cell_text(value, decimal or ".") for value in row] for row in rows.values()]
     grid = pd.DataFrame(texts, index=list(rows), dtype=object).fillna("").astype(str)
     skipped = grid.index <= skip
-    return Grid(grid[~skipped], "", [" ".join(row) for row in grid[skipped].to_numpy()])
+    return Grid(grid[~skipped], "", [" ".join(row) for row in grid[skipped].to_numpy()], {})

@@ -39,6 +39,12 @@ _PACKED = (
 _ISO = r"\d{4}-\d\d-\d\d(?:[ T](?:[01]\d|2[0-3]):\d\d(?::\d\d(?:\.\d+)?)?)?"
 _SPLIT_YEAR = r"(\d{4}) ?[-/] ?(\d{4}|\d\d)"
 _ANY = [re.compile(pattern) for pattern in [*_SPELLINGS, _SPLIT_YEAR]]
+_UNKNOWN = r"(?:00?|\?\??|[xX][xX])"
+_PARTIAL = [
+    rf"\d{{4}}[-/.](?:{_UNKNOWN}|0?\d|1[0-2])[-/.]{_UNKNOWN}|\d{{4}}(?:0\d|1[0-2])00",
+    rf"(?:{_UNKNOWN}[-/.](?:{_UNKNOWN}|0?\d|1[0-2])|(?:0?\d|1[0-2])[-/.]{_UNKNOWN})[-/.]\d{{4}}",
+]
+_LEAST_SERIAL = 24  # smaller numbers in a column named "time" are hours or parts of a day
 _SERIAL_ORIGINS = {"excel": "1899-12-30", "excel1904": "1904-01-01"}
 
 
@@ -58,6 +64,29 @@ def looks_packed(cell: str) -> bool:
     return re.fullmatch(_PACKED, cell.lower()) is not None
 
 
+def fits_format(cells: list[str], date_format: str) -> bool:
+    """Whether most of some cells are dates in the user's spelling."""
+    if date_format in _SERIAL_ORIGINS:
+        read = pd.to_numeric(pd.Series(cells).str.replace(",", "."), errors="coerce")
+        return bool((read > _LEAST_SERIAL).mean() > 0.5)
+    return bool(
+        pd.to_datetime(cells, format=date_format, errors="coerce", utc=True).notna().mean() > 0.5
+    )
+
+
+def years_of_partial_dates(cells: pd.Series) -> pd.Series:
+    """Return the year of each date with an unknown day or month, such as 1901-00-00."""
+    years = pd.Series(np.nan, index=cells.index)
+    for pattern in _PARTIAL:
+        if (found := cells.str.fullmatch(pattern)).any():
+            years[found] = cells[found].str.extract(r"(\d{4})")[0].astype(float)
+    # These are whole dates in a column of their like, and partial ones only among full dates.
+    short = cells.str.fullmatch(r"(1[5-9]|20)\d\d(-[01]\d)?")
+    if short.any() and cells.str.fullmatch(r"\d{4}-\d\d-\d\d").mean() > 0.5:
+        years[short] = cells[short].str[:4].astype(float)
+    return years
+
+
 def parse_dates(
     cells: pd.Series, dayfirst: bool | None = None, date_format: str | None = None
 ) -> pd.Series:
@@ -75,8 +104,14 @@ def parse_dates(
         raise _error(
             given,
             dates.isna(),
-            "is not a real date in the spelling of the others. Correct it, or state the spelling "
-            'with dayfirst= or date_format= (such as "%d/%m/%Y").',
+            "is not a real date in the spelling of the others. Correct it, or pass "
+            f"missing={list(given[dates.isna()].unique()[:8])} to read its row without a date"
+            + (
+                ". If the spelling was mistaken, state it with dayfirst= or date_format= (such "
+                'as "%d/%m/%Y").'
+                if dates.isna().mean() > 0.1 or date_format
+                else "."
+            ),
         )
     return dates.reindex(cells.index)
 

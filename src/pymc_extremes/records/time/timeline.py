@@ -26,6 +26,9 @@ Length = int | str | datetime.timedelta | np.timedelta64
 _DUPLICATE_RULES = ["error", "max", "min", "mean", "first", "last"]
 # So many long intervals in a row are a coarser logging step and not a run of gaps.
 _COARSE_RUN = 30
+# Values that keep one slower rhythm so many times in a row were sampled in it, and not lost.
+_CYCLES = 100
+_MOST_IN_A_CYCLE = 3
 
 
 @dataclass(frozen=True)
@@ -236,6 +239,31 @@ def _step(gaps: np.ndarray, clock: Clock, events: bool) -> int | None:
     )
 
 
+def _own_step(ticks: np.ndarray, step: int) -> int:
+    """The step of values that come less often than their rows, as hourly waves in a buoy's log."""
+    if len(ticks) < _CYCLES or ticks[-1] - ticks[0] < 1.1 * step * len(ticks):
+        return step
+    for count in range(1, _MOST_IN_A_CYCLE + 1):
+        spans = ticks[count:] - ticks[:-count]
+        # With fewer than half its rows empty, a cycle is one of gaps, as weekends are.
+        if not len(slow := spans[spans >= 2 * count * step]):
+            continue
+        lengths, counts = np.unique(slow, return_counts=True)
+        cycle = int(lengths[counts.argmax()])
+        if counts.max() > 0.8 * len(spans):
+            return cycle
+        steady = np.flatnonzero(spans == cycle)
+        if (steady[_CYCLES:] - steady[:-_CYCLES] == _CYCLES).any():
+            length = f"{cycle // HOUR}h" if cycle % HOUR == 0 else f"{cycle / HOUR * 60:g}min"
+            warn(
+                f"Part of the series has values only every {length}, less often than the rest, "
+                f'and the time between them counts as missing. If it is not, pass step="{length}".',
+                DataWarning,
+            )
+            break
+    return step
+
+
 def timeline(
     series: pd.Series,
     *,
@@ -251,6 +279,9 @@ def timeline(
     if describe(series).annual_maxima:
         raise ValueError("These are annual maxima already. Pass them to pe.fit as they are.")
     values, times = series.to_numpy(), series.index
+    if per_year is not None and (basis := describe(series).counted_by) and hasattr(times, "year"):
+        # The user's own count of a year outranks dates that were inferred from plain numbers.
+        times = times.year.rename("year") if basis == "year" else pd.RangeIndex(len(times))
     if times.hasnans:
         undated = times.isna()
         if np.isnan(values[~undated]).all():
@@ -285,6 +316,8 @@ def timeline(
     span = (int(ticks[0]), int(ticks[-1]))
     if not (seen := ~np.isnan(values)).all():
         values, ticks, rows = values[seen], ticks[seen], rows[seen]
+    if step is None and interval is not None and clock.timed:
+        interval = _own_step(ticks, interval)
     name = "value" if series.name is None else str(series.name)
     units = units or describe(series).unit(series.name)
     return Timeline(values, ticks, rows, times, clock, interval, span, name, units)
