@@ -74,7 +74,7 @@ class PeaksScheme(Scheme):
     has_blocks = False
     shortest_period = 0.0
 
-    def admit(self, data: Any, request: Request) -> Observations:
+    def admit(self, data: Any, request: Request, gate: Gate | None = None) -> Observations:
         """Let a file of peaks supply the threshold and the years that the user leaves out."""
         if lists_peaks(data):
             table, default = tables.as_table(data)
@@ -84,7 +84,7 @@ class PeaksScheme(Scheme):
                     request = replace(request, threshold=listing.threshold)
                 if request.years_observed is None:
                     request = replace(request, years_observed=listing.years_observed)
-        return super().admit(data, request)
+        return super().admit(data, request, gate)
 
     def listed_peaks(self, data: Any, request: Request, gate: Gate) -> Peaks:
         """Take a plain list of peaks, with the threshold and the years that the user states."""
