@@ -59,7 +59,7 @@ HOMES = {
     "pytensor.tensor.random.type": "RandomType",
     "pytensor.tensor.random.utils": "normalize_size_param",
     "pytensor.tensor.shape": "Reshape Shape Shape_i SpecifyShape",
-    "pytensor.tensor.subtensor": "AdvancedSubtensor Subtensor get_idx_list",
+    "pytensor.tensor.subtensor": "AdvancedIncSubtensor AdvancedSubtensor Subtensor get_idx_list",
     "pytensor.tensor.type": "DenseTensorType TensorType dscalar",
     "pytensor.tensor.utils": "import_func_from_string",
     "pytensor.xtensor": "as_xtensor",

@@ -8,6 +8,7 @@ import numpy as np
 import pytensor
 import pytensor.scalar as ps
 from pytensor.graph import Apply, Constant
+from scipy import sparse
 
 from pymc_extremes import internals
 from pymc_extremes.engine.lowering import is_dense
@@ -57,7 +58,7 @@ def _elemwise(node: Apply) -> Step | None:
     if isinstance(scalar, Kernel) and not mixed:
         return formulas.build(NUMPY, scalar.function, scalar.order)
     if isinstance(scalar, ps.Second):
-        return lambda a, b: np.broadcast_arrays(a, b)[1]
+        return lambda a, b: b if a.shape == b.shape else np.broadcast_arrays(a, b)[1]
     if isinstance(scalar, ps.Cast | ps.Identity):
         return lambda a: a.astype(dtype, copy=False)
     if isinstance(scalar, ps.Softplus):
@@ -178,6 +179,38 @@ def _blockwise(node: Apply, repeated: bool) -> Step:
     return looped
 
 
+def product(a: Any, b: Any) -> Any:
+    """Stacked matrix products. A stack of vectors by one matrix is a single, far faster one."""
+    if a.ndim == b.ndim == 3:
+        if len(a) == 1 and b.shape[2] == 1:
+            return (a[0] @ b[..., 0].T).T[..., None]
+        if len(b) == 1 and a.shape[1] == 1:
+            return (b[0].T @ a[:, 0].T).T[:, None]
+    return np.matmul(a, b)
+
+
+def _sums_by_group(node: Apply) -> bool:
+    """Whether a node adds a stack of vectors into others, at indices that they all share."""
+    core = node.op.core_op
+    if not isinstance(core, internals.AdvancedIncSubtensor) or len(node.inputs) != 3:
+        return False
+    into, values, index = node.inputs
+    return (
+        not (core.set_instead_of_inc or core.ignore_duplicates)
+        and into.ndim == values.ndim == index.ndim == 2
+        and into.dtype == values.dtype == "float64"
+        and index.type.broadcastable[0]
+        and "int" in index.dtype
+    )
+
+
+def _sum_by_group(into: Any, values: Any, index: Any) -> Any:
+    count, size = index.shape[1], into.shape[1]
+    groups = np.arange(size)[index[0]]
+    members = sparse.csc_array((np.ones(count), groups, np.arange(count + 1)), (size, count))
+    return into + (members @ np.broadcast_to(values, (len(values), count)).T).T
+
+
 def step_for(node: Apply, repeated: bool) -> Step:
     """Return the function that computes a node; `repeated` says that it will run many times."""
     op = node.op
@@ -205,6 +238,10 @@ def step_for(node: Apply, repeated: bool) -> Step:
         return partial(np.cumsum, axis=op.axis)
     if isinstance(op, internals.IfElse):
         return _if_else
+    if isinstance(op, internals.Blockwise) and isinstance(op.core_op, internals.Dot):
+        return product
+    if isinstance(op, internals.Blockwise) and _sums_by_group(node):
+        return _sum_by_group
     if isinstance(op, internals.Blockwise) and not (
         op.gufunc_spec or hasattr(op.core_op, "gufunc_spec")
     ):

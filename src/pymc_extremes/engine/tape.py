@@ -8,7 +8,7 @@ import numpy as np
 from pytensor.graph import Apply, Constant, Variable
 from scipy import sparse
 
-from pymc_extremes.engine.steps import step_for
+from pymc_extremes.engine.steps import product, step_for
 from pymc_extremes.internals import toposort
 from pymc_extremes.ops.scalar import Guard, Kernel, Shortcut
 
@@ -37,7 +37,13 @@ class BoundTape:
     @property
     def width(self) -> int:
         """About how many values an array holds for each point."""
-        return max([1, *(v.size for v in self.fixed if isinstance(v, np.ndarray) and v.ndim < 3)])
+        sizes = [1]
+        for function, reads, _, _ in self.steps:
+            for value in (self.fixed[slot] for slot in reads):
+                if isinstance(value, np.ndarray):
+                    # A product has a value for each row or column of a matrix, not for each entry.
+                    sizes.append(max(value.shape) if function is product else value.size)
+        return max(sizes)
 
     def __call__(self, *inputs: Any) -> list[Any]:
         values = [*map(np.asarray, inputs), *self.fixed[len(inputs) :]]
