@@ -115,7 +115,6 @@ def test_a_miswritten_smooth_is_refused(written, message):
         pe.Model(DATA, f"y ~ {written}")
 
 
-@pytest.mark.nuts
 def test_smooths_are_recovered_drawn_and_saved(tmp_path):
     rng = np.random.default_rng(1)
     data = pd.DataFrame({"x": rng.uniform(0, 10, 400), "angle": rng.uniform(0, 360, 400)})

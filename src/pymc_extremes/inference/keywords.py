@@ -11,15 +11,17 @@ import pymc as pm
 from pymc_extremes.limits import check_draws
 from pymc_extremes.messages import unknown
 
-SAMPLERS = ("auto", "nuts", "metropolis")
+SAMPLERS = ("auto", "nuts", "metropolis", "laplace")
+# Our own samplers, which need no compiler, by the names that messages give them.
+OWN_SAMPLERS = {"metropolis": "Metropolis", "laplace": "Laplace"}
 # These refer to the user's own variables, so no other coordinates can stand in for them.
 BOUND_TO_MODEL = ("step", "trace", "callback", "return_inferencedata")
 _NUTS_SETTINGS = ("target_accept", "max_treedepth")
 _NUTS_SAMPLERS = ("pymc", "nutpie", "numpyro", "blackjax")
 # PyMC passes these to its own NUTS, and drops them if another one runs.
 _PYMC_ONLY = ("init", "n_init", "jitter_max_retries", "keep_warning_stat")
-# Metropolis runs in this process with no progress bar, which is within any of these limits.
-_FOR_METROPOLIS = {
+# They run in this process with no progress bar, which is within any of these limits.
+_FOR_OUR_OWN = {
     *("draws", "chains", "tune", "cores", "blas_cores", "mp_ctx"),
     *("progressbar", "progressbar_theme", "quiet"),
 }
@@ -54,6 +56,14 @@ def check_options(sampler: str, draws: int, chains: int) -> None:
     _check_count("draws", draws, 1)
     _check_count("chains", chains, 1)
     check_draws("draws", draws, chains)
+
+
+def unsuited(sampler: str, reason: str) -> ValueError:
+    """The error for one of our own samplers, when it was asked for and cannot serve."""
+    return ValueError(
+        f"The {OWN_SAMPLERS[sampler]} sampler does not suit this model ({reason}). "
+        'Use sampler="auto" or sampler="nuts".'
+    )
 
 
 def check_names(kind: str, names: Iterable[str], variables: Iterable[Any]) -> None:
@@ -136,11 +146,11 @@ def read_options(sampler: str, given: Mapping[str, Any]) -> dict[str, Any]:
         _check_count("blas_cores", options["blas_cores"], 1)
     if options.get("idata_kwargs", {}).get("save_warmup"):
         options.setdefault("discard_tuned_samples", False)
-    if sampler == "metropolis":
+    if sampler in OWN_SAMPLERS:
         for name in _changed(options):
-            if name not in (*_FOR_METROPOLIS, "idata_kwargs"):
+            if name not in (*_FOR_OUR_OWN, "idata_kwargs"):
                 raise ValueError(
-                    f'sampler="metropolis" cannot honour {name}={options[name]!r}. Leave that out, '
+                    f'sampler="{sampler}" cannot honour {name}={options[name]!r}. Leave that out, '
                     'or use sampler="auto".'
                 )
     _merge_nuts_settings(options)

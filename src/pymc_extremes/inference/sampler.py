@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pymc_extremes.inference.drawing import dispersal, metropolis
+from pymc_extremes.inference.drawing import dispersal, metropolis, walkers
 from pymc_extremes.inference.drawing.nuts import Nuts
+from pymc_extremes.inference.keywords import unsuited
 from pymc_extremes.inference.reporting.diagnostics import Health
-from pymc_extremes.inference.reporting.trace import DOUBT
+from pymc_extremes.inference.reporting.trace import DOUBT, MODEL_LP
+from pymc_extremes.inference.search.effects import MOST_EFFECTS, Layers
 from pymc_extremes.inference.search.ellipse import (
     Ellipse,
     adapt,
@@ -17,6 +20,7 @@ from pymc_extremes.inference.search.ellipse import (
     find_mode,
     higher_along,
 )
+from pymc_extremes.inference.search.laplace import Unsuited
 from pymc_extremes.inference.search.mixture import Mixture, weigh
 from pymc_extremes.inference.search.modes import Found, find_modes
 from pymc_extremes.inference.target import Density, Target
@@ -26,6 +30,8 @@ _MAX_DENSE = 40  # parameters for which a Hessian by differences is cheap
 _USABLE, _RESTARTS = 0.02, 10  # the least efficiency of an ellipse, and searches to reach it
 _EITHER_SAMPLER = {"draws", "chains", "tune", "cores", "progressbar", "quiet"}
 _TOO_MANY = "the posterior has more modes than the search for them could list"
+
+type Drawn = tuple[dict[str, Any], dict[str, Any], Health | None]
 
 
 @dataclass(frozen=True)
@@ -141,6 +147,31 @@ class Sampler:
             return None
         return dispersal.spread(density, self.target.sizes, chains, rng)
 
+    @cached_property
+    def _layers(self) -> Layers | None:
+        return Layers.of(self.target)
+
+    def _by_laplace(
+        self, rng: np.random.Generator, options: dict[str, Any], data: Mapping[str, Any] | None
+    ) -> Drawn:
+        if self._layers is None:
+            raise Unsuited(f"it needs scalars, and from 1 to {MOST_EFFECTS} normal effects")
+        if self.given:
+            raise Unsuited("it chooses its own starts, and takes no initvals")
+        sizes: Any = {key: options.get(key) for key in ("draws", "chains", "tune")}
+        with working("Sampling", bool(options.get("progressbar"))):
+            run = walkers.sample(self._layers.bind(data), rng.spawn(1)[0], **sizes)
+            x, gain = self._layers.points(np.concatenate(run.h), np.concatenate(run.w), data)
+        if not np.isfinite(x).all():
+            raise Unsuited("draws on the edge of the support")
+        lp = run.lp + gain.reshape(run.lp.shape)
+        stats = {"lp": lp, MODEL_LP: lp, "acceptance_rate": run.acceptance}
+        groups = {
+            "posterior": x.reshape(*lp.shape, -1),
+            "sample_stats": stats | {"diverging": np.zeros(lp.shape, bool)},
+        }
+        return groups, {"sampler": "laplace", **run.checks}, None
+
     def draw(
         self,
         sampler: str,
@@ -149,11 +180,29 @@ class Sampler:
         data: Mapping[str, Any] | None = None,
         min_ess: float = 0,
         quick: bool = False,
-    ) -> tuple[dict[str, Any], dict[str, Any], Health | None]:
+    ) -> Drawn:
         """Return the trace's groups, what ran, and its diagnostics if they are already known.
 
         One set of `data` among many can do with the `quick` search for modes.
         """
+        is_free = sampler == "auto" and set(options) <= _EITHER_SAMPLER
+        ours = self.target.observed or (is_free and self.target.other_margins)
+        layered = bool(is_free and ours and not self.given and self._layers)
+        failures: list[str] = []
+
+        def by_laplace() -> Drawn | None:
+            try:
+                return self._by_laplace(rng, options, data)
+            except Unsuited as reason:
+                if sampler == "laplace":
+                    raise unsuited(sampler, str(reason)) from None
+                failures.append(str(reason))
+            return None
+
+        # On a few parameters Metropolis has the first turn, since it searches them all for modes.
+        is_small = self.target.size <= metropolis.MAX_SIZE
+        if (sampler == "laplace" or (layered and not is_small)) and (drawn := by_laplace()):
+            return drawn
         density = self.target.density(data)
         show = bool(options.get("progressbar"))
         with working("Searching for modes", show):
@@ -164,25 +213,23 @@ class Sampler:
             record["modes"] = len(survey.sizeable.parts)
         if not survey.complete:
             record[DOUBT] = _TOO_MANY
-        if sampler == "metropolis" or (
-            sampler == "auto" and set(options) <= _EITHER_SAMPLER and self._suits_metropolis(survey)
-        ):
-            failures = ["no clear mode"]
+        if sampler == "metropolis" or (is_free and self._suits_metropolis(survey)):
             if survey.modes.main.converged:
                 sizes: Any = {key: options.get(key) for key in ("draws", "chains", "tune")}
                 with working("Sampling", show):
                     run = metropolis.sample(density, survey.modes, rng, min_ess=min_ess, **sizes)
-                failures = run.failures
-                if not failures:
+                if not run.failures:
                     groups = {"posterior": run.x, "sample_stats": run.stats}
                     health = replace(run.health, doubt=record.get(DOUBT, ""))
                     return groups, {"sampler": "metropolis", **record, **run.checks}, health
+            failures += run.failures if survey.modes.main.converged else ["no clear mode"]
             if sampler == "metropolis":
-                raise ValueError(
-                    f"The Metropolis sampler does not suit this model ({', '.join(failures)}). "
-                    'Use sampler="auto" or sampler="nuts".'
-                )
-            record["fallback_reason"] = ", ".join(failures)
+                raise unsuited(sampler, ", ".join(failures))
+        is_one_hill = survey.complete and len(survey.sizeable.parts) == 1
+        if layered and is_small and is_one_hill and (drawn := by_laplace()):
+            return drawn
+        if failures:
+            record["fallback_reason"] = ", ".join(dict.fromkeys(failures))
 
         self._nuts = self._nuts or Nuts(self.target)
         seed = int(rng.integers(2**30))

@@ -44,7 +44,7 @@ def _dataset(model: Any, values: Mapping[str, Any], lead: tuple[str, ...]) -> xr
 def add_model_lp(target: Target, groups: dict[str, Any]) -> None:
     """Add to a sampler's statistics the log-density of the model itself, up to a constant."""
     stats, x = groups["sample_stats"], groups["posterior"]
-    if (name := next((k for k in ("lp", "logp") if k in stats), None)) is None:
+    if (name := next((k for k in ("lp", "logp") if k in stats), None)) is None or MODEL_LP in stats:
         return
     change = np.zeros(x.shape[:-1])
     if target.clip is not None:
