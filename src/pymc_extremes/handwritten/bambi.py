@@ -15,8 +15,9 @@ import xarray as xr
 
 from pymc_extremes.families.composite import is_valid
 from pymc_extremes.handwritten.isolated import Draws
+from pymc_extremes.handwritten.snapshot import in_model_order
 from pymc_extremes.messages import unknown
-from pymc_extremes.posterior.draws import Selector, StoredSource, flatten
+from pymc_extremes.posterior.draws import Posterior, Selector, StoredSource, flatten
 from pymc_extremes.storage.origin import Origin
 
 PASS_THE_MODEL = (
@@ -96,14 +97,27 @@ class _Source(StoredSource):
         return StoredSource(values, table, self.rate).select(None)
 
 
+def _compare(model: Any, ours: Posterior, posterior: xr.Dataset, frame: pd.DataFrame) -> None:
+    """Hold the parameters at the fitted rows to Bambi's own, in one draw."""
+    found = dict(zip(ours.family.parameters, ours.rows().law().values, strict=True))
+    for name, theirs in _predicted(model, posterior.isel(chain=[0], draw=[0]), frame).items():
+        if name in found and not np.allclose(found[name][:1], theirs, 1e-6, 1e-6 * theirs.std()):
+            raise ValueError(
+                f"Bambi predicts another {name} than its PyMC model gives. Build it with "
+                "center_predictors=False, fit with omit_offsets=False, and pass its PyMC model."
+            )
+
+
 def read_bambi(
     model: Any, idata: xr.DataTree, read: Callable[..., tuple[Origin, xr.DataTree]]
 ) -> tuple[Origin, xr.DataTree]:
     """A fit's origin and draws; `read` gives those of a PyMC model."""
     if model.backend is None:
         raise ValueError("This Bambi model has not been built. Call model.fit() or model.build().")
-    posterior, sampled = idata["posterior"].to_dataset(), idata.copy()
-    posterior = posterior.transpose("chain", "draw", ...)
+    idata = in_model_order(model.backend.model, idata)
+    # Bambi's predict leaves the parameters of its last rows among the draws.
+    posterior = idata["posterior"].to_dataset().drop_dims("__obs__", errors="ignore")
+    posterior, sampled = posterior.transpose("chain", "draw", ...), idata.copy()
     try:
         moved = _centred(model, flatten(posterior, {}))
     except KeyError as error:
@@ -120,6 +134,8 @@ def read_bambi(
         )
     labels = frame.index[record.rows_of(slice(None))]
     record = replace(record, frame=frame, labels=labels)
+    if len(frame.columns):
+        _compare(model, origin.read(sampled), posterior, frame)
     source = partial(_Source, model, origin, posterior)
     # The PyMC model is not kept, since these draws are not its own.
-    return replace(origin, observations=record, graph=source, by_hand=None), idata.copy()
+    return replace(origin, observations=record, graph=source, by_hand=None), idata

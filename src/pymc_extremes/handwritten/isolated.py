@@ -50,6 +50,8 @@ def _data_behind(model: pm.Model, variable: Array) -> set[str]:
 class Isolated:
     """A copy of some tensors in which nothing is drawn, nested or shared with the model.
 
+    The variables in `as_data` become data too.
+
     Attributes
     ----------
     outputs : list of tensors
@@ -59,12 +61,15 @@ class Isolated:
         The copy of each `pm.Data`, by name.
     """
 
-    def __init__(self, model: pm.Model, tensors: Sequence[Array], draws: Draws) -> None:
+    def __init__(
+        self, model: pm.Model, tensors: Sequence[Array], draws: Draws, as_data: Sequence[Array] = ()
+    ) -> None:
+        means = {v: self._mean(model, v, draws) for v in as_data}
         # A deterministic that was kept can stand in for free variables that were not.
         lost = {rv for rv in model.free_RVs if rv.name not in draws}
         kept = [d for d in model.deterministics if d.name in draws and lost & set(ancestors([d]))]
         observed = [model.rvs_to_values[rv] for rv in model.observed_RVs]
-        behind = set(ancestors(tensors, blockers=model.basic_RVs + kept))
+        behind = set(ancestors(tensors, blockers=[*model.basic_RVs, *kept, *means])) - set(means)
         random = [rv for rv in model.free_RVs + kept if rv in behind]
         for rv in (rv for rv in random if rv.name not in draws):
             raise ValueError(
@@ -85,6 +90,10 @@ class Isolated:
                     self.data[shared.name] = copies[shared]
                     copies[shared].name = shared.name
                     self._origins[copies[shared]] = {shared.name}
+        for variable, mean in means.items():
+            name, shape = variable.name, variable.type.shape
+            copies[variable] = self.data[name] = pytensor.shared(mean, name, shape=shape)
+            self._origins[copies[variable]] = {name}
         given = {original: _in_place_of(original, copy) for original, copy in copies.items()}
         for rv in (rv for rv in model.observed_RVs if rv in behind):
             (given[rv],) = rebuilt([model.rvs_to_values[rv]], given)
@@ -92,6 +101,11 @@ class Isolated:
         if any(hasattr(v.type, "dims") for v in ancestors(outputs)):
             outputs = list(rewrite_graph(outputs, include=("lower_xtensor",)))
         self.outputs = rebuilt(outputs, {}, self._opened)
+
+    @staticmethod
+    def _mean(model: pm.Model, variable: Array, draws: Draws) -> np.ndarray:
+        graph = Isolated(model, [variable], draws)
+        return graph.evaluate(graph.outputs, draws)[0].mean(axis=0).astype(variable.dtype)
 
     def _opened(self, node: Apply) -> Sequence[Array]:
         if isinstance(node.op, internals.OpFromGraph):

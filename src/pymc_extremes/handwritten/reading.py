@@ -1,10 +1,12 @@
 """A hand-written model's law and observations, in the forms that every fit has."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+from pytensor.graph import ancestors
 
 from pymc_extremes.families.law import Law
 from pymc_extremes.families.mixture import just_below, point_mass
@@ -37,20 +39,30 @@ def _coords(model: pm.Model) -> dict[str, pd.Index]:
     return {dim: pd.Index(list(values)).to_flat_index() for dim, values in labelled.items()}
 
 
+def _observed_covariates(model: pm.Model, subject: Subject) -> frozenset[str]:
+    """The observed variables behind the parameters; one with gaps goes by the name of the whole."""
+    behind = set(ancestors(subject.parameters, blockers=model.basic_RVs))
+    names = {rv.name for rv in model.observed_RVs}
+    names |= {name.removesuffix("_observed") for name in names}
+    return frozenset(name for name in names if model.named_vars.get(name) in behind)
+
+
 def read_law(
     model: pm.Model,
     subject: Subject,
     shape: tuple[int, ...],
     draws: Draws,
     rate: float | str | None,
+    as_data: frozenset[str] = frozenset(),
 ) -> LawGraph:
     """The law's parameters, for observed values of a given shape."""
     record, coords = subject.record, _coords(model)
+    again = partial(read_law, model, subject, shape, draws, rate)
     if record.seen is not None:
         shape = record.seen.shape
     elif record.is_ranked:
         shape = shape[:-1]
-    graph = Isolated(model, subject.parameters, draws)
+    graph = Isolated(model, subject.parameters, draws, [model[name] for name in sorted(as_data)])
     if not graph.inputs:
         raise ValueError("The observed variable has no random parameter, so nothing was fitted.")
     try:
@@ -68,9 +80,16 @@ def read_law(
     for axis, dim in zip(axes, model.named_vars_to_dims.get(record.name, ()), strict=False):
         if dim in coords and len(coords[dim]) == axis.size:
             axis.name, axis.labels = dim, coords[dim]
-    return LawGraph(
-        subject.family, OneRow(graph, axes, model.named_vars_to_dims, coords), shape, rate
-    )
+    row = OneRow(graph, axes, model.named_vars_to_dims, coords)
+    law = LawGraph(subject.family, row, shape, rate)
+    for name in (name for name in law.summarised(as_data) if model[name] not in model.observed_RVs):
+        raise ValueError(
+            f"newdata cannot change {name}, since the model uses a summary of its imputed values. "
+            "Centre it on a fixed number."
+        )
+    if as_data:
+        return law
+    return replace(law, observed=_observed_covariates(model, subject), with_data=again)
 
 
 def read_observations(

@@ -201,3 +201,16 @@ def as_sampled(
         if name not in keep and isinstance(data := copy.named_vars[name], SharedVariable):
             data.set_value(values.astype(data.dtype))
     return copy, tensors
+
+
+def in_model_order(model: pm.Model, idata: xr.DataTree) -> xr.DataTree:
+    """A copy of the tree, in which each variable's draws have their axes in the model's order."""
+    posterior, idata = idata["posterior"].to_dataset(), idata.copy()
+    turned = {}
+    for name, draws in posterior.data_vars.items():
+        order = ("chain", "draw", *model.named_vars_to_dims.get(name, ()))
+        if set(order) == set(draws.dims) and order != draws.dims:
+            turned[name] = draws.transpose(*order)
+    if turned:
+        idata["posterior"] = posterior.assign(turned)
+    return idata

@@ -1,12 +1,13 @@
 """Draws of a hand-written model's parameters, at the fitted rows and at new ones."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pytensor.graph import ancestors
 
 from pymc_extremes.engine.program import Program
 from pymc_extremes.families import Family
@@ -27,6 +28,16 @@ class LawGraph:
     row: OneRow
     shape: tuple[int, ...]  # of the rows
     rate: float | str | None
+    # Covariates that the model observes as random variables, perhaps to impute their gaps, and the
+    # same law with some of them as data, which new rows can set.
+    observed: frozenset[str] = frozenset()
+    with_data: Callable[[frozenset[str]], "LawGraph"] | None = None
+
+    def summarised(self, names: Iterable[str]) -> list[str]:
+        """Those data that enter a row as a whole, as through their mean."""
+        row, data = self.row, self.row.graph.data
+        whole = set(ancestors([*row.outputs, *(k.whole for k in row.leaves if not k.axes)]))
+        return [name for name in names if data.get(name) in whole and data[name].ndim]
 
 
 def _narrowed(values: np.ndarray) -> np.ndarray:
@@ -70,6 +81,8 @@ class GraphSource(StoredSource):
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
         if table is None:
             return super().select(None)
+        if self._law.with_data and (named := self._law.observed & set(table)):
+            return GraphSource(self._law.with_data(named), self._draws, self.frame).select(table)
         places = Places(self._law.row, table)
         if not self.varies:
             return super().select(None)

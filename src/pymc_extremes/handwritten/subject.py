@@ -10,6 +10,7 @@ from pytensor.graph import Variable, ancestors
 
 from pymc_extremes.distributions.base import FamilyRV
 from pymc_extremes.distributions.within import IntervalRV
+from pymc_extremes.engine.program import evaluate
 from pymc_extremes.families import Family
 from pymc_extremes.families.composite import Composite, leaves
 from pymc_extremes.handwritten.laws import Reading, Unreadable, read_law
@@ -119,6 +120,12 @@ def named_subject(model: pm.Model, law: Array, observed: Any, var_name: str | No
         observed = pt.as_tensor(values if seen is None else values[seen])
     name = var_name or (label if isinstance(label, str) else "y")
     while name in model.named_vars and model[name] is not observed:
-        name += "_values"  # the model's own variable of that name may hold something else
+        name += "_values"  # the model's own variable of that name holds something else
+    # If the model observes these very values they keep their name, or they would count twice.
+    ours, *theirs = evaluate([observed, *(model.rvs_to_values[rv] for rv in model.observed_RVs)])
+    same = [
+        rv.name for rv, y in zip(model.observed_RVs, theirs, strict=True) if np.array_equal(y, ours)
+    ]
+    name = same[0] if same and seen is None else name
     record = Record(name, "plain", law, observed, observed, seen)
     return Subject(record, *_reading(model, record), latent=False)

@@ -105,8 +105,13 @@ class ModelAtDraws:
         inputs = {rv: value for rv, value in values.items() if rv.name in draws}
         values |= {rv: model.rvs_to_values[rv].copy() for rv in model.observed_RVs if rv in behind}
         terms = conditional_logp(values)
-        program = Program(list(inputs.values()), [terms[values[rv]] for rv in rvs], batched=True)
-        results = program.bind()(*(draws[rv.name].astype(rv.dtype) for rv in inputs))
+        wanted = [terms[values[rv]] for rv in rvs]
+        if inputs:
+            program = Program(list(inputs.values()), wanted, batched=True)
+            results = program.bind()(*(draws[rv.name].astype(rv.dtype) for rv in inputs))
+        else:  # a covariate whose law is fixed, and observed only so that its gaps are imputed
+            count = len(next(iter(draws.values())))
+            results = [np.broadcast_to(v, (count, *v.shape)) for v in evaluate(wanted)]
         return {
             rv.name: self._labelled(rv.name, result, "posterior", like)
             for rv, result in zip(rvs, results, strict=True)
@@ -148,7 +153,7 @@ class ModelAtDraws:
     def limits(self, name: str) -> list[np.ndarray]:
         """The two values at which `pm.Censored` clips a variable, or nothing if it does not."""
         rv = self.model.named_vars.get(name)
-        if rv is None or not isinstance(rv.owner.op, CensoredRV):
+        if rv not in self.model.observed_RVs or not isinstance(rv.owner.op, CensoredRV):
             return []
         ends = rv.owner.inputs[1:]
         return [] if _parents(self.model, ends) else evaluate(ends)
