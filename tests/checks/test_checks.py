@@ -11,7 +11,7 @@ from scipy import stats
 from support import R_FITS, draws_of, gev_sample, validation
 
 import pymc_extremes as pe
-from pymc_extremes.checks.predictive import l_skewness
+from pymc_extremes.checks.evidence import l_skewness
 
 
 def law_of(fit):
@@ -96,14 +96,15 @@ def test_compare_prefers_the_ggev_on_the_gurgueia():
     np.testing.assert_allclose(table["dic"], [5137, 5217], atol=3)
 
 
-def test_compare_names_influential_observations_and_refuses_other_data(
+def test_compare_refits_influential_observations_and_refuses_other_data(
     sea_levels, stationary, trend
 ):
     y = sea_levels.set_axis(range(1923, 1988)).copy()
     y[1950] = 8.0
     fits = {"gumbel": pe.fit(y, priors={"xi": 0}, random_seed=1), "gev": pe.fit(y, random_seed=1)}
-    with pytest.warns(pe.ConvergenceWarning, match="gev: 1950"):
-        pe.compare(fits)
+    row = pe.compare(fits).loc["gev"]
+    assert row["refitted"] == "1950" and not row["high_pareto_k"]
+    assert row["elpd"] == pytest.approx(np.log(fits["gev"].check().cpo).sum())
     for other in (trend, fits["gev"]):
         with pytest.raises(ValueError, match="different data"):
             pe.compare({"a": stationary, "b": other})

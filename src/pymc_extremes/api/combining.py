@@ -77,7 +77,7 @@ def average(
     elif weights not in RULES:
         raise unknown("rule for weights", weights, RULES)
     else:
-        scores = pointwise(posteriors)
+        scores = pointwise({name: fit._fitted for name, fit in fits.items()})
         shares, how = by_rule(weights, scores), f'"{weights}"'
         for name in np.array(list(fits))[rejected(scores) & (shares > _SLIGHT)].tolist():
             warn(

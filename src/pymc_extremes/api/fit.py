@@ -13,7 +13,8 @@ from pymc_extremes.api.idf import Durations
 from pymc_extremes.api.levels import Levels
 from pymc_extremes.api.pickling import Picklable
 from pymc_extremes.api.plotting import Plotting
-from pymc_extremes.checks import comparison, predictive
+from pymc_extremes.checks import comparison, table
+from pymc_extremes.checks.refit import Fitted
 from pymc_extremes.checks.verdict import Check
 from pymc_extremes.display import html_report
 from pymc_extremes.handwritten.origin import read_model
@@ -42,6 +43,10 @@ class Fit(Levels, Plotting, Durations, Picklable):
         self._origin, self._idata = origin, idata
         self._posterior = origin.read(idata)
         self._tree = Tree(origin, idata)
+
+    @property
+    def _fitted(self) -> Fitted:
+        return Fitted(self._origin, self._idata, self._posterior)
 
     @classmethod
     def from_pymc(
@@ -238,8 +243,16 @@ class Fit(Levels, Plotting, Durations, Picklable):
         draws = flatten(self._idata["posterior"], self._origin.fixed)
         return parameter_table(draws, self._origin.reported, self._posterior.shape, prob)
 
-    def check(self, random_seed: Any = None) -> Check:
+    def check(self, random_seed: Any = None, *, time: Any = None) -> Check:
         """Compare the record with records drawn from the posterior.
+
+        Parameters
+        ----------
+        random_seed : int or Generator, optional
+        time : str or array_like, optional
+            What orders the rows: a column, a dimension, a `pm.Data`, or each row's number or date.
+            By default, any years or dates that came with the data. If there are none, no test of
+            time is named as passed.
 
         Returns
         -------
@@ -253,7 +266,7 @@ class Fit(Levels, Plotting, Durations, Picklable):
         >>> fit.check().ok
         True
         """
-        return predictive.check(self._posterior, self._rng(random_seed, 3))
+        return table.check(self._fitted, self._rng(random_seed, 3), time)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as one netCDF file, which `load` and ArviZ open. It replaces any at `path`.
@@ -302,9 +315,10 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        ArviZ's PSIS-LOO comparison, best first, with ``dic``, ``p_dic``, ``bic`` (smaller is
-        better) and ``high_pareto_k``, the observations on which LOO is unreliable. BIC takes the
-        best draw for the maximum, and is NaN for a model with latent terms.
+        ArviZ's leave-one-out comparison, best first, with ``dic``, ``p_dic`` and ``bic`` (smaller
+        is better). ``refitted`` names the observations that were scored by a fit without them, and
+        ``high_pareto_k`` those that needed one and could not have it. BIC takes the best draw for
+        the maximum, and is NaN for a model with latent terms.
 
     Examples
     --------
@@ -319,7 +333,4 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         raise TypeError(
             'compare takes two or more named fits, as in {"stationary": a, "trend": b}.'
         )
-    return comparison.compare(
-        {name: fit._posterior for name, fit in fits.items()},
-        {name: fit._origin.parameters for name, fit in fits.items()},
-    )
+    return comparison.compare({name: fit._fitted for name, fit in fits.items()})

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ import pymc as pm
 
 from pymc_extremes.api.fit import Fit
 from pymc_extremes.api.pickling import Picklable
+from pymc_extremes.checks.times import table_in
 from pymc_extremes.dependence.draws import allow_for_clusters, check_size
 from pymc_extremes.estimation.mle import MLE, Profile
 from pymc_extremes.inference.keywords import check_keywords, check_options
@@ -143,7 +145,7 @@ class Model(Picklable):
             cluster=cluster,
         )
         self._model = assemble(data, spec, request, priors)
-        self._structure = self._model.structure
+        self._structure, self._table = self._model.structure, table_in(data)
 
     @cached_property
     def pymc(self) -> pm.Model:
@@ -195,7 +197,8 @@ class Model(Picklable):
             idata = sample_like(model.like.pymc, model.data, draws, **options)
         if idata is None:
             idata = sample(draws, model=self.pymc, **options, **kwargs)
-        return Fit(allow_for_clusters(Origin.of_model(model, idata, seed), idata), idata)
+        origin = replace(Origin.of_model(model, idata, seed), changed=changed, table=self._table)
+        return Fit(allow_for_clusters(origin, idata), idata)
 
     def mle(self) -> MLE:
         """Maximise the same likelihood. Fixed values stay fixed; priors play no part.

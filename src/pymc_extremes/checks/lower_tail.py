@@ -6,11 +6,14 @@ little likelihood over the first, and its level hardly differs. Twice that gain 
 below a chi-squared variable with one degree of freedom, as simulation shows.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
+from pymc_extremes.checks.advice import Advice, sentence
+from pymc_extremes.checks.evidence import Evidence, Outcome
 from pymc_extremes.families import Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.inference.search.ellipse import find_mode
@@ -38,17 +41,15 @@ class Steering:
     def shift(self) -> float:
         return (self.upper - self.whole) / (self.whole - self.median)
 
-    def findings(self, record: Observations) -> list[str]:
+    def finding(self, advice: Advice) -> str:
         if self.p_value >= _ALARM or abs(self.shift) < _MATERIAL:
-            return []
-        choice = f"low_outliers={self.median:.4g}"
-        if record.set_aside is None:
-            choice = f'low_outliers="mgbt", or a number such as {choice}'
-        return [
+            return ""
+        return (
             f"The lower tail is steering the upper one (p = {self.p_value:.3f}): if the small "
             f"values counted only as being small, the {PERIOD:g}-year level would be markedly "
-            f"{'higher' if self.shift > 0 else 'lower'}. Pass {choice}."
-        ]
+            f"{'higher' if self.shift > 0 else 'lower'}. "
+            f"{sentence(advice.censor_below(self.median))}"
+        )
 
 
 def _moved(law: Law, family: Family, moves: np.ndarray) -> Law:
@@ -97,3 +98,12 @@ def steering(best: Posterior) -> Steering | None:
     before, after = best.annual(_moved(there, family, moves)).level(PERIOD).ravel()
     p_value = float(special.chdtrc(1, 2 * max(gain, 0)))
     return Steering(before, after, medians[typical].item(), p_value)
+
+
+def small_values(evidence: Evidence) -> Iterator[Outcome]:
+    """The test, at the draw that fits best."""
+    if evidence.left_out is not None:
+        best = evidence.posterior.at_draws(evidence.left_out.total.argmax(keepdims=True))
+        if found := steering(best):
+            row = found.shift, 0.0, found.p_value
+            yield Outcome(NAME, found.finding(evidence.advice), row=row)

@@ -1,14 +1,14 @@
 """Which values of a record belong to one year, and in which order the years came."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.posterior.draws import Posterior
-from pymc_extremes.records.tables import named_years
+from pymc_extremes.checks.refit import Fitted
+from pymc_extremes.checks.times import FEWEST_STEPS, times_of
 
-_FEWEST_STEPS = 10
 _SORTED = 0.9  # the share of steps in one direction
 
 
@@ -19,9 +19,14 @@ class Timing:
     rows: np.ndarray  # in order of time
     starts: np.ndarray  # of each group, among those
     times: np.ndarray  # of each group
-    dated: bool  # if not, the order is that of the rows
+    name: str | None  # of the times; without one they are unknown, and the order is the rows'
+    is_column: bool  # whether a formula can use that name
     in_order: bool  # whether there is a course of time to test
     allowed_for: bool  # whether the intervals allow for dependence within a group
+
+    @property
+    def dated(self) -> bool:
+        return self.name is not None
 
     @property
     def counts(self) -> np.ndarray:
@@ -44,21 +49,19 @@ def _is_sorted(values: np.ndarray) -> bool:
     return bool(abs(steps.sum()) >= (2 * _SORTED - 1) * np.abs(steps).sum())
 
 
-def timing_of(posterior: Posterior) -> Timing:
-    """Group by year where the data say, or else by cluster, or else take each row alone."""
-    record = posterior.observations
-    years = record.year
-    if years is None and (named := named_years(record.frame)) is not None:
-        years = named[posterior.scheme.rows_of(record, slice(None))]
-    dated = years is not None and bool(np.isfinite(years).any())
-    if years is None or not dated:
-        alone = np.arange(len(record.lower))
-        years = alone if record.cluster is None else pd.factorize(record.cluster)[0]
+def timing_of(fitted: Fitted, time: Any = None) -> Timing:
+    """Group by time where it is known, or else by cluster, or else take each row alone."""
+    record = fitted.posterior.observations
+    years, name, is_column = times_of(fitted, time) or (np.arange(len(record.lower)), None, False)
+    if name is None and record.cluster is not None:
+        years = pd.factorize(record.cluster)[0]
     rows = np.flatnonzero(record.gauged & np.isfinite(years))
     rows = rows[np.argsort(years[rows], kind="stable")]
     times, starts = np.unique(years[rows], return_index=True)
-    in_order = len(times) >= _FEWEST_STEPS and (dated or not _is_sorted(record.middle[rows]))
+    in_order = len(times) >= FEWEST_STEPS and (
+        name is not None or not _is_sorted(record.middle[rows])
+    )
     allowed_for = record.cluster is not None and bool(
         (pd.Series(record.cluster[rows]).groupby(years[rows]).nunique() == 1).all()
     )
-    return Timing(rows, starts, times.astype(float), dated, in_order, allowed_for)
+    return Timing(rows, starts, times.astype(float), name, is_column, in_order, allowed_for)

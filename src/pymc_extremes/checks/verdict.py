@@ -28,8 +28,9 @@ class Check:
         The same for the tests of trend, step, dependence and the lower tail that apply to this
         record. Here only a small p-value is a misfit.
     pit : pandas.Series
-        Each observation's probability of non-exceedance, predicted from the others. These are
-        uniform under a sound model. A censored one is drawn within its bounds.
+        Each observation's probability of non-exceedance, predicted from the others, by a refit
+        where it sways the fit. These are uniform under a sound model. A censored one is drawn
+        within its bounds.
     cpo : pandas.Series
         Each observation's density, predicted from the others. Latent values have none, and their
         `pit` is that of one posterior draw.
@@ -38,6 +39,9 @@ class Check:
     problems : list of str
         Each finding, with what to do about it.
     tested : list of str
+        The tests that were made in full. Those of time are among them only if each row's is known.
+    notes : list of str
+        What could not be tested, or not reliably, and why.
     """
 
     table: pd.DataFrame
@@ -48,6 +52,7 @@ class Check:
     assumptions: pd.DataFrame = field(default_factory=pd.DataFrame)
     tested: list[str] = field(default_factory=list)
     _replicates: Replicates | None = None
+    notes: list[str] = field(default_factory=list)
 
     @property
     def p_values(self) -> pd.Series:
@@ -56,16 +61,16 @@ class Check:
 
     @property
     def ok(self) -> bool:
-        """Whether every test passed."""
+        """Whether there is no finding. `notes` says what could not be tested."""
         return not self.problems
 
     @property
     def message(self) -> str:
         """The verdict in words."""
+        if self.problems:
+            return " ".join([*self.problems, *self.notes])
         passed = f"Nothing looks wrong in what was tested: {', '.join(self.tested)}."
-        if "trend" not in self.tested:
-            passed += " The record has too few years, or no order in time, to test for change."
-        return " ".join(self.problems) or f"{passed} No test reaches beyond the record."
+        return " ".join([passed, *self.notes, "No test reaches beyond the record."])
 
     def plot(self, prob: float = 0.95, ax: Any = None) -> Figure:
         """Draw the record among its replicates, and each statistic among theirs.
@@ -90,7 +95,8 @@ class Check:
         return pd.concat([table for table in (self.table, self.assumptions) if len(table)])
 
     def _lines(self) -> list[str]:
-        return [*(self.problems or [self.message]), f"The tail is on the {self.scale} scale:"]
+        verdict = [*self.problems, *self.notes] if self.problems else [self.message]
+        return [*verdict, f"The tail is on the {self.scale} scale:"]
 
     def __repr__(self) -> str:
         table = self._both().to_string(float_format="{:.4g}".format, na_rep="")

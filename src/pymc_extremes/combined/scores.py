@@ -1,11 +1,11 @@
 """How well rival models predict each observation of the one record that they share."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 
 from pymc_extremes.checks import comparison
+from pymc_extremes.checks.refit import Fitted
 from pymc_extremes.posterior.draws import Posterior
 
 
@@ -14,7 +14,7 @@ def check_one_record(posteriors: Mapping[str, Posterior]) -> None:
     (first, reference), *others = posteriors.items()
     for name, posterior in others:
         a, b = reference.observations, posterior.observations
-        if not (comparison._same_data(reference, posterior) and np.isclose(a.duration, b.duration)):
+        if not (comparison.same_data(reference, posterior) and np.isclose(a.duration, b.duration)):
             raise ValueError(
                 f"{first!r} and {name!r} were fitted to different data ({len(a.lower)} rows in "
                 f"{a.duration:.4g} years, and {len(b.lower)} in {b.duration:.4g}), so they cannot "
@@ -24,14 +24,6 @@ def check_one_record(posteriors: Mapping[str, Posterior]) -> None:
             )
 
 
-def pointwise(posteriors: Mapping[str, Posterior]) -> np.ndarray:
+def pointwise(fits: Mapping[str, Fitted]) -> np.ndarray:
     """Leave-one-out log-densities, as (model, observation)."""
-    clustered, scores = comparison._shared_clusters(posteriors), []
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
-        warnings.filterwarnings("ignore", "The point-wise LOO is the same")
-        for whole in posteriors.values():
-            posterior = whole.thinned(1000)
-            total = comparison._totals(posterior)[0]
-            scores.append(comparison._loo(posterior, clustered, total)[0].elpd_i.values)
-    return np.array(scores)
+    return np.array([score.elpd for score in comparison.scores(fits).values()])

@@ -27,6 +27,7 @@ from pymc_extremes.handwritten.subject import Subject, check_named, choose_subje
 from pymc_extremes.inference.reporting.trace import health_of
 from pymc_extremes.internals import MixtureRV
 from pymc_extremes.messages import ConvergenceWarning, ModelWarning, unknown, warn
+from pymc_extremes.model.level_priors import potentials_with_data
 from pymc_extremes.posterior.draws import Posterior, flatten
 from pymc_extremes.posterior.groups import Layout
 from pymc_extremes.records.admitted.clusters import with_clusters
@@ -250,6 +251,7 @@ def read_model(
         parameters=np.nan if subject.latent else sum(sizes.get(k, np.nan) for k in parameters),
         seed=0,
         law=subject.family,
+        data_potentials=potentials_with_data(model, len(observations.lower)),
         by_hand=model,
         graph=partial(GraphSource, graph),
     )

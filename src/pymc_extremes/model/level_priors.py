@@ -7,8 +7,11 @@ import re
 from dataclasses import replace
 from numbers import Real
 
+import numpy as np
 import pymc as pm
+from pytensor.graph import ancestors
 
+from pymc_extremes import internals
 from pymc_extremes.families.law import Law
 from pymc_extremes.model.priors import PriorBook
 from pymc_extremes.model.structure import Structure
@@ -52,3 +55,17 @@ def level_potentials(model: pm.Model) -> dict[str, Array]:
 def other_potentials(model: pm.Model) -> list[Array]:
     """The potentials that could belong to the prior or to the likelihood."""
     return [p for p in model.potentials if p not in level_potentials(model).values()]
+
+
+def potentials_with_data(model: pm.Model, rows: int) -> list[str]:
+    """The potentials that read the observations or an array as large, as a copula does."""
+
+    def holds_data(variable: Array) -> bool:
+        shared = isinstance(variable, internals.SharedVariable)
+        value = variable.get_value(borrow=True) if shared else getattr(variable, "data", None)
+        # A table of pairs may come as two columns.
+        is_long = isinstance(value, np.ndarray) and 2 * value.size >= rows
+        return is_long or variable in model.observed_RVs
+
+    potentials = other_potentials(model)
+    return [p.name for p in potentials if any(map(holds_data, ancestors([p], model.basic_RVs)))]

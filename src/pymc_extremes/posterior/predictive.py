@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pymc_extremes.families import gev
+from pymc_extremes.families.law import Law
 from pymc_extremes.limits import check_size
 from pymc_extremes.ops.math import Array
 from pymc_extremes.posterior.draws import Posterior
@@ -34,30 +35,35 @@ def replicate(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
     return posterior.observations.sign * values
 
 
-def tail_probabilities(posterior: Posterior, place: Array = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """F and 1 - F at each value (a block's largest), as (draw, row).
+def tail_probabilities_at(
+    posterior: Posterior, law: Law, piece: slice, place: Array
+) -> tuple[np.ndarray, np.ndarray]:
+    """F and 1 - F at some values (a block's largest) under their law, as (draw, row).
 
     A censored value is taken at a `place` from 0 to 1 within its bounds, and a latent one at its
     own draws.
     """
     observations, rows = posterior.observations, len(posterior.observations.lower)
     lower, upper = (
-        ends.reshape(rows, -1)[:, 0] for ends in (observations.lower, observations.upper)
+        ends.reshape(rows, -1)[piece, 0] for ends in (observations.lower, observations.upper)
     )
     if posterior.latent is not None:
-        lower = upper = posterior.latent
-    p, q = np.empty((2, posterior.size, rows))
+        lower = upper = posterior.latent[:, piece]
+    log_p = np.broadcast_to(law.logcdf(lower), (posterior.size, piece.stop - piece.start))
+    p, q = np.exp(log_p), -np.expm1(log_p)
+    if (censored := ~observations.exact[piece]).any():
+        log_p = law.of_rows(censored).logcdf(upper[..., censored])
+        share = np.broadcast_to(place, (posterior.size, rows))[:, piece][:, censored]
+        p[:, censored] += share * (np.exp(log_p) - p[:, censored])
+        q[:, censored] += share * (-np.expm1(log_p) - q[:, censored])
+    return p, q
+
+
+def tail_probabilities(posterior: Posterior, place: Array = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """The same at every value."""
+    p, q = np.empty((2, posterior.size, len(posterior.observations.lower)))
     for piece, law in posterior.observed_laws():
-        log_p = law.logcdf(lower[..., piece])
-        p[:, piece], q[:, piece] = np.exp(log_p), -np.expm1(log_p)
-        if (censored := ~observations.exact[piece]).any():
-            at = piece.start + np.flatnonzero(censored)
-            log_p, share = (
-                law.of_rows(censored).logcdf(upper[..., at]),
-                np.broadcast_to(place, p.shape)[:, at],
-            )
-            p[:, at] += share * (np.exp(log_p) - p[:, at])
-            q[:, at] += share * (-np.expm1(log_p) - q[:, at])
+        p[:, piece], q[:, piece] = tail_probabilities_at(posterior, law, piece, place)
     return p, q
 
 

@@ -38,9 +38,12 @@ class Origin:
     saved_priors: dict[str, str] = field(default_factory=dict)
     fixed: dict[str, float] = field(default_factory=dict)
     law: Family | Composite | None = None  # of a hand-written model, which `kind` need not spell
-    # Neither of these is saved:
+    data_potentials: list[str] = field(default_factory=list)  # that may describe dependence
+    # None of these is saved:
     by_hand: pm.Model | None = None
     assembled: Assembled | None = None
+    changed: bool = False  # the user altered the assembled model before it was sampled
+    table: pd.DataFrame | None = None  # the data as they came, with the columns that were not used
     # One of these says how the law's parameters follow from the draws:
     structure: Structure | None = None
     graph: Callable[[dict[str, np.ndarray], pd.DataFrame], Source] | None = None
@@ -104,6 +107,8 @@ class Origin:
         plain = ("kind", "description", "reported", "parameters", "seed", "priors", "fixed")
         record = {name: getattr(self, name) for name in plain} | {"layout": asdict(self.layout)}
         record["observations"] = netcdf.encode_observations(self.observations)
+        if self.data_potentials:
+            record["data_potentials"] = self.data_potentials
         if self.law is not None:
             record["law"] = self.law.name
         if self.structure is not None:
