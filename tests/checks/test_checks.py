@@ -71,7 +71,14 @@ def test_compare_prefers_the_trend_at_fremantle(fremantle, trend):
         table = pe.compare({"level": level, "trend": trend})
     assert len(said) == table["high_pareto_k"].astype(bool).any()
     assert list(table.index) == ["trend", "level"]
-    assert table.loc["trend", "elpd"] == pytest.approx(az.loo(trend.idata).elpd, abs=0.05)
+    # ArviZ's weights miss the end points below the highest sea, whose score needs a fit without it.
+    top, by_weights = fremantle.sea_level_m.argmax(), az.loo(trend.idata, pointwise=True).elpd_i
+    row, rest = fremantle.iloc[[top]], fremantle.drop(fremantle.index[top])
+    others = pe.fit(rest, "sea_level_m ~ year", random_seed=1)
+    start, slope, sigma, xi = draws_of(others, "mu_Intercept", "mu_year", "sigma", "xi")
+    density = stats.genextreme.pdf(row.sea_level_m, -xi, start + slope * row.year.item(), sigma)
+    right = np.delete(by_weights.values, top).sum() + np.log(density.mean())
+    assert table.loc["trend", "elpd"] == pytest.approx(right, abs=0.1)
     assert table.loc["trend", "bic"] == pytest.approx(
         2 * R_FITS["gev_fremantle_trend"]["nll"] + 4 * np.log(86), abs=0.15
     )

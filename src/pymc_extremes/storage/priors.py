@@ -17,8 +17,6 @@ def _read(text: str) -> Any:
     if (call := _CALL.fullmatch(text)) is None:
         raise ValueError(text)
     name, inside = call.groups()
-    if nested := re.fullmatch(r"(\w+\(.*\)), ([^,]+), ([^,]+)", inside):
-        return pm.Truncated.dist(_read(nested[1]), float(nested[2]), float(nested[3]))
     numbers = [float(part.removeprefix("scale=")) for part in inside.split(", ")]
     known = {key.lower(): getattr(pm, key) for key in pm.distributions.__all__}
     known["pctail"] = PCTail
