@@ -26,7 +26,7 @@ LAYERS = [
     *("distributions", "records", "schemes", "model", "inference", "posterior", "levels"),
     "batch",
     *("storage", "dependence", "handwritten", "idata", "plots", "checks", "combined", "estimation"),
-    *("sites", "api", "cli"),
+    *("sites", "regions", "api", "cli"),
     *("__main__", "__init__"),
 ]
 

@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pymc_extremes.levels import results
+from pymc_extremes.levels.cautions import NOTABLE
 from pymc_extremes.levels.change import change
 from pymc_extremes.levels.entries import By
 from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.schemes.annual import as_periods
 
 
 class Levels:
@@ -107,6 +110,38 @@ class Levels:
         [3.9, 4.3]
         """
         return results.aep_table(self._posterior, aep, newdata, prob, by, over)
+
+    def growth_factors(
+        self, periods: Any, newdata: Any = None, *, by: By = None, over: By = None
+    ) -> xr.DataArray:
+        """Draws of each level over the 2-year level of the same draw: the growth curve.
+
+        Parameters
+        ----------
+        periods, newdata, by, over
+            As for `return_levels`.
+
+        Returns
+        -------
+        xarray.DataArray
+            With the dimensions of `return_levels`.
+
+        Examples
+        --------
+        >>> fit = pe.fit(pe.datasets.load("portpirie"), random_seed=1)
+        >>> round(fit.growth_factors(100).median().item(), 1)
+        1.2
+        """
+        levels = self.return_levels(np.r_[as_periods(periods), 2], newdata, by=by, over=over)
+        index = levels.isel(period=-1, drop=True)
+        if (index <= 0).mean(["chain", "draw"]).max() > NOTABLE:
+            raise ValueError(
+                "The 2-year level may be zero or negative, so a ratio to it means nothing. Take "
+                "differences of return_levels instead."
+            )
+        return (
+            (levels.isel(period=slice(-1)) / index).drop_attrs(deep=False).rename("growth_factor")
+        )
 
     def return_periods(
         self, levels: Any, newdata: Any = None, *, by: By = None, over: By = None

@@ -5,8 +5,10 @@ from typing import Any
 
 from pymc_extremes.api.combination import Combination
 from pymc_extremes.api.fit import Fit
+from pymc_extremes.api.region import RegionFit
 from pymc_extremes.combined import storage
 from pymc_extremes.combined.rules import Rule
+from pymc_extremes.regions.origin import RegionOrigin
 from pymc_extremes.storage import netcdf
 from pymc_extremes.storage.origin import Origin
 
@@ -16,7 +18,8 @@ def _restored(saved: storage.Saved) -> Fit | Combination:
     if whole := record.get(storage.KEY):
         members = {name: _restored(own) for name, own in storage.members_of(saved)}
         return Combination(members, Rule.decode(whole["rule"]), whole["notes"])
-    fit = Fit(Origin.decode(record, arrays), idata)
+    kind, origin = (RegionFit, RegionOrigin) if "region" in record else (Fit, Origin)
+    fit = kind(origin.decode(record, arrays), idata)
     fit._posterior.rows().law(slice(1))
     return fit
 

@@ -1,0 +1,183 @@
+"""The posterior of one layer's sds and length, with everything linear integrated out.
+
+Each site gives one number and its error, once what the rest say of its other layers is allowed for.
+The errors are correlated by storms, so that common noise is not taken for a field.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import linalg, optimize, special, stats
+
+from pymc_extremes.regions.likelihood import Normals
+from pymc_extremes.regions.network import KERNELS, Network
+from pymc_extremes.regions.priors import LayerPrior
+from pymc_extremes.regions.storms import Storms
+
+# A larger network's sets are thinned to so many. They leave little doubt, and what they leave is
+# carried, so the cost of this step stops growing.
+_MOST_SETS = 40
+_WORK, _FEWEST_POINTS, _MOST_POINTS = 8192, 256, 1024  # sets times points, and the range of points
+_INNER = 4  # points of the latent terms' sds for each costly one of the field's
+_TAIL = 5  # degrees of freedom of the proposal
+_ENOUGH, _MOST_ROUNDS = 0.4, 4  # the effective share of points at which the proposal is kept
+_STEP = 0.02  # of a second difference
+_WIDEST = 1.5  # sd of a proposal's coordinate; no default prior is wider
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Weighted values of a layer's hyperparameters, as (point, hyperparameter)."""
+
+    values: np.ndarray
+    weights: np.ndarray
+    effective: float
+
+    def resampled(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Evenly spread draws, in random order."""
+        order = np.argsort(self.values[:, 0], kind="stable")
+        marks = (np.arange(count) + rng.random()) / count
+        chosen = np.searchsorted(self.weights[order].cumsum(), marks).clip(max=len(order) - 1)
+        return self.values[order[rng.permutation(chosen)]]
+
+
+def _message(k: int, factors: Normals, rest: Normals) -> tuple[np.ndarray, ...]:
+    """Each site's estimate of layer k, its sd, and the contrast of the factor that it is."""
+    others = np.delete(np.arange(factors.mean.shape[1]), k)
+    total = (factors.covariance + rest.covariance)[:, others][:, :, others]
+    cross = factors.covariance[:, others, k]
+    slopes = np.linalg.solve(total, cross[..., None])[..., 0]
+    estimate = factors.mean[:, k] - np.sum(slopes * (factors.mean - rest.mean)[:, others], axis=1)
+    variance = factors.covariance[:, k, k] - np.sum(slopes * cross, axis=1)
+    return estimate, np.sqrt(variance), np.insert(-slopes, k, 1.0, axis=1)
+
+
+class Marginal:
+    """The density of the free hyperparameters of layer k, in their own coordinates."""
+
+    def __init__(
+        self,
+        k: int,
+        prior: LayerPrior,
+        network: Network,
+        factors: Normals,
+        rest: Normals,
+        storms: Storms,
+    ) -> None:
+        self.prior, sequence = prior, network.sequence
+        chosen = np.linspace(0, len(sequence) - 1, min(len(sequence), _MOST_SETS)).round()
+        self.sets = [sequence[int(i)] for i in chosen]
+        estimate, sd, contrasts = _message(k, factors, rest)
+        correlations = storms.correlations(contrasts, network, self.sets)
+        data = np.column_stack([prior.columns, estimate - prior.columns @ prior.mean])
+        self._parts = [
+            (
+                part,
+                np.outer(sd[part.members], sd[part.members]) * correlation,
+                np.asfortranarray(data[part.members]),
+            )
+            for part, correlation in zip(self.sets, correlations, strict=True)
+        ]
+        self.free = [i for i, hyper in enumerate(prior.hypers) if hyper.log_density]
+        self._whitened = lru_cache(32)(self._whiten)
+
+    def _whiten(
+        self, site_sd: float, field_sd: float = 0, length: float = 1
+    ) -> tuple[float, np.ndarray]:
+        """Half the log-determinant of the sites' covariance, and the data's products under it."""
+        half, rows = 0.0, []
+        for part, noise, data in self._parts:
+            covariance = noise.copy()
+            if smoothness := self.prior.layer.smoothness:
+                covariance += field_sd**2 * KERNELS[smoothness](part.distances / length)
+            covariance.flat[:: len(noise) + 1] += site_sd**2
+            root, failed = linalg.lapack.dpotrf(covariance.T, lower=1, clean=0, overwrite_a=1)
+            if failed:
+                return np.inf, np.eye(data.shape[1])
+            half += np.log(root.diagonal()[part.given :]).sum()
+            rows.append(linalg.blas.dtrsm(1.0, root, data, lower=1)[part.given :])
+        white = np.vstack(rows)
+        return half, white.T @ white
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """All the hyperparameters, at points that are (point, free coordinate)."""
+        hypers = self.prior.hypers
+        values = np.tile([hyper.typical for hyper in hypers], (len(points), 1))
+        for i, coordinates in zip(self.free, points.T, strict=True):
+            values[:, i] = hypers[i].value(coordinates)
+        return values
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        prior, pairs = self.prior, zip(self.free, points.T, strict=True)
+        density = np.sum([prior.hypers[i].log_prior(column) for i, column in pairs], axis=0)
+        for i, values in enumerate(self.values(points)):
+            if np.isfinite(density[i]):
+                half, products = self._whitened(*values[: prior.spatial])
+                sd = np.append(prior.sd(values), 1.0)
+                joint = products * np.outer(sd, sd)
+                joint.flat[:: len(sd) + 1] += 1
+                # Its last pivot is 1 more than what the coefficients leave unexplained.
+                root, failed = linalg.lapack.dpotrf(joint.T, lower=1, clean=0, overwrite_a=1)
+                pivots = root.diagonal()
+                density[i] -= (
+                    np.inf if failed else half + np.log(pivots[:-1]).sum() + pivots[-1] ** 2 / 2
+                )
+        return density
+
+    def mode(self, start: np.ndarray | None) -> np.ndarray:
+        """The likeliest coordinates, from those of an earlier round if there was one."""
+        if not self.free:
+            return np.empty(0)
+        guess, bounds = zip(
+            *(self.prior.hypers[i].start_and_bounds() for i in self.free), strict=True
+        )
+        start = np.array(guess) if start is None else start
+        # From the start's own value, so that the tolerance is one of log-density.
+        level = self.log_density(start[None])[0]
+        found = optimize.minimize(
+            lambda x: min(level - self.log_density(x[None])[0], 1e12) / 10,
+            start,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"eps": 1e-5, "ftol": 3e-4, "maxiter": 60},
+        )
+        return found.x
+
+    def _covariance(self, mode: np.ndarray) -> np.ndarray:
+        """That of the normal law with the density's curvature."""
+        steps, curvature = _STEP * np.eye(len(mode)), np.zeros((len(mode), len(mode)))
+        for i, j in combinations_with_replacement(range(len(mode)), 2):
+            corners = mode + np.array([steps[i], -steps[j], steps[i] - steps[j], 0 * mode])
+            with np.errstate(invalid="ignore"):
+                second = self.log_density(corners) @ [-1, -1, 1, 1] / _STEP**2
+            curvature[i, j] = curvature[j, i] = second if np.isfinite(second) else 4.0 * (i == j)
+        values, vectors = np.linalg.eigh(curvature)
+        return (vectors / np.maximum(np.abs(values), _WIDEST**-2)) @ vectors.T
+
+    def weighted(self, mode: np.ndarray, rng: np.random.Generator) -> Weighted:
+        """Importance sampling, from a proposal that each round fits to the last one's points."""
+        if not self.free:
+            return Weighted(self.values(mode[None]), np.ones(1), np.inf)
+        costly = sum(i < self.prior.spatial for i in self.free)
+        inner = _INNER if 0 < costly < len(self.free) else 1
+        most = 2 ** int(np.log2(np.clip(_WORK / len(self.sets), _FEWEST_POINTS, _MOST_POINTS)))
+        centre, covariance = mode, self._covariance(mode)
+        for attempt in range(_MOST_ROUNDS):
+            count = most if attempt else most // 2
+            cells = stats.qmc.Sobol(len(mode), seed=rng).random(count * inner)
+            cells[:, :costly] = cells[:count, :costly].repeat(inner, axis=0)
+            standard = special.stdtrit(_TAIL, cells.clip(1e-9, 1 - 1e-9))
+            points = centre + standard @ np.linalg.cholesky(covariance).T
+            log_weights = self.log_density(points) - stats.t.logpdf(standard, _TAIL).sum(axis=1)
+            weights = special.softmax(log_weights)
+            effective = 1 / np.sum(weights.reshape(count, inner).sum(axis=1) ** 2)
+            if attempt and effective >= _ENOUGH * count:
+                break
+            # The last proposal counts as a few points, lest a single heavy one collapse the next.
+            trust = effective / (effective + len(mode))
+            centre = trust * weights @ points + (1 - trust) * centre
+            apart = points - centre
+            covariance = trust * (weights * apart.T) @ apart + (1 - trust) * covariance
+        return Weighted(self.values(points), weights, float(effective))
