@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, optimize, special, stats
 
 from pymc_extremes.regions.likelihood import Normals
-from pymc_extremes.regions.network import KERNELS, Network
+from pymc_extremes.regions.network import Network, correlation
 from pymc_extremes.regions.priors import LayerPrior
 from pymc_extremes.regions.storms import Storms
 
@@ -75,10 +75,10 @@ class Marginal:
         self._parts = [
             (
                 part,
-                np.outer(sd[part.members], sd[part.members]) * correlation,
+                np.outer(sd[part.members], sd[part.members]) * shared,
                 np.asfortranarray(data[part.members]),
             )
-            for part, correlation in zip(self.sets, correlations, strict=True)
+            for part, shared in zip(self.sets, correlations, strict=True)
         ]
         self.free = [i for i, hyper in enumerate(prior.hypers) if hyper.log_density]
         self._whitened = lru_cache(32)(self._whiten)
@@ -91,7 +91,7 @@ class Marginal:
         for part, noise, data in self._parts:
             covariance = noise.copy()
             if smoothness := self.prior.layer.smoothness:
-                covariance += field_sd**2 * KERNELS[smoothness](part.distances / length)
+                covariance += field_sd**2 * correlation(smoothness, part.distances / length)
             covariance.flat[:: len(noise) + 1] += site_sd**2
             root, failed = linalg.lapack.dpotrf(covariance.T, lower=1, clean=0, overwrite_a=1)
             if failed:

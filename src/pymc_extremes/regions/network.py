@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import linalg, spatial
 
 _WHOLE = 128  # up to so many sites are one set
-_OWN, _NEIGHBOURS = 32, 56  # of each set in a larger network; twice as many change no benchmark
+_OWN, _NEIGHBOURS = 32, 56  # of each set in a larger network
 _CANDIDATES = 32  # nearest sites of each member, among which a set's neighbours are chosen
 JITTER = 1e-8  # on a correlation's diagonal, since nested catchments can share a centroid
 _EARTH_KM = 6371.0
@@ -29,6 +29,11 @@ KERNELS = {
     1.5: lambda r: (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r),
     2.5: lambda r: (1 + 5**0.5 * r + 5 / 3 * r * r) * np.exp(-(5**0.5) * r),
 }
+
+
+def correlation(smoothness: float, lengths_apart: np.ndarray) -> np.ndarray:
+    """A field's correlation, kept above the subnormal numbers, which are slow."""
+    return KERNELS[smoothness](np.minimum(lengths_apart, 30))
 
 
 def _pair(names: Sequence[str], first: re.Pattern[str], second: re.Pattern[str]) -> list[str]:
@@ -146,9 +151,9 @@ class Network:
         """Draws of a field with unit variance, as (site, draw)."""
         field = rng.standard_normal((self.size, count))
         for part in self.sequence:
-            correlation = KERNELS[smoothness](part.distances / length)
-            correlation.flat[:: len(correlation) + 1] += JITTER
-            root, given = linalg.cholesky(correlation, lower=True, check_finite=False), part.given
+            among = correlation(smoothness, part.distances / length)
+            among.flat[:: len(among) + 1] += JITTER
+            root, given = linalg.cholesky(among, lower=True, check_finite=False), part.given
             shocks = field[part.members]
             if given:
                 shocks[:given] = linalg.solve_triangular(

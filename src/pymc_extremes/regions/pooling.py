@@ -13,11 +13,9 @@ import numpy as np
 from scipy import linalg
 
 from pymc_extremes.regions.likelihood import Normals
-from pymc_extremes.regions.network import KERNELS, Network
+from pymc_extremes.regions.network import Neighbourhood, Network, correlation
 from pymc_extremes.regions.priors import LayerPrior
 from pymc_extremes.regions.storms import Storms
-
-_MOST_LEVERAGE = 1 - 1e-9  # a site alone in its category is at 1, but for the prior
 
 
 @dataclass(frozen=True)
@@ -47,59 +45,81 @@ class Pool:
         self.sd = np.concatenate([prior.sd(own) for prior, own in pairs])
         self.mean = np.concatenate([prior.mean for prior in priors])
         self.site_sd = np.array([own[0] for own in values])[:, None]
+        self._unshared = factors.covariance + np.diag(self.site_sd[:, 0] ** 2)
+        self._has_field = any(prior.layer.smoothness for prior in priors)
         columns = linalg.block_diag(*(prior.columns for prior in priors))
         self.columns = np.ascontiguousarray(columns.reshape(layers, count, -1).swapaxes(0, 1))
 
-    def _inverse_times(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The inverse covariance of the factors' means times data, and its diagonal blocks."""
-        layers = data.shape[1]
-        product, diagonal = np.empty_like(data), np.empty_like(self.factors.covariance)
-        own_part = self.factors.covariance + np.diag(self.site_sd[:, 0] ** 2)
-        if not any(prior.layer.smoothness for prior in self.priors):
-            diagonal = np.linalg.inv(own_part)
+    def _whitener(self, part: Neighbourhood) -> np.ndarray:
+        """What turns the members' factor means into the own sites' independent standard errors."""
+        size, layers = len(part.members), len(self.priors)
+        covariance, each = np.zeros((size, layers, size, layers)), np.arange(size)
+        for k, (prior, values) in enumerate(zip(self.priors, self.values, strict=True)):
+            if smoothness := prior.layer.smoothness:
+                kernel = correlation(smoothness, part.distances / values[2])
+                covariance[:, k, :, k] = values[1] ** 2 * kernel
+        covariance[each, :, each, :] += self._unshared[part.members]
+        flat = covariance.reshape(size * layers, -1).T
+        root = linalg.cholesky(flat, lower=True, overwrite_a=True, check_finite=False)
+        chosen = np.eye(size * layers, len(part.own) * layers, -part.given * layers, order="F")
+        return linalg.blas.dtrsm(1.0, root, chosen, lower=1, trans_a=1, overwrite_b=1).T
+
+    def _precision_times(self, data: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The precision of the factors' means times data, and that precision's diagonal blocks.
+
+        `whole` asks for Vecchia's precision, which is sound over the whole network, as coefficients
+        need. Otherwise each site's rows are exact among its neighbours, as smoothing needs.
+        """
+        if not self._has_field:
+            diagonal = np.linalg.inv(self._unshared)
             return diagonal @ data, diagonal
-        for tile in self.network.tiles:
-            size, each = len(tile.members), np.arange(len(tile.members))
-            covariance = np.zeros((size, layers, size, layers))
-            for k, (prior, values) in enumerate(zip(self.priors, self.values, strict=True)):
-                if smoothness := prior.layer.smoothness:
-                    kernel = KERNELS[smoothness](tile.distances / values[2])
-                    covariance[:, k, :, k] = values[1] ** 2 * kernel
-            covariance[each, :, each, :] += own_part[tile.members]
-            flat = covariance.reshape(size * layers, -1).T
-            root = linalg.cho_factor(flat, lower=True, overwrite_a=True, check_finite=False)
-            chosen = np.eye(size * layers)[tile.given * layers :].T
-            rows = linalg.cho_solve(root, chosen, overwrite_b=True, check_finite=False).T
-            near = data[tile.members].reshape(size * layers, -1)
-            product[tile.own] = (rows @ near).reshape(len(tile.own), layers, -1)
-            blocks = rows.reshape(len(tile.own), layers, size, layers)
-            diagonal[tile.own] = blocks[each[: len(tile.own)], :, each[tile.given :], :]
+        product, diagonal, layers = (
+            np.zeros_like(data),
+            np.zeros_like(self._unshared),
+            data.shape[1],
+        )
+        for part in self.network.sequence if whole else self.network.tiles:
+            rows = self._whitener(part)
+            white = rows @ data[part.members].reshape(rows.shape[1], -1)
+            sites = part.members if whole else part.own
+            back = rows[:, -len(sites) * layers :].T.reshape(len(sites), layers, -1)
+            product[sites] += np.tensordot(back, white, 1)
+            diagonal[sites] += back @ back.mT
         return product, diagonal
 
-    def _solve(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For data about the prior mean, as (site, layer, column): the coefficients' estimates;
-        the precision times what they leave; and each site's covariance given the others."""
+    def _solve(self, data: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Pool data that are about the prior mean, as (site, layer, column).
+
+        It returns the coefficients' estimates; the precision times what they leave; and each site's
+        error when the others alone predict it, with that error's covariance.
+        """
         columns, size = self.columns * self.sd, len(self.sd)
-        product, diagonal = self._inverse_times(np.concatenate([columns, data], axis=2))
-        normal = columns.reshape(-1, size).T @ product.reshape(-1, product.shape[2])
-        inverse = np.linalg.inv(normal[:, :size] + np.eye(size))
-        standard, of_columns = inverse @ normal[:, size:], product[..., :size]
-        left = product[..., size:] - np.tensordot(of_columns, standard, 1)
-        unroot = np.linalg.inv(np.linalg.cholesky(diagonal))
-        white = unroot @ of_columns
-        leverage = np.tensordot(white, (inverse + inverse.T) / 2, 1) @ white.mT
-        values, vectors = np.linalg.eigh(leverage)
-        turned = vectors.mT @ unroot
-        given_others = (turned.mT / (1 - values.clip(0, _MOST_LEVERAGE))[:, None]) @ turned
-        return self.sd[:, None] * standard, left, given_others
+        both = np.concatenate([columns, data], axis=2)
+        whole = near = self._precision_times(both, whole=True)
+        if self._has_field and len(self.network.sequence) > 1:
+            near = self._precision_times(both, whole=False)
+        normal = np.tensordot(columns, whole[0], ([0, 1], [0, 1]))
+        covariance = np.linalg.inv(normal[:, :size] + np.eye(size))
+        standard = covariance @ normal[:, size:]
+        left_whole, left = (
+            p[..., size:] - np.tensordot(p[..., :size], standard, 1) for p, _ in (whole, near)
+        )
+        # Leaving a site out moves the coefficients too, and loosens them.
+        pull = np.tensordot(whole[0][..., :size], covariance, 1)
+        freed = np.linalg.inv(whole[1] - pull @ whole[0][..., :size].mT)
+        given_all = np.linalg.inv(near[1])
+        unlike = given_all @ near[0][..., :size]
+        lever = unlike @ pull.mT
+        error = given_all @ left + lever @ freed @ left_whole
+        spread = np.tensordot(unlike, covariance, 1) @ unlike.mT + lever @ freed @ lever.mT
+        return self.sd[:, None] * standard, left, error, given_all + (spread + spread.mT) / 2
 
     def rest(self) -> Normals:
         """What the other sites say of each one."""
         factors = self.factors
-        _, left, total = self._solve((factors.mean - self.columns @ self.mean)[..., None])
+        *_, error, total = self._solve((factors.mean - self.columns @ self.mean)[..., None])
         # A trace of the factor's own variance keeps it invertible where nothing else varies.
-        covariance = total - (1 - 1e-9) * factors.covariance
-        return Normals(factors.mean - (total @ left)[..., 0], covariance)
+        return Normals(factors.mean - error[..., 0], total - (1 - 1e-9) * factors.covariance)
 
     def draw(self, storms: Storms, count: int, rng: np.random.Generator) -> Drawn:
         """Draws of everything that acts linearly."""
@@ -113,8 +133,8 @@ class Pool:
             if smoothness := prior.layer.smoothness:
                 truth[:, k] += values[1] * self.network.simulate(smoothness, values[2], count, rng)
         unexplained = self.factors.mean[..., None] - storms.errors(count, rng)
-        shift, left, given_others = self._solve(unexplained - truth)
+        shift, left, error, _ = self._solve(unexplained - truth)
         coefficients, effect = coefficients + shift, effect + self.site_sd**2 * left
         total = unexplained - self.factors.covariance @ left
         field = total - effect - np.tensordot(self.columns, coefficients, 1)
-        return Drawn(coefficients, field, effect, total, unexplained - given_others @ left)
+        return Drawn(coefficients, field, effect, total, unexplained - error)
