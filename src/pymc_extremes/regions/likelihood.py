@@ -11,6 +11,8 @@ from functools import cache
 import numpy as np
 from scipy import special, stats
 
+from pymc_extremes.families.law import Law
+from pymc_extremes.regions.kernels import Stacks, program_of
 from pymc_extremes.regions.structure import Region
 from pymc_extremes.response import BASES
 from pymc_extremes.schemes.base import data_scale
@@ -23,7 +25,8 @@ _MOST_MOVES = 12
 # in which a value usually gives about 1.
 _LEAST_PRECISION = 0.02
 _STEP = 1e-4  # of a finite difference, in the same units
-_VALUES_AT_ONCE = 1_000_000
+_VALUES_AT_ONCE = 500_000
+_WORTH_COMPILING = 15_000  # values; on fewer, NumPy is done within the seconds that compiling takes
 
 
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -87,6 +90,11 @@ class Likelihood:
         self.region, self.record = region, region.record.on_law_scale()
         self._trends = region.trends_at()
         self.rough, self.units = self._rough()
+        self._stacks, exact = None, self.record.exact
+        worth_it = exact.sum() > _WORTH_COMPILING and not region.trends
+        if worth_it and (program := program_of(region.family)).is_compiled:
+            records = [self.record.lower[span][exact[span]] for span in region.spans]
+            self._stacks = Stacks(program, records)
 
     def _rough(self) -> tuple[np.ndarray, np.ndarray]:
         """A first guess at each site's layers, and about the error that one value would leave."""
@@ -131,8 +139,18 @@ class Likelihood:
 
     def at(self, sites: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The log-likelihood of some sites at points that are (site, point, layer)."""
-        pairs = zip(sites, points, strict=True)
-        return np.array([self.of_values(site, own).sum(axis=-1) for site, own in pairs])
+        if self._stacks is None:
+            pairs = zip(sites, points, strict=True)
+            return np.array([self.of_values(site, own).sum(axis=-1) for site, own in pairs])
+        law, record = self.region.law(list(np.moveaxis(points, -1, 0)), {}), self.record
+        values = np.broadcast_arrays(*law.values)
+        total = self._stacks.at(sites, np.stack(values[:3], axis=1))
+        for i, span in enumerate(self.region.spans[site] for site in sites):
+            if (censored := ~record.exact[span]).any():
+                own = Law(law.family, tuple(value[i, :, None] for value in values))
+                ends = record.lower[span][censored], record.upper[span][censored]
+                total[i] += own.logprob_between(*ends).sum(axis=-1)
+        return total
 
     def batches(self, sites: np.ndarray, points: int) -> list[np.ndarray]:
         """Some sites, a few at a time."""
