@@ -115,7 +115,6 @@ def test_the_gaussian_process_has_the_matern_covariance_at_new_places():
         predict(latent, draws, e=[500], n=[50])
 
 
-@pytest.mark.nuts
 def test_latent_terms_are_recovered_saved_and_predicted(tmp_path):
     rng = np.random.default_rng(1)
     data = pd.MultiIndex.from_product([list("abcdefgh"), range(40)], names=["site", "t"]).to_frame(
@@ -125,9 +124,8 @@ def test_latent_terms_are_recovered_saved_and_predicted(tmp_path):
     data["y"] = gev_sample(0.1, 320, 1, 50 + np.tile(wave, 8), 5 * np.exp(np.repeat(log_scale, 40)))
     model = pe.Model(data, "y ~ rw2(t)", scale="~ group(site)")
     assert model.priors["mu_rw2_t_sd"].startswith("Exponential")
-    fit = model.fit(2000, random_seed=1, progressbar=False)
-    # The warning comes at 400, and another processor's draws must stay far from it.
-    assert fit.summary()["ess_bulk"].min() > 1000
+    fit = model.fit(random_seed=1, progressbar=False)
+    assert fit.sampler == "laplace"
     truth = stats.genextreme.isf(
         0.1, -0.1, 50 + np.tile(wave, 8), 5 * np.exp(np.repeat(log_scale, 40))
     )

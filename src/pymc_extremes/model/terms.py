@@ -67,11 +67,14 @@ class TermBuilder:
         transform = None if on_effects is None else sd_transform(on_effects)
         return self.book.make(latent.hyperparameters[0], default, POSITIVE, for_log=transform)
 
+    def _linked_values(self, structure: Structure) -> np.ndarray | None:
+        """The values on the scale that the terms add to, if they show those terms directly."""
+        return structure.modelled.middle if self.predictor.link == "identity" else None
+
     def _to_centre(self, structure: Structure) -> Latent | None:
-        """The one latent term, if any, that should carry the whole location."""
-        predictor, y = self.predictor, structure.modelled.middle
-        usable = structure.scheme.has_blocks and np.isfinite(y).all()
-        if predictor.link != "identity" or not usable:
+        """The one latent term, if any, that should carry the whole predictor."""
+        predictor, y = self.predictor, self._linked_values(structure)
+        if y is None or not structure.scheme.has_blocks or not np.isfinite(y).all():
             return None
         rest, alone = residuals(y, predictor.design.matrix), len(predictor.latents) == 1
         return next((term for term in predictor.latents if term.wants_centring(rest, alone)), None)
@@ -108,7 +111,18 @@ class FactorBuilder(TermBuilder):
             log_origin = log_origin + term.log_factor(1.0, *own)
         self.at_origin = pt.exp(log_origin)  # where covariates are 0 and the duration is 1
 
+    def _linked_values(self, structure: Structure) -> np.ndarray | None:
+        # A station's factor is known far better than its descriptors' share of it, so a slope can
+        # move only if every effect moves too. Without slopes there is no such ridge to remove.
+        record = structure.observations
+        values = record.scale.orient(record.middle)
+        usable = np.isfinite(values) & (values > 0)
+        if not self.predictor.slopes or not usable.any():
+            return None
+        # This only guides the choice of coordinates, so a dry year may count as the least flood.
+        return np.log(np.where(usable, values, values[usable].min()))
+
     def _with_latents(self, centre: Array, structure: Structure) -> list[Array]:
         # Their means are left to location and scale: the two could only trade off, and slowly.
-        parts, model = super()._with_latents(centre, structure), pm.modelcontext(None)
+        parts, model = super()._with_latents(0.0, structure), pm.modelcontext(None)
         return [*parts, *(-latent.mean(model[latent.name]) for latent in self.predictor.latents)]
