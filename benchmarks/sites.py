@@ -30,7 +30,7 @@ def labelled(values):
 def simulate(count, seed=1):
     """Sites with xi from -0.2 to 0.35, and their true 100-year levels."""
     rng = np.random.default_rng(seed)
-    law = stats.genextreme(-rng.uniform(-0.2, 0.35, (count, 1)), 100, 15)
+    law = stats.genextreme(-rng.uniform(-0.2, 0.35, (count, 1)), 50, 15)
     return labelled(law.rvs((count, len(YEARS)), rng)), law.isf(0.01)[:, 0]
 
 

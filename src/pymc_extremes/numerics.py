@@ -19,20 +19,22 @@ def quantiles(draws: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:
     """Quantiles along the first axis. Infinite draws count, and one NaN makes the result NaN."""
     ordered = np.array(np.moveaxis(draws, 0, -1), order="C")
     ordered.sort()
-    results = []
-    for probability in probabilities:
-        index, share = divmod(probability * (len(draws) - 1), 1)
-        below, above = ordered[..., int(index)], ordered[..., int(index) + (share > 0)]
-        with np.errstate(invalid="ignore"):
-            between = np.where(np.isinf(below), below, below + share * (above - below))
-        results.append(np.where(np.isnan(ordered[..., -1]), np.nan, between))
-    return np.array(results)
+    index, share = np.divmod(np.asarray(probabilities) * (len(draws) - 1), 1)
+    below, above = ordered[..., index.astype(int)], ordered[..., index.astype(int) + (share > 0)]
+    with np.errstate(invalid="ignore"):
+        between = np.where(np.isinf(below), below, below + share * (above - below))
+    return np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, between), -1, 0)
+
+
+def marks_of(prob: float) -> list[float]:
+    """The probabilities of the median and of the ends of an equal-tailed interval."""
+    check_prob(prob)
+    return [0.5, (1 - prob) / 2, (1 + prob) / 2]
 
 
 def interval(draws: np.ndarray, prob: float) -> np.ndarray:
     """The median and the equal-tailed interval, along the first axis."""
-    check_prob(prob)
-    return quantiles(draws, [0.5, (1 - prob) / 2, (1 + prob) / 2])
+    return quantiles(draws, marks_of(prob))
 
 
 def falling_root(
@@ -45,23 +47,25 @@ def falling_root(
     """Solve function(x) = 0 inside a bracket, by secants that fall back on halving.
 
     It works on arcsinh((x - guess)/scale), since a heavy tail can stretch the bracket over many
-    orders of magnitude.
+    orders of magnitude. Once the function is within `tolerance` of zero, one last secant is taken.
     """
     scale = np.where((scale > 0) & (scale < np.inf), scale, np.maximum(np.abs(guess), 1e-300))
     with np.errstate(all="ignore"):
         low, high = (np.clip(np.arcsinh((end - guess) / scale), -700, 700) for end in bracket)
         u = np.clip(0.0, low, high)
         last_u = last_value = np.full_like(u, np.nan)
+        done = np.False_
         for attempt in range(200):
             value = function(guess + scale * np.sinh(u))
             low, high = np.where(value > 0, u, low), np.where(value > 0, high, u)
             step = value * (u - last_u) / (last_value - value) if attempt else np.sign(value) / 2
-            done = (np.abs(value) < tolerance) | (high - low < 1e-12)
-            if (done | np.isnan(value)).all():
-                break
             inside = (u + step > low) & (u + step < high) & (attempt < 12 or attempt % 2 == 0)
+            there = done | (np.abs(value) < EXACT) | (high - low < 1e-12) | np.isnan(value)
+            done = there | (inside & (np.abs(value) < tolerance) & (attempt > 0))
             last_u, last_value = u, value
-            u = np.where(done, u, np.where(inside, u + step, (low + high) / 2))
+            u = np.where(there, u, np.where(inside, u + step, (low + high) / 2))
+            if done.all():
+                break
         return np.where(np.isnan(value), np.nan, guess + scale * np.sinh(u))
 
 

@@ -23,8 +23,8 @@ _NEWTON_STEPS = 25  # five do for an ordinary record
 _NEAR = 1.5  # standard deviations from the mode, from where the pilot finds the rest of the way
 _PILOT = 48  # points for each parameter
 # Points for each effective draw that is wanted of three parameters, and for each further one. With
-# them 9 sites in 10 need no second pool (benchmarks/sites.py).
-_POINTS, _GROWTH = 1.5, 1.12
+# them 19 sites in 20 need no second pool (benchmarks/sites.py).
+_POINTS, _GROWTH = 1.3, 1.12
 _SCAN = np.outer([-1, 1], 2.0 ** np.arange(-1, 7)).ravel()  # standard deviations
 # Single precision must give the log-density's differences to this, at so many points of the pool.
 _ROUNDING, _COMPARED = 0.01, 16

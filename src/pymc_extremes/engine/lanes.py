@@ -88,7 +88,8 @@ class _Writer:
         if key not in self._made:
             stage = max([0, *(value.stage for value in inputs)])
             vectors = frozenset[str]().union(*(value.vectors for value in inputs))
-            depth = slow + max([0, *(value.depth for value in inputs if value.vectors)])
+            alike = (v for v in inputs if (v.stage, bool(v.vectors)) == (stage, bool(vectors)))
+            depth = slow + max([0, *(value.depth for value in alike)])
             name, inputs = f"v{len(self._made)}", tuple(inputs)
             self._made[key] = _Value(name, dtype, source, inputs, stage, vectors, True, slow, depth)
         return self._made[key]
@@ -204,24 +205,30 @@ class _Writer:
             for v in self._steps(wanted, own)
         ]
 
-    def _over_rows(self, vectors: frozenset[str], terms: list[Any]) -> list[str]:
-        """A loop in passes, for the reason that `vector_loop` gives."""
-        names, wanted = sorted(vectors), [term for _, term, _ in terms]
-        slow = [v for v in self._steps(wanted, lambda v: bool(v.vectors)) if v.vectors and v.slow]
-        passes, starts = [], []
+    def _in_passes(
+        self, wanted: Sequence[_Value], own: Callable[[_Value], bool], ending: Sequence[str]
+    ) -> list[str]:
+        """Loops that compute some values for `ending`. `vector_loop` says why there are several."""
+        slow = [value for value in self._steps(wanted, own) if value.slow and own(value)]
+        loops = []
         for depth in sorted({value.depth for value in slow}):
             ready = [value for value in slow if value.depth == depth]
-            lines = self._lines(
-                ready, lambda v, own=ready: bool(v.vectors) and (v in own or not v.slow)
-            )
-            passes += _each_lane([*lines, *(f"{self._cell(v)} = {v.name}" for v in ready)])
-        body = self._lines(wanted, lambda value: bool(value.vectors) and not value.slow)
+            lines = self._lines(ready, lambda v, now=ready: own(v) and (v in now or not v.slow))  # type: ignore[misc]
+            loops += _each_lane([*lines, *self._stores(ready)])
+        return loops + _each_lane([*self._lines(wanted, lambda v: own(v) and not v.slow), *ending])
+
+    def _stores(self, values: Sequence[_Value]) -> list[str]:
+        return [f"{self._cell(value)} = {value.name}" for value in values]
+
+    def _over_rows(self, vectors: frozenset[str], terms: list[Any]) -> list[str]:
+        names, starts, steps = sorted(vectors), [], []
         for total, term, kind in terms:
             start, step = _REDUCTIONS[kind]
             cell = self._cell(total)
             starts.append(f"{cell} = {start}")
-            body.append(f"{cell} = {step.format(cell, f'real({term.name})')}")
-        rows = [*(f"{name}_row = {name}[site, row]" for name in names), *passes, *_each_lane(body)]
+            steps.append(f"{cell} = {step.format(cell, f'real({term.name})')}")
+        rows = [f"{name}_row = {name}[site, row]" for name in names]
+        rows += self._in_passes([term for _, term, _ in terms], lambda v: bool(v.vectors), steps)
         return [*_each_lane(starts), f"for row in range({names[0]}.shape[1]):", *_indented(rows)]
 
     def source(self) -> str:
@@ -242,8 +249,7 @@ class _Writer:
                 for value in self._slots
                 if value.source and value.stage == stage and not value.vectors
             ]
-            lines = self._lines(kept, lambda value, stage=stage: value.stage == stage)  # type: ignore[misc]
-            body = _each_lane([*lines, *(f"{self._cell(v)} = {v.name}" for v in kept)]) + body
+            body = self._in_passes(kept, lambda v, s=stage: v.stage == s, self._stores(kept)) + body  # type: ignore[misc]
         # Copying the points in first leaves the other loops with nothing but lanes to read.
         read = [
             f"{self._cell(value)} = points[place, {index}, np.uint64(start + lane)]"

@@ -93,15 +93,20 @@ def backend(dtype: str) -> formulas.Backend:
         return select(x > real(40), (one + m) * a * b, m * (a * b) + (a * b - one))
 
     @_inline
-    def log(x: float) -> float:
-        subnormal = x < normal
-        pattern = bits(select(subnormal, x * lift, x))
+    def log_of_normal(x: float, lifted: float) -> float:
+        """log(x) less `lifted` times log(2), for a positive, finite and normal x."""
+        pattern = bits(x)
         exponent = whole(whole(pattern - sqrt_half_bits) >> places)
         f = from_bits(pattern - (exponent << places)) - one
-        k = from_bits(exponent + rounder_bits) - rounder - select(subnormal, lift_exponent, zero)
+        k = from_bits(exponent + rounder_bits) - rounder - lifted
         s = f / (two + f)
         # log(1 + f) = 2 atanh(s), and 2s = f - s·f keeps the leading term exact.
-        value = k * ln2_high + (f + (k * ln2_low - s * (f - s * s * atanh_series(s * s))))
+        return k * ln2_high + (f + (k * ln2_low - s * (f - s * s * atanh_series(s * s))))
+
+    @_inline
+    def log(x: float) -> float:
+        tiny = x < normal
+        value = log_of_normal(select(tiny, x * lift, x), select(tiny, lift_exponent, zero))
         special = select(x == zero, -inf, select(x > zero, x, math.nan))
         return select((x > zero) & (x < inf), value, special)
 
@@ -110,7 +115,14 @@ def backend(dtype: str) -> formulas.Backend:
         x = one + u
         return log(x) + select((x > zero) & (x < inf), (u - (x - one)) / x, zero)
 
-    return partial._replace(exp=exp, expm1=expm1, log=log, log1p=log1p)
+    @_inline
+    def log1prel(u: float) -> float:
+        # Dividing by the rounded sum's own excess cancels its rounding, in half the steps of log1p.
+        x = one + u
+        ratio = select(x == one, one, log_of_normal(x, zero) / (x - one))
+        return select(x > zero, ratio, select(x == zero, inf, math.nan))
+
+    return partial._replace(exp=exp, expm1=expm1, log=log, log1p=log1p, quick_log1prel=log1prel)
 
 
 @cache

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from math import factorial
 from typing import Any, NamedTuple
 
-VERSION = 3  # raise it when a formula changes: compiled code is cached on disk under it
+VERSION = 4  # raise it when a formula changes: compiled code is cached on disk under it
 MAX_ORDER = 4
 _LONG = 8
 LOG1PREL_RADIUS, _LOG1PREL_TERMS = 0.0625, 16
@@ -32,6 +32,7 @@ class Backend(NamedTuple):
     log1p: Unary
     finish: Callable[[Callable[..., Any]], Any] = lambda function: function
     number: Callable[[float], Any] = float  # a constant in the backend's precision
+    quick_log1prel: Unary | None = None  # if the backend has a quicker way than through log1p
 
 
 def _horner(backend: Backend, coefficients: list[float]) -> Unary:
@@ -116,6 +117,8 @@ def _exprel2(backend: Backend, order: int) -> Unary:
 
 def build(backend: Backend, function: str, order: int) -> Unary:
     """Return the `order`-th derivative of a named function, on one backend."""
+    if function == "log1prel" and order == 0 and backend.quick_log1prel:
+        return backend.quick_log1prel
     if function == "log1prel":
         return _log1prel(backend, order)
     if function == "exprel":

@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from pymc_extremes.levels.cautions import NOTABLE, is_far
 from pymc_extremes.messages import ExtremesWarning
 from pymc_extremes.model.assembly import Assembled, assemble, has_own_graph
 from pymc_extremes.model.structure import Structure
-from pymc_extremes.numerics import interval
+from pymc_extremes.numerics import interval, marks_of, quantiles
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.posterior.predictive import gumbel_scale
 from pymc_extremes.records.gate import Course, Gate
@@ -26,8 +27,10 @@ from pymc_extremes.sites.stacks import Plain, Stacker
 from pymc_extremes.sites.years import Years
 
 _ABOUT = [("status", "U24"), ("sampler", "U10"), ("n", int), ("ess", float), ("r_hat", float)]
-# In the logarithm of the predictive frequency. Sampling leaves an error ten times as large.
-_PREDICTIVE_TOLERANCE = 3e-3
+# In the logarithm of the predictive frequency, before a last step that leaves at most a tenth.
+# Sampling error is about as large as the whole.
+_PREDICTIVE_TOLERANCE = 0.03
+_VENTILES = np.linspace(0, 1, 21)  # of a level's draws, which stand for them in that search
 _JOBS_KEPT = 4
 
 
@@ -116,25 +119,27 @@ class Worker:
     ) -> None:
         """Fill in some sites' records; `years` has one for each row of newdata."""
         job, scale = self.job, self.example.structure.observations.scale
-        size = job.plan.chains * job.plan.draws
-        levels = np.empty((len(results), len(job.periods), len(years), size))
-        predictive = np.empty(levels.shape[:-1])
-        for i, j in np.ndindex(levels.shape[1:3]):
-            own = years[j].level(job.periods[i])
-            levels[:, i, j] = scale.to_user(own.T)
-            predictive[:, i, j] = years[j].predictive_level(
-                job.periods[i], own, _PREDICTIVE_TOLERANCE
-            )
-        fields = {"predictive_level": scale.to_user(predictive)}
-        for name, draws in (found.variables | {"return_level": levels}).items():
-            if name in self.sizes:
-                bands = interval(np.moveaxis(draws, -1, 0), job.prob)
-                fields |= {name: np.moveaxis(bands, 0, -1), f"{name}_draws": draws}
+        fields = {}
+        for name in found.variables.keys() & self.sizes.keys():
+            draws = fields[f"{name}_draws"] = found.variables[name]
+            fields[name] = interval(draws.T, job.prob).T
+        shape, marks = (len(results), len(job.periods), len(years)), marks_of(job.prob)
+        bands, predictive, kept = np.empty((*shape, 3)), np.empty(shape), []
+        for (i, period), (j, year) in product(enumerate(job.periods), enumerate(years)):
+            levels = year.level(period)
+            own = scale.to_user(levels)
+            found_at = quantiles(own, [*marks, NOTABLE, *_VENTILES])
+            bands[:, i, j], negative, ventiles = found_at[:3].T, found_at[3] < 0, found_at[4:]
+            results["status"][unfloored & negative] = "level below zero"
+            root = year.predictive_level(period, scale.orient(ventiles), _PREDICTIVE_TOLERANCE)
+            predictive[:, i, j] = scale.to_user(root)
+            kept += [own.T] if job.keep_draws else []
+        fields |= {"return_level": bands, "predictive_level": predictive}
+        if kept:
+            fields["return_level_draws"] = np.stack(kept, axis=1)
         for name in fields.keys() & self.sizes.keys():
             results[name] = fields[name].reshape(results[name].shape)
         results["sampler"], results["ess"], results["r_hat"] = found.sampler, found.ess, found.r_hat
-        negative = (levels < 0).mean(axis=-1).max(axis=(1, 2)) > NOTABLE
-        results["status"][unfloored & negative] = "level below zero"
         results["status"][~found.sound] = "poor convergence"
 
     def _fit_plain(self, block: Block, stacks: Sequence[Plain], results: np.ndarray) -> None:
@@ -224,9 +229,7 @@ class Worker:
         results = self.blank(len(block.values))
         results["n"] = (~np.isnan(block.values)).sum(axis=1)
         others = results["n"] > 0
-        results["status"][others] = np.where(self._extrapolated(block), "extrapolated", "ok")[
-            others
-        ]
+        results["status"][others] = "ok"
         with one_at_a_time:
             stacks = list(self.stacker.plain(block)) if self.stacker else []
         if stacks:
@@ -234,6 +237,8 @@ class Worker:
             others[np.concatenate([stack.places for stack in stacks])] = False
         with one_at_a_time:
             self._fit_others(block, np.flatnonzero(others), results)
+        sound = np.isin(results["status"], ["ok", "level below zero"])
+        results["status"][sound & self._extrapolated(block)] = "extrapolated"
         return results
 
 
