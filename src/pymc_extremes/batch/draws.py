@@ -13,7 +13,7 @@ from pymc_extremes.batch import importance
 from pymc_extremes.engine.program import OverSites, Program
 from pymc_extremes.inference.drawing.metropolis import MAX_SIZE, USUAL_ESS_SHARE
 from pymc_extremes.inference.reporting.diagnostics import Health
-from pymc_extremes.inference.sampler import Sampler
+from pymc_extremes.inference.sampler import Sampler, kept_sampler
 from pymc_extremes.model.assembly import Assembled
 from pymc_extremes.model.build import Built, data_of
 from pymc_extremes.model.reuse import KEPT
@@ -84,7 +84,7 @@ class _Engine:
 @lru_cache(KEPT)
 def _engine(model: Any, compiled: bool, general_only: bool) -> _Engine:
     # As a fallback the general sampler sees too few records to repay its compiling.
-    general = Sampler(model, compiled=compiled and general_only)
+    general = kept_sampler(model, compiled and general_only)
     target, variables = general.target, model.unobserved_RVs
     if general_only or target.size > MAX_SIZE or any(variable.ndim for variable in variables):
         return _Engine(general)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from pymc_extremes.inference.search.mixture import Mixture, weigh
 from pymc_extremes.inference.search.modes import Found, find_modes
 from pymc_extremes.inference.target import Density, Target
 from pymc_extremes.limits import working
+from pymc_extremes.model.reuse import KEPT
 
 _MAX_DENSE = 40  # parameters for which a Hessian by differences is cheap
 _USABLE, _RESTARTS = 0.02, 10  # the least efficiency of an ellipse, and searches to reach it
@@ -64,30 +65,10 @@ class Sampler:
         self.target = Target(model, initvals, compiled=compiled)
         self.given = [self.target.position(values) for values in by_chain]
         self._nuts: Nuts | None = None
-        self._example: tuple[Density, Ellipse] | None = None
-
-    def learn_from_own_data(self) -> None:
-        """Begin later searches where this model's ended, relative to the priors.
-
-        That saves a few steps for data sets that resemble its own, and changes no posterior.
-        """
-        density = self.target.density()
-        mode = find_mode(density)
-        self._example = (density, mode) if mode.converged else None
-
-    def _mode(self, density: Density) -> Ellipse:
-        if self._example is not None:
-            known, mode = self._example
-            ratio = density.scales / known.scales
-            start = density.start + ratio * (mode.centre - known.start)
-            mode = find_mode(replace(density, start=start), root=ratio[:, None] * mode.root)
-            if mode.converged:
-                return mode
-        return find_mode(density)
 
     def _first_hill(self, density: Density, rng: np.random.Generator) -> tuple[Ellipse, Ellipse]:
         """The mode that the start leads to, and an ellipse that is fitted to the mass around it."""
-        mode, axis = self._mode(density), self.target.clipped_position
+        mode, axis = find_mode(density), self.target.clipped_position
         ellipse = adapt(density, mode, rng) if mode.converged else mode
         # A search from afar can run so deep into the clip that the distance to the wall is lost in
         # rounding. Differences are noise there, but a long step in that coordinate leads out.
@@ -245,3 +226,9 @@ class Sampler:
 
 def _about_the_start(density: Density) -> Ellipse:
     return Ellipse(density.start, np.diag(axis_scales(density)), converged=False)
+
+
+@lru_cache(KEPT)
+def kept_sampler(model: Any, compiled: bool) -> Sampler:
+    """The one sampler of a model that records share, whichever way they came in."""
+    return Sampler(model, compiled=compiled)

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from pymc_extremes.engine.program import evaluate
 from pymc_extremes.inference import keywords
 from pymc_extremes.inference.reporting.diagnostics import Health
 from pymc_extremes.inference.reporting.trace import add_model_lp, health_of, keep_only, package
-from pymc_extremes.inference.sampler import Sampler
+from pymc_extremes.inference.sampler import Sampler, kept_sampler
 from pymc_extremes.inference.steps import own_step_methods
 from pymc_extremes.inference.support.edges import why_the_edge_stays
 from pymc_extremes.inference.support.start import is_safe, safe_start
@@ -24,7 +23,6 @@ from pymc_extremes.inference.without_dims import as_plain, has_dims
 from pymc_extremes.internals import get_random_generator
 from pymc_extremes.limits import working
 from pymc_extremes.messages import ModelWarning, warn
-from pymc_extremes.model.assembly import KEPT
 
 _ROWS_WORTH_COMPILING = 5000
 
@@ -81,7 +79,7 @@ def _by_us(
     """The trace of all the model's variables, what ran, and any diagnostics of its coordinates."""
     for_trace = keywords.read_idata_kwargs(model, options.pop("idata_kwargs", {}))
     with working("Setting up", bool(options.get("progressbar"))):
-        engine = _engine(model, starts) if data is None else _kept_engine(model)
+        engine = _engine(model, starts) if data is None else kept_sampler(model, False)
     threads = options.get("blas_cores", "auto")
     with nullcontext() if threads == "auto" else threadpoolctl.threadpool_limits(threads):
         groups, record, health = engine.draw(sampler, rng, options, data)
@@ -92,11 +90,6 @@ def _by_us(
     if data is None:
         add_model_lp(engine.target, groups)
     return package(engine.target, groups, data, **for_trace), record, health
-
-
-@lru_cache(KEPT)
-def _kept_engine(model: Any) -> Sampler:
-    return Sampler(model)
 
 
 def _judged(
@@ -126,7 +119,7 @@ def sample_like(
     keywords.check_options(sampler, draws, count)
     if not model.free_RVs:
         return None
-    target = _kept_engine(model).target
+    target = kept_sampler(model, False).target
     if not is_safe(target, target.start(data)[0], data):
         return None
     given = {"draws": int(draws), "chains": int(count), "progressbar": progressbar}

@@ -11,7 +11,7 @@ import pymc as pm
 
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.model.build import Built, build, data_of
-from pymc_extremes.model.reuse import KEPT, shared_model  # noqa: F401
+from pymc_extremes.model.reuse import shared_model
 from pymc_extremes.model.spec import Spec, with_logarithm
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.records.admitted.request import Request
