@@ -52,6 +52,7 @@ class RegionCheck(Check):
     sites : pandas.DataFrame
         Each site's `lmoments` and its ``discordancy``, Hosking and Wallis's D. ``surprise`` is how
         many standard errors it lies from what the other sites predict, in the aspect ``unlike_in``.
+        Those of an aspect in which large ones are common are scaled down.
     heterogeneity : float
         Hosking and Wallis's H: below 1 the sites could share one growth curve, and above 2 they do
         not. The model allows for either, so it is no fault.
@@ -130,6 +131,9 @@ def _surprises(observed: np.ndarray, predicted: np.ndarray) -> tuple[np.ndarray,
     errors -= np.median(errors, axis=-1, keepdims=True)
     scatter = np.median(np.abs(errors), axis=-1, keepdims=True) / special.ndtri(0.75)
     errors /= np.maximum(scatter, _LEAST_SCATTER)
+    # One great flood moves a site's ratios by many errors. That must not excuse a wrong size.
+    usual = np.quantile(np.abs(errors[1:]).max(axis=2), 1 - _SUSPECT, axis=0)
+    errors *= (usual.min() / usual)[:, None]
     return errors[0], np.abs(errors[1:]).max(axis=(1, 2))
 
 
