@@ -19,6 +19,8 @@ MADE_BY_US = (
     "MLE",
     "Profile",
     "Check",
+    "RegionFit",
+    "RegionCheck",
     "Combination",
     "ThresholdChoice",
 )  # users never call their constructors

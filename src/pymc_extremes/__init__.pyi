@@ -5,6 +5,7 @@ from .api.combining import average as average, largest_of as largest_of
 from .api.fit import Fit as Fit, compare as compare
 from .api.loading import load as load
 from .api.model import Model as Model, fit as fit
+from .api.region import RegionFit as RegionFit, fit_region as fit_region
 from .checks.verdict import Check as Check
 from .distributions import (
     BGEV as BGEV,
@@ -48,6 +49,8 @@ from .records import (
     stack_durations as stack_durations,
 )
 from .records.admitted.historical import Historical as Historical
+from .regions.checks import RegionCheck as RegionCheck
+from .regions.lmoments import lmoments as lmoments, plot_lmoments as plot_lmoments
 from .sites.fitting import fit_sites as fit_sites
 
 __version__: str
