@@ -62,12 +62,13 @@ try:
     fit.save("fit.nc")
 except OSError as error:
     print(error.errno, error.filename)
+    error.kept = error  # so that it is collected as a cycle, as at the command line
 """
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
     )
     assert (done.returncode, done.stdout) == (0, f"{errno.EFBIG} {tmp_path / 'fit.nc'}\n")
-    assert contents(tmp_path) == {"fit.nc": b"old"}
+    assert contents(tmp_path) == {"fit.nc": b"old"} and not done.stderr
 
 
 @pytest.mark.parametrize("out", [".", "new/folder"])

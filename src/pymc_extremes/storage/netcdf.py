@@ -121,7 +121,7 @@ def write(
         # HDF5 crashes the interpreter if a write fails, so it writes to memory.
         content = io.BytesIO()
         xr.DataTree.from_dict(groups).to_netcdf(content, engine="h5netcdf", encoding=encoding)
-        draft.write_bytes(content.getbuffer())
+        draft.write_bytes(content.getvalue())
 
 
 def damaged(path: Any, error: Exception) -> ValueError:
