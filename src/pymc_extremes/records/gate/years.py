@@ -1,4 +1,4 @@
-"""Rules on years that hold more rows than they have blocks."""
+"""Rules on years that hold more rows than they have blocks, or none."""
 
 from collections.abc import Hashable, Iterator, Sequence
 
@@ -165,12 +165,15 @@ def absent(schedule: Schedule) -> Iterator[Finding]:
     calendar = _Calendar(schedule)
     # In the wrong kind of year, one has two peaks and its neighbour none.
     starts = [(calendar.months + shift) // 12 for shift in range(12)] if calendar.dated else []
-    years = max(map(np.unique, [calendar.years, *starts]), key=len)
+    years = max([calendar.years, *starts], key=lambda each: len(np.unique(each)))
+    # Without dates, only that pattern shows it.
+    counts = np.unique(years, return_counts=True)[1]
+    moved = np.count_nonzero(counts == 2) if counts.max(initial=0) == 2 else 0
     years = np.union1d(years, np.floor(schedule.blank_years))
     steps = np.diff(years := years[np.isfinite(years)])
     gaps, span = np.count_nonzero(steps > 1), int(steps.sum()) + 1
-    scattered = gaps >= max(_FEWEST_GAPS, _MUCH * len(steps)) and np.ptp(steps) > 0
-    if scattered and span - len(years) >= _MUCH * span:
+    scattered = gaps - moved >= max(_FEWEST_GAPS, _MUCH * len(steps)) and np.ptp(steps) > 0
+    if scattered and span - len(years) - moved >= _MUCH * span:
         yield Finding(
             "absent years",
             f"{span - len(years)} of the {span} years from {years[0]:.0f} to {years[-1]:.0f} are "
