@@ -58,8 +58,14 @@ def _separator(lines: list[str]) -> str:
         for line in lines[: len(lines) - lines[::-1].index(data[-1])]
         if re.search(r"[^\W\de]", line, re.IGNORECASE)
     ]
+
+    def frees_numbers(sep: str) -> bool:
+        return any(is_datum(cell) for line in data for cell in split_line(line, sep))
+
     for sep in "\t;|":
-        if sum(len(split_line(line, sep)) > 1 for line in data) > len(data) / 2:
+        splits = sum(len(split_line(line, sep)) > 1 for line in data) > len(data) / 2
+        # A sign within the names of stations leaves the numbers between their commas.
+        if splits and (frees_numbers(sep) or not frees_numbers(",")):
             texts = (line for line in reversed(words) if not any(map(is_datum, line.split())))
             heading = next((line for line in texts if not is_units(line.split())), "")
             return SPACES if sep == "\t" and _mixes_spaces_with_tabs(data, heading) else sep

@@ -39,7 +39,7 @@ def _time(data: Any) -> Hashable:
 
 def _labels(data: Any, name: Hashable) -> pd.Series:
     values = data[name].to_numpy().ravel()
-    return pd.Series(np.char.decode(values) if values.dtype.kind == "S" else values)
+    return as_pandas(pd.Series(np.char.decode(values) if values.dtype.kind == "S" else values))
 
 
 def _selected(data: Any, select: Selection) -> Any:

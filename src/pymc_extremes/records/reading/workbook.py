@@ -22,12 +22,15 @@ _SAMPLE = 2000  # rows that show whether a sheet holds numbers
 
 
 class _TooSparseError(ValueError):
-    def __init__(self, sheet: str, rows: int, columns: int) -> None:
-        super().__init__(
-            f"Sheet {sheet!r} reaches row {rows:,} and column {columns:,}, and is nearly empty. "
-            f"The limit for such a sheet is {MOST_SPARSE_CELLS:,} cells. Delete the stray cells "
-            "far from the table (Ctrl+End goes to the last), or copy the table to a new workbook."
-        )
+    """Our own refusal, among the errors of the Excel libraries."""
+
+
+def _too_sparse(sheet: str, rows: int, columns: int) -> str:
+    return (
+        f"Sheet {sheet!r} reaches row {rows:,} and column {columns:,}, and is nearly empty. "
+        f"The limit for such a sheet is {MOST_SPARSE_CELLS:,} cells. Delete the stray cells "
+        "far from the table (Ctrl+End goes to the last), or copy the table to a new workbook."
+    )
 
 
 def is_workbook(content: bytes) -> bool:
@@ -66,7 +69,7 @@ def _filled_rows(name: str, rows: Iterable[Sequence[Any]], size: int) -> _Sheet:
     for number, row in enumerate(rows, start=1):
         # A cell that the file holds takes bytes, so only the blanks between them can run away.
         if (seen := seen + (len(row) or 1)) > MOST_SPARSE_CELLS + size:
-            raise _TooSparseError(name, number, len(row))
+            raise _TooSparseError(_too_sparse(name, number, len(row)))
         if row and (used := [n for n, value in enumerate(row) if value not in (None, "")]):
             sheet[number] = row[: used[-1] + 1]
     return sheet
@@ -134,7 +137,7 @@ def split_workbook(
     height, width = max(rows, default=0), max(map(len, rows.values()), default=0)
     filled = sum(len(row) - row.count(None) - row.count("") for row in rows.values())
     if height * width > max(MOST_SPARSE_CELLS, 100 * filled):
-        raise _TooSparseError(name, height, width)
+        raise ValueError(_too_sparse(name, height, width))
     texts = [[_cell_text(value, decimal or ".") for value in row] for row in rows.values()]
     grid = pd.DataFrame(texts, index=list(rows), dtype=object).fillna("").astype(str)
     skipped = grid.index <= skip
