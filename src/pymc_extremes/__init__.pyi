@@ -29,6 +29,7 @@ from .estimation.thresholds import (
     plot_parameter_stability as plot_parameter_stability,
 )
 from .inference.sampling import sample as sample
+from .inference.summit import find_MAP as find_MAP
 from .levels.summary import summarise as summarise
 from .messages import (
     ConvergenceWarning as ConvergenceWarning,

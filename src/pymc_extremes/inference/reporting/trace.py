@@ -1,5 +1,6 @@
 """Package draws as the DataTree that PyMC would return."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -27,13 +28,19 @@ def _counting(labels: tuple[tuple[str, range], ...]) -> xr.Coordinates:
     return xr.Coordinates({dim: np.array(values) for dim, values in labels})
 
 
+def dim_names(name: str, given: Sequence[str | None]) -> list[str]:
+    """A variable's dimensions as ArviZ names them, which numbers only those without a name."""
+    numbers = itertools.count()
+    return [dim or f"{name}_dim_{next(numbers)}" for dim in given]
+
+
 def _dataset(model: Any, values: Mapping[str, Any], lead: tuple[str, ...]) -> xr.Dataset:
     coords, dims = coords_and_dims_for_inferencedata(model)
     variables, labels = {}, {}
     for name, value in values.items():
         value = np.asarray(value)
         given = dims.get(name) or [None] * (value.ndim - len(lead))
-        names = [*lead, *(dim or f"{name}_dim_{i}" for i, dim in enumerate(given))]
+        names = [*lead, *dim_names(name, given)]
         variables[name] = xr.Variable(names, value)
         for dim, size in zip(names, value.shape, strict=True):
             labels[dim] = coords[dim] if len(coords.get(dim, ())) == size else range(size)
@@ -80,7 +87,7 @@ def data_groups(model: Any, data: Mapping[str, Any] | None = None) -> dict[str, 
     if data is None:  # whoever supplies other data has a record of their own to put here
         names = [rv.name for rv in model.observed_RVs]
         observed = evaluate([pt.as_tensor(model.rvs_to_values[rv]) for rv in model.observed_RVs])
-        groups["observed_data"] = dict(zip(names, map(np.atleast_1d, observed), strict=True))
+        groups["observed_data"] = dict(zip(names, observed, strict=True))
     groups["constant_data"] = {
         k: np.array(data[k], model[k].dtype) if data and k in data else v
         for k, v in find_constants(model).items()
