@@ -27,7 +27,7 @@ HOMES = {
     "pymc.distributions.truncated": "TruncatedRV",
     "pymc.gp.hsgp_approx": "calc_eigenvalues calc_eigenvectors",
     "pymc.initial_point": "convert_str_to_rv_dict make_initial_point_expression",
-    "pymc.logprob.abstract": "_logprob",
+    "pymc.logprob.abstract": "_icdf _logccdf _logcdf _logprob",
     "pymc.logprob.basic": "conditional_logp transformed_conditional_logp",
     "pymc.logprob.transforms": "IntervalTransform LogOddsTransform LogTransform Transform",
     "pymc.logprob.utils": "CheckParameterValue ParameterValueError replace_rvs_by_values",

@@ -1,9 +1,11 @@
 """Turns a family into a PyMC distribution."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
+import pytensor.tensor as pt
 
 from pymc_extremes import internals
 from pymc_extremes.distributions.random import (
@@ -111,6 +113,26 @@ def __getattr__(name: str) -> type:
     raise AttributeError(name)
 
 
+def _broadcasting(method: Callable[..., Array]) -> Callable[..., Array]:
+    """Let values run along an axis on which the parameters have length 1.
+
+    PyMC forces the result into the variable's size, which a symbolic variable always has. That
+    would refuse ``pm.logp(GEV.dist(mu[:, None], sigma), table)``, which a normal law allows.
+    """
+
+    def broadcast(op: FamilyRV, value: Any, rng: Any, size: Any, *rest: Any, **options: Any) -> Any:
+        y = pt.as_tensor(value[0] if isinstance(value, list | tuple) else value)
+        single = op.inner_outputs[-1].type.broadcastable
+        for axis in range(-min(len(single), y.ndim), 0):
+            if single[axis] and not y.type.broadcastable[axis]:
+                lengths = list(size)
+                lengths[axis] = y.shape[axis]
+                size = pt.stack(lengths)
+        return method(op, value, rng, size, *rest, **options)
+
+    return broadcast
+
+
 _DISTRIBUTIONS: dict[Family, Any] = {}
 
 
@@ -120,6 +142,8 @@ class _FamilyMeta(internals.DistributionMeta):
             return super().__new__(cls, name, bases, body)
         made = super().__new__(cls, name, bases, body | _members(body["family"]))
         _DISTRIBUTIONS.setdefault(body["family"], made)
+        for table in (internals._logprob, internals._logcdf, internals._logccdf, internals._icdf):
+            table.register(made.rv_type, _broadcasting(table.dispatch(made.rv_type)))
         return made
 
 
