@@ -3,7 +3,7 @@
 The fit's own draws say where to begin, so a refit takes some thousands of evaluations and no chain.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from math import prod
@@ -101,6 +101,8 @@ class Fitted:
     @cached_property
     def _parts(self) -> list[np.ndarray]:
         graphs, data = self.model
+        if self.posterior.latent is not None:
+            raise NoRefit("the values are latent")
         if lost := [rv.name for rv in graphs.free if rv.name not in self.draws]:
             raise NoRefit(f"the posterior does not hold {', '.join(lost)}")
         if any(not rv.dtype.startswith("float") for rv in graphs.free):
@@ -136,21 +138,24 @@ class Fitted:
     def refit(
         self,
         log_likelihood: Callable[[Posterior], np.ndarray],
-        without: Mapping[str, np.ndarray] | None = None,
+        without: str | None = None,
+        limits: tuple[float, float] = (-np.inf, np.inf),
     ) -> Weighted:
-        """Weighted points under another likelihood, and `without` the priors that masks pick.
+        """Weighted points under another likelihood, or `without` a prior but within `limits`.
 
         Some of the points lie about the fit itself, so that the weights can be taken back to it.
         """
-        masks, own = without or {}, self.ellipse
+        own = self.ellipse
 
         def weigh(points: np.ndarray) -> tuple[Posterior, Draws, np.ndarray]:
             with np.errstate(all="ignore"):
                 there, variables, terms = self._at(points)
                 total = np.where(_has_a_law(there), log_likelihood(there), -np.inf)
                 for name, term in terms.items():
-                    kept = np.where(masks[name], 0.0, term) if name in masks else term
-                    total = total + kept.reshape(len(points), -1).sum(axis=1)
+                    if name == without:
+                        inside = (limits[0] < variables[name]) & (variables[name] < limits[1])
+                        term = np.where(inside, 0.0, -np.inf)
+                    total = total + term.reshape(len(points), -1).sum(axis=1)
             return there, variables, np.where(total < np.inf, total, -np.inf)
 
         density = Density(lambda x: weigh(x)[2], own.centre, np.sqrt((own.root**2).sum(axis=1)))

@@ -125,7 +125,7 @@ def read_bambi(
     as_sampled = posterior.assign(
         {k: posterior[k].copy(data=v.reshape(posterior[k].shape)) for k, v in moved.items()}
     )
-    sampled["posterior"] = as_sampled.drop_attrs().assign_attrs(inference_library="bambi")
+    sampled["posterior"] = as_sampled.assign_attrs(modeling_interface="")  # no longer Bambi's
     origin, _ = read(model.backend.model, sampled)
     frame, record = _covariates(model), origin.observations
     if len(frame) != len(record.frame):

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from numpy.typing import ArrayLike
-from pytensor.graph import Variable, ancestors
+from pytensor.graph import Variable
 from scipy import special
 
 from pymc_extremes.dependence.draws import allow_for_clusters
@@ -21,10 +21,15 @@ from pymc_extremes.families.mixture import just_below, point_mass
 from pymc_extremes.handwritten import bambi, reading
 from pymc_extremes.handwritten.isolated import Draws
 from pymc_extremes.handwritten.provenance import Untestable, objection, signs_of_foreign_draws
-from pymc_extremes.handwritten.snapshot import as_sampled, interventions, random_interventions
+from pymc_extremes.handwritten.snapshot import (
+    as_sampled,
+    in_model_order,
+    interventions,
+    random_interventions,
+)
 from pymc_extremes.handwritten.source import GraphSource, LawGraph
 from pymc_extremes.handwritten.subject import Subject, check_named, choose_subject, named_subject
-from pymc_extremes.inference.reporting.trace import health_of
+from pymc_extremes.inference.reporting.trace import dim_names, health_of
 from pymc_extremes.internals import MixtureRV
 from pymc_extremes.messages import ConvergenceWarning, ModelWarning, unknown, warn
 from pymc_extremes.model.level_priors import potentials_with_data
@@ -61,7 +66,7 @@ def _layout(model: pm.Model, subject: Subject, shape: tuple[int, ...], sign: int
     """Where PyMC's own groups hold the values: with gaps, it lists those that were seen."""
     name = subject.record.name + ("" if subject.record.imputed is None else "_observed")
     dims = model.named_vars_to_dims.get(name) or [None] * len(shape)
-    return Layout(name, tuple(dim or f"{name}_dim_{i}" for i, dim in enumerate(dims)), shape, sign)
+    return Layout(name, tuple(dim_names(name, dims)), shape, sign)
 
 
 def _description(subject: Subject, observations: Observations) -> list[str]:
@@ -146,8 +151,7 @@ def _verified(
 
 
 def _warn_of_recentring(graph: LawGraph, done: list[str]) -> None:
-    whole = set(ancestors([*graph.row.outputs, *(k.whole for k in graph.row.leaves if not k.axes)]))
-    for name in (k for k in done if (data := graph.row.graph.data.get(k)) in whole and data.ndim):
+    for name in graph.summarised(done):
         warn(
             f"The model uses a summary of {name}, such as its mean, and pm.do has changed that "
             f"too. To keep its fitted value, pass the fitted model and give {name} in newdata.",
@@ -206,12 +210,9 @@ def read_model(
     if not hasattr(model, "free_RVs"):
         raise TypeError(f"from_pymc takes a pm.Model or Bambi's, not {type(model).__name__}.")
     check_named(law, observed)
-    original, idata = model, unadjusted(idata).copy()
-    done, named = (
-        interventions(model, idata),
-        [v for v in (law, observed) if isinstance(v, Variable)],
-    )
-    model, named = as_sampled(model, idata, done, named)
+    original, idata = model, in_model_order(model, unadjusted(idata))
+    done, tensors = interventions(model, idata), (law, observed)
+    model, named = as_sampled(model, idata, done, [v for v in tensors if isinstance(v, Variable)])
     if law is None:
         subject = choose_subject(model, var_name)
     else:

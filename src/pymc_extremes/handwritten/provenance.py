@@ -43,8 +43,9 @@ def _stored_density(model: pm.Model, idata: xr.DataTree) -> np.ndarray | None:
     if "sample_stats" not in idata.children or model.discrete_value_vars:
         return None
     stats, posterior = idata["sample_stats"].to_dataset(), idata["posterior"].to_dataset()
-    ours = posterior.attrs.get("sampler", "pymc") != "pymc"  # then lp is in other coordinates
-    name = next((k for k in ([MODEL_LP] if ours else ["lp", "logp"]) if k in stats), None)
+    # Our samplers' own lp is in their coordinates.
+    ours = posterior.attrs.get("sampler", "pymc") != "pymc"
+    name = next((k for k in (MODEL_LP, *(() if ours else ("lp", "logp"))) if k in stats), None)
     if name is None or set(stats[name].dims) != {"chain", "draw"} or _OTHER_STEPS & set(stats):
         return None
     try:
