@@ -63,7 +63,7 @@ class Draws:
 
         As they come, all records' draws follow one table, and would seem to depend on each other.
         """
-        for i in np.flatnonzero(self.sampler == "importance"):
+        for i in np.flatnonzero(self.sampler == "importance").tolist():
             values = np.array([variable[i] for variable in self.variables.values()])
             runs = np.r_[0, np.diff(values).any(axis=0).cumsum()]
             places = rngs[i].random(runs[-1] + 1)[runs].reshape(chains, -1)
@@ -147,8 +147,8 @@ def draw_stacks(
         engine = _engine(model.pymc, plan.compiled, plan.sampler != "auto")
     count, total = len(rngs), plan.draws * plan.chains
     fixed = {name: np.full((count, total), value) for name, value in model.fixed.items()}
-    unknown = np.full((2, count), np.nan)
-    found = Draws(fixed, np.full(count, "none", "U10"), *unknown, np.zeros(count, bool))
+    ess, r_hat = np.full((2, count), np.nan)
+    found = Draws(fixed, np.full(count, "none", "U10"), ess, r_hat, np.zeros(count, bool))
     if engine.program is not None:
         run = importance.sample(
             _posteriors(engine, stacks, plan.compiled),
@@ -165,7 +165,7 @@ def draw_stacks(
             run.r_hat[run.vouched],
         )
     places = [(stack, i) for stack in stacks for i in range(_length(stack))]
-    for i in np.flatnonzero(~found.sound):
+    for i in np.flatnonzero(~found.sound).tolist():
         stack, place = places[i]
         data = {name: values[place] for name, values in stack.items()}
         try:
@@ -189,7 +189,7 @@ def draw_models(
     groups: dict[int, dict[Any, list[int]]] = defaultdict(lambda: defaultdict(list))
     for i, model in enumerate(models):
         groups[id(model.like)][tuple(map(np.shape, data[i].values()))].append(i)
-    results = {}
+    results: dict[int, Draws] = {}
     for by_shape in groups.values():
         order = [i for alike in by_shape.values() for i in alike]
         stacks = [

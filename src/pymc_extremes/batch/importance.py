@@ -109,7 +109,8 @@ class _Pool:
         self._top = log_weights.max(axis=1, keepdims=True)
         self.possible = np.isfinite(self._top[:, 0])
         self._top[~self.possible], log_weights[~self.possible] = 0.0, 0.0
-        self.weights = np.exp(log_weights - self._top, dtype=np.float32).astype(float)
+        relative = np.maximum(log_weights - self._top, np.finfo(np.float32).min)
+        self.weights = np.exp(relative, dtype=np.float32).astype(float)
 
     def _place(self, u: np.ndarray) -> np.ndarray:
         points = self._roots @ u

@@ -149,7 +149,7 @@ def fit_sites(
         raise unknown("family for many sites", family, MAXIMA)
     check_options(sampler, draws, chains)
     check_prob(prob)
-    dims = list(dim) if isinstance(dim, list | tuple) else [dim]
+    dims: list[Any] = list(dim) if isinstance(dim, list | tuple) else [dim]
     response, location = split(formula)
     formulas = {"location": f"~ {location}", "scale": scale, "shape": shape}
     if covariate is not None and set(formulas.values()) != {"~ 1"}:

@@ -70,7 +70,7 @@ def fit_all(
     if array.chunks is None:
         function, own = partial(_in_memory, **in_memory), [cells.compute() for cells in own]
     else:
-        chunks = {**array.chunksizes, AT: -1}
+        chunks: dict[Any, Any] = {**array.chunksizes, AT: -1}
         function = partial(fit_block)
         own = [cells.chunk({dim: chunks[dim] for dim in cells.dims}) for cells in own]
     return xr.apply_ufunc(

@@ -107,7 +107,8 @@ class Worker:
     def _admit(self, site: Block, gate: Gate) -> Structure:
         """One site's record with its formulas, as `pe.fit` has them. Its gaps are no news."""
         job, values = self.job, site.values[0]
-        table = table_of(job.covariates, site.covariates).assign(**{job.request.response: values})
+        table = table_of(job.covariates, site.covariates)
+        table = table.assign(**{str(job.request.response): values})
         record = self.example.structure.scheme.admit(table[~np.isnan(values)], job.request, gate)
         return Structure(job.spec, record)
 
