@@ -131,7 +131,13 @@ class Combination(Levels, LevelPlots, Durations, Picklable):
         return pd.DataFrame({"period": periods, "level": levels})
 
     def return_levels_data(
-        self, periods: Any = None, newdata: Any = None, prob: float = 0.95, *, aep: bool = False
+        self,
+        periods: Any = None,
+        newdata: Any = None,
+        prob: float = 0.95,
+        *,
+        aep: bool = False,
+        over: By = None,
     ) -> PlotData:
         """The numbers of `plot_return_levels`, which describes the parameters.
 
@@ -144,7 +150,7 @@ class Combination(Levels, LevelPlots, Durations, Picklable):
             are fits to maxima of the same years, without covariates.
         """
         observed = self._observed(newdata)
-        return results.level_curves(self._posterior, periods, newdata, prob, aep, observed)
+        return results.level_curves(self._posterior, periods, newdata, prob, aep, observed, over)
 
     def _draw_levels(
         self, data: PlotData, ax: Axes | None, label: str | None, words: Words, log: bool

@@ -41,7 +41,13 @@ class LevelPlots:
         return Words(data.title if units else data.name, points, prob)
 
     def return_levels_data(
-        self, periods: Any = None, newdata: Any = None, prob: float = 0.95, *, aep: bool = False
+        self,
+        periods: Any = None,
+        newdata: Any = None,
+        prob: float = 0.95,
+        *,
+        aep: bool = False,
+        over: By = None,
     ) -> PlotData:
         """The numbers of `plot_return_levels`, which describes the parameters.
 
@@ -53,7 +59,7 @@ class LevelPlots:
             ``period, level`` of each exact value. Empty if `newdata` has several rows. Low outliers
             and values at the floor are there too, marked in a column ``censored``.
         """
-        return curves.level_curves(self._posterior, periods, newdata, prob, aep)
+        return curves.level_curves(self._posterior, periods, newdata, prob, aep, over)
 
     def plot_return_levels(
         self,
@@ -65,6 +71,7 @@ class LevelPlots:
         *,
         aep: bool = False,
         log: bool | None = None,
+        over: By = None,
     ) -> Axes:
         """Draw the median level and its credible band against the period, with the observations.
 
@@ -85,15 +92,19 @@ class LevelPlots:
             Draw against the annual exceedance probability, on normal probability paper.
         log : bool, optional
             A logarithmic axis for the levels. By default with `aep`, if no value is negative.
+        over : str or list of str, optional
+            As for `return_levels`. The curve is then that of whole years, and the observations are
+            shown as they are, if every year has the same law.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        data = self.return_levels_data(periods, newdata, prob, aep=aep)
+        data = self.return_levels_data(periods, newdata, prob, aep=aep, over=over)
         if log is None:
             log = aep and not (self._posterior.observations.in_user_sign() < 0).any()
-        return self._draw_levels(data, ax, label, self._words(prob, moved=True), log)
+        words = self._words(prob, moved=not data.model.attrs.get("whole_year"))
+        return self._draw_levels(data, ax, label, words, log)
 
     def _draw_levels(
         self, data: PlotData, ax: Axes | None, label: str | None, words: Words, log: bool
@@ -185,6 +196,7 @@ class LevelPlots:
         -------
         model : pandas.DataFrame
             ``period, x, median, lower, upper``; ``attrs["at"]`` gives the other covariates.
+            Peaks add their ``threshold``.
         observed : pandas.DataFrame
             ``x, level`` of each exact value, as it was observed.
         """
@@ -202,6 +214,9 @@ class LevelPlots:
         ax: Axes | None = None,
     ) -> Axes:
         """Draw effective return levels against a covariate, over its fitted values.
+
+        For peaks it shows the threshold too. Along the time of year, a level is that of a year
+        which is like that day throughout; along anything else, it is that of the whole year.
 
         Parameters
         ----------

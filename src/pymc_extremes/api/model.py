@@ -68,9 +68,14 @@ class Model(Picklable):
         The least that the quantity can be. A value at it counts as "at or below", and no level or
         replicate is under it. With a logarithm, zeros count as below the least positive value.
     covariates : DataFrame, optional
-        Further columns by ``year``, for extracted data and historical years.
-    threshold, years_observed : float, optional
-        For "gpd" and "pp", when `data` is a plain list of peaks.
+        Further columns by ``year``, for extracted data and historical years. For peaks they may
+        also be by month, day of the year, date or site.
+    threshold : float, str, Quantile, array_like, Series or mapping, optional
+        For "gpd" and "pp", as in `peaks_over_threshold`. Without `years_observed`, `data` is a
+        dated series, of which every exceedance is a peak.
+    years_observed : float or mapping, optional
+        Says that `data` is a plain list of peaks, from so many years: at each station, if the
+        model has a column such as ``station``, or by the stations' labels.
     r : int, optional
         For "rlargest": how many values of each block to use.
     units : str, optional
@@ -83,6 +88,10 @@ class Model(Picklable):
     cluster : str, optional
         A column such as ``"year"``. Rows that share its value may depend on each other, as
         stations do that share storms, and every interval allows for that.
+    rate : str, optional
+        For "gpd": terms for the log of the number of peaks a year. Dated peaks offer ``year``,
+        ``month``, ``season`` and ``day_of_year``. By default there is one rate, or one for each
+        station if the model tells stations apart.
 
     Examples
     --------
@@ -114,17 +123,18 @@ class Model(Picklable):
         low_outliers: str | float | None = None,
         floor: float | None = None,
         covariates: pd.DataFrame | None = None,
-        threshold: float | None = None,
-        years_observed: float | None = None,
+        threshold: Any = None,
+        years_observed: float | Mapping[Any, float] | None = None,
         r: int | None = None,
         units: str | None = None,
         missing: Missing = None,
         multiplicative: bool = False,
         cluster: str | None = None,
+        rate: str | None = None,
     ) -> None:
         response, location = split(formula)
         settings = {"p_q": p_q, "p_spread": p_spread, "p_a": p_a, "p_b": p_b, "blend": blend}
-        formulas = {"location": f"~ {location}", "scale": scale, "shape": shape}
+        formulas = {"location": f"~ {location}", "scale": scale, "shape": shape, "rate": rate}
         spec = specify(family, formulas, priors, parametrisation, multiplicative, **settings)
         request = Request(
             family=family,
@@ -143,6 +153,7 @@ class Model(Picklable):
             r=r,
             missing=missing,
             cluster=cluster,
+            rate_columns=spec.rate_columns,
         )
         self._model = assemble(data, spec, request, priors)
         self._structure, self._table = self._model.structure, table_in(data)

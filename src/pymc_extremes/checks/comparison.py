@@ -25,9 +25,13 @@ def _counts(posterior: Posterior) -> Counts | None:
 
 
 def same_data(first: Posterior, second: Posterior) -> bool:
-    names = ["lower", "upper", "sign", "threshold"]
+    names = ["lower", "upper", "sign", "threshold", "starts"]
     if _counts(first) or _counts(second):
-        names += ["years", "span"]
+        names += ["span"]
+        # Each model may weigh the months in its own way, but the time itself must be the same.
+        times = [p.observations.exposure for p in (first, second)]
+        if not all(times) or not np.isclose(*(time.observed for time in times if time)):
+            return False
     a, b = first.observations, second.observations
     return all(np.array_equal(getattr(a, name), getattr(b, name)) for name in names)
 
@@ -68,8 +72,10 @@ def _totals(posterior: Posterior) -> tuple[np.ndarray, float]:
     total, at_mean = np.zeros(posterior.size), 0.0
     for piece, law in posterior.observed_laws():
         means = tuple(np.atleast_2d(v).mean(axis=0, keepdims=True) for v in law.values)
-        total += scheme.log_likelihood(law, record, piece).sum(axis=1)
+        total += posterior.log_likelihood(law, piece).sum(axis=1)
         at_mean += scheme.log_likelihood(replace(law, values=means), record, piece).sum()
+        if posterior.arrivals is not None:
+            at_mean += posterior.arrivals.log_timing(piece, at_mean=True).sum()
     if counts := _counts(posterior):
         total += counts.log_likelihood().sum(axis=1)
         at_mean += Counts(counts.observed, counts.expected.mean(axis=0)).log_likelihood().sum()

@@ -81,7 +81,7 @@ class Evidence:
         self.fitted, self.advice, self.rng = fitted, Advice(fitted), rng
         self.posterior = posterior = fitted.posterior.thinned(FEWEST_DRAWS)
         self.record, self.timing = posterior.observations, timing_of(fitted, time)
-        self.on_data_scale = not posterior.source.varies and self.record.exact.all()
+        self.on_data_scale = posterior.alike and self.record.exact.all()
         self._statistics, rows = statistics(self.timing), len(self.record.lower)
         self.clusters = self._clusters()
         self.independent = int(self.clusters.max()) + 1

@@ -56,10 +56,9 @@ def _terms(posterior: Posterior, groups: np.ndarray | None) -> Iterator[tuple[np
 
     A piece of single rows comes with its slice and its law.
     """
-    record, scheme = posterior.observations, posterior.scheme
     if groups is None:
         for piece, law in posterior.observed_laws():
-            yield scheme.log_likelihood(law, record, piece), (piece, law)
+            yield posterior.log_likelihood(law, piece), (piece, law)
     else:
         count = int(groups.max()) + 1
         check_size(count * posterior.size, "The clusters' scores", "Use fewer draws.")

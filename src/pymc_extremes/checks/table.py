@@ -20,6 +20,7 @@ CHECKS: list[Callable[[Evidence], Iterable[Outcome]]] = [
     law.shape,
     law.outliers,
     counts.yearly_numbers,
+    counts.seasonal_shares,
 ]
 
 

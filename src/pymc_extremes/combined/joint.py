@@ -68,6 +68,10 @@ class Joint(Posterior):
     rule: Rule
     join: Callable[[Years], Year]
 
+    @property
+    def shortest_period(self) -> float:
+        return max(member.shortest_period for member in self.members.values())
+
     @classmethod
     def under(cls, rule: Rule, members: Mapping[str, Posterior]) -> "Joint":
         lead = members[lead_of(members)]

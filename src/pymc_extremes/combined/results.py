@@ -87,10 +87,16 @@ def _drawn(shown: Entries, newdata: Any) -> dict[int, str]:
 
 
 def level_curves(
-    joint: Joint, periods: Any, newdata: Any, prob: float, aep: bool, observed: pd.DataFrame
+    joint: Joint,
+    periods: Any,
+    newdata: Any,
+    prob: float,
+    aep: bool,
+    observed: pd.DataFrame,
+    over: By = None,
 ) -> PlotData:
     """The band of the whole against the period; with one curve, each member's median too."""
-    shown, record, curves = results.years_shown(joint, newdata), joint.observations, []
+    shown, record, curves = results.years_shown(joint, newdata, None, over), joint.observations, []
     drawn = _drawn(shown, newdata)
     shortest = observed["period"].min() if len(observed) else 1.01
     for i, text in drawn.items():
@@ -99,7 +105,9 @@ def level_curves(
         origin = 0.0 if year.log_safe(2.0) == -0.5 else 1.0
         grid = grid_of_periods(periods, max(shortest, origin + 1e-3), record.duration, origin)
         # Each point costs every member's quantile, and for causes a root too.
-        kept = np.isin(grid, [*_ROUND, grid[-1], *([] if periods is None else as_periods(periods))])
+        kept = np.isin(
+            grid, [*_ROUND, grid[-1], *([] if periods is None else as_periods(periods, origin))]
+        )
         grid = grid[kept | (np.arange(len(grid)) % 3 == 0)]
         curve = level_curve(year, grid, record.sign, prob)
         for k, name in enumerate(joint.members if len(drawn) == 1 else ()):

@@ -7,11 +7,11 @@ import pymc as pm
 import xarray as xr
 
 from pymc_extremes.dependence.jackknife import widen
+from pymc_extremes.dependence.terms import row_terms, time_terms
 from pymc_extremes.inference.target import Target
 from pymc_extremes.inference.without_dims import as_plain
 from pymc_extremes.numerics import interval
 from pymc_extremes.posterior.draws import flatten
-from pymc_extremes.posterior.predictive import log_likelihood_pieces
 from pymc_extremes.storage.origin import UNADJUSTED, Origin
 
 _DRAWS_PER_COORDINATE = 5
@@ -55,10 +55,9 @@ def allow_for_clusters(origin: Origin, idata: xr.DataTree) -> Origin:
     target, before = check_size(origin.pymc, posterior.size), flatten(sampled, {})
     for rv in (rv for rv in target.model.free_RVs if rv.name not in before):
         raise ValueError(f"cluster= needs the draws of {rv.name}. Sample without var_names.")
-    pieces = (terms for _, terms in log_likelihood_pieces(posterior))
     scalar = np.repeat(target.sizes, target.sizes) == 1
     own = target.coordinates(before)
-    x = widen(own, pieces, record.clusters()[0], scalar)
+    x = widen(own, row_terms(posterior), record.clusters()[0], scalar, time_terms(posterior))
     # A draw that was stretched so far that the model overflows stays where it was.
     values = np.hstack([v.reshape(len(x), -1) for v in target.variables(x).values()])
     x = np.where(np.isfinite(values).all(axis=1, keepdims=True), x, own)

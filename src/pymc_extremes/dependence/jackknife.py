@@ -34,7 +34,11 @@ def _by_cluster(values: np.ndarray, clusters: np.ndarray) -> np.ndarray:
 
 
 def widen(
-    x: np.ndarray, log_likelihood: Iterable[np.ndarray], clusters: np.ndarray, scalar: np.ndarray
+    x: np.ndarray,
+    log_likelihood: Iterable[np.ndarray],
+    clusters: np.ndarray,
+    scalar: np.ndarray,
+    time: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return the adjusted draws.
 
@@ -48,6 +52,8 @@ def widen(
         Each row's cluster, counted from 0.
     scalar : ndarray
         Which coordinates are parameters of their own, and no element of an effect.
+    time : ndarray, optional
+        If the number of rows is random too: each cluster's further term, as (draw, cluster).
     """
     # The symmetric root keeps each standard coordinate close to its own parameter.
     centre, sd = x.mean(axis=0), x.std(axis=0)
@@ -56,8 +62,12 @@ def widen(
     u = standard @ _power(correlation, -0.5, 1e-14)
 
     rows = np.vstack([(piece - piece.mean(axis=0)).T @ u / len(x) for piece in log_likelihood])
-    rows -= rows.mean(axis=0)
-    whole = _by_cluster(rows, clusters)
+    if time is None:
+        rows -= rows.mean(axis=0)
+        whole = _by_cluster(rows, clusters)
+    else:  # a Poisson sum varies by its terms' squares, and not by their scatter
+        whole = (time - time.mean(axis=0)).T @ u / len(x)
+        np.add.at(whole, clusters, rows)
     count = len(whole)
     added = whole.T @ whole * count / (count - 1) - rows.T @ rows
     # An effect of one cluster's own is fitted to that cluster, whose influences then cancel.

@@ -1,5 +1,6 @@
 """`MLE`: the maximum-likelihood estimate of a `Model`, and its profiles."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,15 +10,15 @@ import pandas as pd
 import pymc as pm
 from scipy import special
 
+from pymc_extremes.dependence.terms import cluster_totals
 from pymc_extremes.display import html_report
 from pymc_extremes.inference.search.maximum import Likelihood, Maximum, sensitivity
-from pymc_extremes.levels.results import level_draws, note_negative, years_shown
+from pymc_extremes.levels.results import return_levels, years_shown
 from pymc_extremes.messages import ConvergenceWarning, unknown, warn
 from pymc_extremes.model.build import Built, build
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.numerics import check_prob
 from pymc_extremes.posterior.draws import Posterior
-from pymc_extremes.posterior.predictive import log_likelihood
 from pymc_extremes.schemes.annual import as_periods
 
 
@@ -50,7 +51,8 @@ def _estimated(structure: Structure) -> list[str]:
     names = []
     for role, predictor in structure.predictors.items():
         plain = structure.family.shape_name if role == "shape" else predictor.name
-        names += predictor.coefficients or ([] if role == "factor" else [plain])
+        is_held = role == "factor" or role in structure.scheme.own_estimates(structure.observations)
+        names += predictor.coefficients or ([] if is_held else [plain])
     return names + ([structure.family.extra.name] if structure.family.extra else [])
 
 
@@ -63,7 +65,7 @@ class MLE:
         Estimates, and standard errors from the analytic Hessian (0 for a fixed value).
     cov : pandas.DataFrame
     nll, aic, bic : float
-        For a GPD, of the peaks' sizes alone.
+        For a GPD, of the peaks' sizes, and of what a formula for the rate gains over one rate.
     converged : bool
     problems : list of str
         Why the maximum is not to be trusted; empty if it is.
@@ -91,8 +93,10 @@ class MLE:
         self.se = pd.Series(np.sqrt(np.diag(self.cov)), names, name="se")
         extra = structure.scheme.uncustomary_terms(structure.observations, self._built.fixed)
         self.nll = extra - top.loglik - structure.observations.log_jacobian
-        self.aic = 2 * self.nll + 2 * top.x.size
-        self.bic = 2 * self.nll + top.x.size * float(np.log(len(structure.observations.lower)))
+        # A rate is never counted where it is the only one, so neither is a formula's intercept.
+        free = top.x.size - ("rate" in structure.predictors and "rate" not in self._built.fixed)
+        self.aic = 2 * self.nll + 2 * free
+        self.bic = 2 * self.nll + free * float(np.log(len(structure.observations.lower)))
         self.converged = bool(top.converged)
         self.problems = self._problems()
         if self.problems:
@@ -104,12 +108,11 @@ class MLE:
 
     def _sandwich(self) -> Maximum:
         """The maximum with Chandler and Bate's covariance, from the scores of whole clusters."""
-        top, record = self._top, self._structure.observations
+        top = self._top
         with np.errstate(invalid="ignore"):
-            scores = sensitivity(lambda x: log_likelihood(self._posterior(x)), top)
-        summed = pd.DataFrame(scores.T).groupby(record.clusters()[0]).sum(skipna=False)
+            scores = sensitivity(lambda x: cluster_totals(self._posterior(x)), top)
         # Along these axes the Hessian is the identity.
-        return replace(top, root=top.root @ np.linalg.qr(summed.to_numpy(), mode="r").T)
+        return replace(top, root=top.root @ np.linalg.qr(scores.T, mode="r").T)
 
     def _values(self, x: np.ndarray) -> dict[str, np.ndarray]:
         fixed = {name: np.full(len(x), value) for name, value in self._built.fixed.items()}
@@ -142,7 +145,11 @@ class MLE:
 
     def _levels(self, x: np.ndarray, period: Any, newdata: Any) -> np.ndarray:
         posterior = self._posterior(x)
-        return level_draws(posterior, posterior.rows(newdata), as_periods(period))
+        with warnings.catch_warnings(action="ignore"):  # `return_level` gives them, and once
+            shown = years_shown(posterior, newdata)
+        periods, sign = as_periods(period, posterior.shortest_period), posterior.observations.sign
+        year = shown.annual(slice(None))
+        return np.stack([sign * np.fmax(year.level(p), year.lowest) for p in periods], axis=1)
 
     def return_level(self, period: Any, newdata: Any = None) -> Any:
         """The estimated level.
@@ -158,10 +165,8 @@ class MLE:
             With an axis for the periods if a sequence, then one for the rows if parameters vary.
         """
         posterior = self._posterior(self._top.x[None])
-        draws = level_draws(posterior, years_shown(posterior, newdata).rows, as_periods(period))
-        note_negative(posterior, draws)
-        levels = draws[0]
-        levels = levels if self._structure.columns else levels[:, 0]
+        draws = return_levels(posterior, period, newdata)
+        levels = draws.to_numpy()[0, 0]
         return levels if np.ndim(period) else levels[0]
 
     def profile_interval(

@@ -42,6 +42,8 @@ class Law:
     family: Family | Composite
     values: tuple[Any, ...]
     scale: ResponseScale = PLAIN
+    # What its scheme needs at the same rows: a GPD's rate, or a point process's threshold.
+    beside: Any = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -1,49 +1,19 @@
 """What a record's years are made of: which values of a covariate, and how many blocks of each."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.groups import grouped
 from pymc_extremes.records.tables import with_index
 from pymc_extremes.schemes import Scheme
 
-# Numbers closer than this share of their range are one value, as cos(2πt) is in every January.
-ROUNDING = 1e-9
 # Where rows have no year, gaps may move a season's mean number of blocks this far from a whole one.
 _NEARLY_WHOLE = 0.2
 _RECURRING = 3  # peaks for each value, on average, if the values are seasons and no measurements
-
-
-def distinct(labels: pd.Index | pd.Series) -> tuple[np.ndarray, pd.Index]:
-    """Codes and values: numbers, times and categories in their order, and names as they come."""
-    has_order = labels.dtype.kind in "iufbmM" or isinstance(labels.dtype, pd.CategoricalDtype)
-    codes, values = pd.factorize(labels, sort=has_order, use_na_sentinel=False)
-    if labels.dtype.kind != "f" or len(values) < 2:
-        return codes, values
-    numbers = values.to_numpy(float)
-    width = np.ptp(finite) if len(finite := numbers[np.isfinite(numbers)]) else 0.0
-    new = np.r_[True, ~(np.diff(numbers) <= ROUNDING * width)]
-    return (new.cumsum() - 1)[codes], values[new]
-
-
-def grouped(frame: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The first row of each distinct value of some columns, and each row's group."""
-    codes = np.column_stack([np.zeros(len(frame), int), *(distinct(frame[k])[0] for k in names)])
-    _, first, group = np.unique(codes, axis=0, return_index=True, return_inverse=True)
-    return first, group.ravel()
-
-
-def matched(rows: pd.DataFrame, known: pd.DataFrame, names: Iterable[str]) -> np.ndarray:
-    """For each row, the first of the `known` rows with its values in some columns, or else -1."""
-    names = list(names)
-    if not set(names) <= set(known):
-        return np.full(len(rows), -1)
-    first, group = grouped(pd.concat([known[names], rows[names]]), names)
-    found = first[group[len(known) :]]
-    return np.where(found < len(known), found, -1)
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.levels.calendar import calendar_of, distinct
+from pymc_extremes.levels.calendar import calendar_of
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.groups import distinct
 from pymc_extremes.schemes import Scheme
 
 _SEASONAL_VARIANCE = 0.1  # the share within years; a trend in time has far less
@@ -29,8 +30,8 @@ def seasonal(scheme: Scheme, record: Observations) -> list[str]:
     whole = pd.Series(years).groupby(years).transform("size")
     # Stations share a year too, but each of them has all of its blocks.
     whole = whole.clip(upper=record.blocks_per_year) if scheme.has_blocks else whole
-    found = []
-    for name, cells in frame.items():
+    found, lasting = [], [] if record.exposure is None else record.exposure.lasting
+    for name, cells in frame.drop(columns=lasting, errors="ignore").items():
         if cells.dtype.kind in "iuf":
             within = cells - cells.groupby(years).transform("mean")
             if within.var() <= _SEASONAL_VARIANCE * cells.var():

@@ -7,8 +7,8 @@ import xarray as xr
 
 from pymc_extremes.levels import cautions
 from pymc_extremes.levels.entries import By, Entries
-from pymc_extremes.levels.results import as_levels, labelled, one_for_each_row
-from pymc_extremes.levels.seasons import whole_years
+from pymc_extremes.levels.results import as_levels, labelled, one_for_each_row, years_shown
+from pymc_extremes.levels.short import known_frequency, note_short_levels
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.schemes.annual import as_periods
@@ -18,9 +18,8 @@ def two_climates(posterior: Posterior, newdata: Any, over: By) -> Entries:
     """The year before and the year after."""
     if over is None:
         shown = one_for_each_row(posterior, newdata)
-        cautions.warn_of_seasons(posterior.scheme, posterior.observations)
     else:
-        shown = whole_years(posterior, newdata, None, over)
+        shown = years_shown(posterior, newdata, None, over)
     if newdata is None or len(shown) != 2:
         raise ValueError(
             "A change needs a model with covariates, and newdata with two rows, before and after, "
@@ -59,7 +58,7 @@ def change(
     units, sign = posterior.observations.units, posterior.observations.sign
     first, second = (shown.annual(slice(k, k + 1)) for k in (0, 1))
     if levels is None:
-        dim, along = "period", as_periods(periods)
+        dim, along = "period", as_periods(periods, posterior.shortest_period)
         events = [f"The {period:g}-year event" for period in along]
         before, after = first.level(along), second.level(along)
         event, reached = before, after
@@ -72,7 +71,15 @@ def change(
         before, end = first.level_staying_below(rarity), second.level_staying_below(np.zeros(1))
         # An impossible event has no rarity to match, and changes as the end point does.
         reached = np.where(rarity == 0, np.minimum(after, end), after)
-    was, now = first.frequency(event), second.frequency(event)
+    was, now = known_frequency(first, event), known_frequency(second, event)
+    if (short := np.isnan(before + after + was + now)).all():
+        raise ValueError(
+            f"{events[0]} is short of the threshold, where the model says nothing. Choose a rarer "
+            "event, or fit again with a less extreme threshold."
+        )
+    if short.any():
+        rarity = along if levels is None else np.nanmin(1 / second.frequency(after), axis=0)
+        note_short_levels(short.mean(axis=0)[:, None], rarity, nothing=False)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         results = {
             "level_before": (sign * (before + (after - reached)), units),

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.levels.calendar import ROUNDING, distinct, grouped
 from pymc_extremes.levels.cautions import extrapolations
 from pymc_extremes.messages import ModelWarning, unknown, warn
 from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table, slices
+from pymc_extremes.records.groups import ROUNDING, distinct, grouped
 from pymc_extremes.records.tables import with_index
 from pymc_extremes.records.wording import in_words
 from pymc_extremes.schemes.annual import Seasons, Year, Years

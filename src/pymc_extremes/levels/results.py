@@ -11,9 +11,16 @@ import xarray as xr
 
 from pymc_extremes.levels import cautions
 from pymc_extremes.levels.entries import By, Entries, distinct, entries
+from pymc_extremes.levels.peaks import left_to_the_year, years_of_peaks
 from pymc_extremes.levels.seasons import whole_years
+from pymc_extremes.levels.short import (
+    known_frequency,
+    known_interval,
+    note_short_levels,
+    note_short_periods,
+)
 from pymc_extremes.limits import check_size, working
-from pymc_extremes.numerics import averaged_root, check_prob, interval
+from pymc_extremes.numerics import averaged_root, check_prob
 from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table
 from pymc_extremes.schemes.annual import ByProbability, Year, as_periods, level_between
 
@@ -23,7 +30,10 @@ COLUMNS = ["median", "mean", "lower", "upper", "predictive"]
 @singledispatch
 def years_shown(posterior: Posterior, newdata: Any, by: By = None, over: By = None) -> Entries:
     """The years that a result is about."""
-    if over is not None:
+    if posterior.observations.exposure is not None:
+        if (years := years_of_peaks(posterior, newdata, by, over)) is not None:
+            return years
+    elif over is not None:
         return whole_years(posterior, newdata, by, over)
     shown = entries(posterior, newdata, by)
     cautions.warn_of_seasons(posterior.scheme, posterior.observations)
@@ -51,7 +61,10 @@ def _each(
 
 def _levels(shown: Entries, periods: np.ndarray) -> np.ndarray:
     sign = shown.posterior.observations.sign
-    return _each(shown, lambda annual, period: sign * annual.level(period), periods)
+    levels = _each(shown, lambda annual, period: sign * annual.level(period), periods)
+    short = np.isnan(levels)
+    note_short_levels(short.mean(axis=0), periods, nothing=bool(short.all()))
+    return levels
 
 
 def level_draws(posterior: Posterior, rows: Rows, periods: np.ndarray) -> np.ndarray:
@@ -99,7 +112,7 @@ def return_levels(
     posterior: Posterior, periods: Any, newdata: Any = None, by: By = None, over: By = None
 ) -> xr.DataArray:
     """Draws of the level at each period."""
-    periods = as_periods(periods)
+    periods = as_periods(periods, posterior.shortest_period)
     shown = years_shown(posterior, newdata, by, over)
     values, units = _levels(shown, periods), posterior.observations.units
     note_negative(posterior, values)
@@ -119,17 +132,20 @@ def _table(shown: Entries, along: pd.Index, prob: float) -> pd.DataFrame:
     record, by_probability = shown.posterior.observations, along.name == "aep"
     periods, sign = 1 / along.to_numpy() if by_probability else along.to_numpy(), record.sign
     table, negative = np.empty((len(periods), len(shown), len(COLUMNS))), 0.0
+    short = np.zeros(table.shape[:2])
     with working("Summarising levels") as done:
         for piece, annual in shown.annual_laws():
             year = ByProbability(annual) if by_probability else annual
             for i, period in enumerate(periods):
                 levels = year.level(period)
-                median, lower, upper = interval(sign * levels, prob)
+                median, lower, upper = known_interval(levels, sign, prob)
+                short[i, piece] = np.isnan(levels).mean(axis=0)
                 mean = sign * levels.mean(axis=0)
                 predictive = sign * year.predictive_level(period, levels)
                 table[i, piece] = np.column_stack([median, mean, lower, upper, predictive])
                 negative = max(negative, (sign * levels < 0).mean(axis=0).max())
             done.append(piece.stop / len(shown))
+    note_short_levels(short, periods, nothing=bool(np.isnan(table[..., 0]).all()))
     cautions.warn_if_negative(shown.posterior.scheme, record, negative)
     result = pd.DataFrame(table.reshape(-1, len(COLUMNS)), _table_index(along, shown), COLUMNS)
     result.attrs = {"prob": prob, "units": record.units}
@@ -145,7 +161,7 @@ def return_level_table(
     over: By = None,
 ) -> pd.DataFrame:
     """Summaries of the level at each period."""
-    along = pd.Index(as_periods(periods), name="period")
+    along = pd.Index(as_periods(periods, posterior.shortest_period), name="period")
     return _table(years_shown(posterior, newdata, by, over), along, prob)
 
 
@@ -164,11 +180,10 @@ def aep_table(
 
 @singledispatch
 def as_levels(posterior: Posterior, levels: Any) -> np.ndarray:
-    """Magnitudes as a vector, each of which the model says something about."""
-    values, observations = np.atleast_1d(np.asarray(levels)), posterior.observations
+    """Magnitudes as a vector."""
+    values = np.atleast_1d(np.asarray(levels))
     if values.dtype.kind not in "iuf" or values.ndim != 1 or not np.isfinite(values).all():
         raise ValueError("Give the levels as a finite number, or a list of them.")
-    posterior.scheme.check_levels(observations.sign * values, observations)
     return values
 
 
@@ -180,13 +195,14 @@ def return_periods(
     shown = years_shown(posterior, newdata, by, over)
     oriented = posterior.observations.sign * levels.astype(float)
     with np.errstate(divide="ignore", over="ignore"):
-        values = 1 / _each(shown, lambda annual, level: annual.frequency(level), oriented)
+        values = 1 / _each(shown, known_frequency, oriented)
+    note_short_periods(np.isnan(values).all(axis=0), levels)
     return by_entry(shown, values, {"level": levels}, "return_period", "years")
 
 
-def one_for_each_row(posterior: Posterior, newdata: Any) -> Entries:
+def one_for_each_row(posterior: Posterior, newdata: Any, as_years: bool = True) -> Entries:
     """Entries for a result that combines the rows of newdata, so that none may be filled in."""
-    shown = entries(posterior, newdata)
+    shown = years_shown(posterior, newdata) if as_years else entries(posterior, newdata)
     if newdata is None or shown.rows.frame is None:
         return shown
     table = as_new_table(newdata)
@@ -208,19 +224,19 @@ def design_life_level(
     if per not in ("year", "block") or (per == "block" and not posterior.scheme.has_blocks):
         raise ValueError('per says what one row stands for: "year", or "block" for block maxima.')
     counted = isinstance(newdata, int | np.integer)
-    if newdata is None or (counted and (posterior.source.varies or newdata < 1)):
+    seasonal = set(posterior.observations.frame) == set(left_to_the_year(posterior, None)) != set()
+    if newdata is None or (counted and (newdata < 1 or (posterior.source.varies and not seasonal))):
         raise ValueError(
             "Give the design life as newdata: one row of covariates for each year, or, for a model "
             "without covariates, the number of years."
         )
-    shown = one_for_each_row(posterior, None if counted else newdata)
-    if per == "year":
-        cautions.warn_of_seasons(posterior.scheme, posterior.observations)
+    shown = one_for_each_row(posterior, None if counted else newdata, as_years=per == "year")
     count = newdata if counted else len(as_new_table(newdata))
     years = count / (posterior.observations.blocks_per_year if per == "block" else 1)
     aim, laws = np.log1p(-risk) / years, [annual for _, annual in shown.annual_laws()]
     # The root lies between the levels that each row would give if all rows were like it.
-    alone = [annual.level_staying_below(aim) for annual in laws]
+    least = max(float(np.max(annual.lowest)) for annual in laws)
+    alone = [np.fmax(annual.level_staying_below(aim), least) for annual in laws]
     alone = [np.broadcast_to(v, (posterior.size, v.shape[-1])) for v in alone]
     low = np.min([v.min(axis=1) for v in alone], axis=0)
     high = np.max([v.max(axis=1) for v in alone], axis=0)
@@ -230,6 +246,11 @@ def design_life_level(
         return np.divide(total, sum(v.shape[1] for v in alone))
 
     level = level_between(log_safe_year, aim, low, high)
+    if np.isfinite(least) and (log_safe_year(low) > aim)[low == least].any():
+        raise ValueError(
+            "That level lies below the threshold in some draws, where the model says nothing. Use "
+            "a smaller risk, or a milder threshold."
+        )
     predictive = averaged_root(lambda x: -np.expm1(years * log_safe_year(x)) / risk, level[:, None])
     observations = posterior.observations
     note_negative(posterior, observations.sign * level)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.levels import cautions
-from pymc_extremes.levels.calendar import Calendar, calendar_of, grouped, has_rate, matched
+from pymc_extremes.levels.calendar import Calendar, calendar_of, has_rate
 from pymc_extremes.levels.entries import By, Entries, as_names, labelled_rows, one_of_each, settled
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.posterior.draws import Posterior, as_new_table
+from pymc_extremes.records.groups import grouped, matched
 from pymc_extremes.records.tables import with_index
 
 
@@ -154,8 +155,8 @@ def whole_years(posterior: Posterior, newdata: Any, by: By, over: By) -> Entries
     years = None
     if calendar is not None and averaged:
         shares = np.ones(places.shape)
-        years = calendar.shares[:, matched(seasons, calendar.values, parts)]
-        years = years, _chances(posterior, calendar, shown)
+        each_year = calendar.shares[:, matched(seasons, calendar.values, parts)]
+        years = each_year, _chances(posterior, calendar, shown)
     else:
         group = grouped(frame, [*keys, *parts])[1]
         counts = np.where(places < 0, 0, np.bincount(group)[group[places]])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -37,7 +38,11 @@ class Built:
 def data_of(structure: Structure) -> dict[str, Any]:
     """The value of each of a model's `pm.Data` variables."""
     rough = structure.factor.rough() if structure.factor else None
-    return model_data(structure.scheme, structure.observations, structure.slope_matrices(), rough)
+    data = model_data(structure.scheme, structure.observations, structure.slope_matrices(), rough)
+    if structure.observations.exposure is not None:
+        by_row = structure.threshold_at(structure.observations.frame)
+        data["threshold"] = np.asarray(structure.modelled.threshold) if by_row is None else by_row
+    return data
 
 
 class _Builder:
@@ -140,6 +145,11 @@ class _Builder:
         tail = self._centre("shape", at_mean["shape"], default, family.shape_range, keys)
         xi = structure.xi(tail, shapes)
         centres = {**self._location_and_scale(at_mean, xi, shapes), "shape": tail}
+        own = structure.scheme.own_priors(self.data)
+        if "rate" in predictors:
+            centres["rate"] = self._centre(
+                "rate", at_mean["rate"], own.pop("rate"), POSITIVE, ["rate"]
+            )
 
         model, names = pm.modelcontext(None), []
         for role, predictor in predictors.items():
@@ -158,12 +168,14 @@ class _Builder:
             del other[shape.name]
             names += [self._derived(name, value).name for name, value in other.items()]
         names += [family.extra.name] if family.extra else []
-        defaults = structure.scheme.own_priors(self.data)
-        own = {name: book.make(name, prior, POSITIVE) for name, prior in defaults.items()}
+        own = {name: book.make(name, prior, POSITIVE) for name, prior in own.items()}
 
         values = {k: term.value(centres.get(k, 1.0), structure) for k, term in terms.items()}
-        law = Law(family, tuple(map(pt.as_tensor, structure.law(values, extra))))
-        levels = add_level_priors(structure, book, law, own.get("rate"))
+        if "threshold" in self.data:
+            values["threshold"] = self.data["threshold"]
+        beside = values.get("rate", values.get("threshold"))
+        law = Law(family, tuple(map(pt.as_tensor, structure.law(values, extra))), beside=beside)
+        levels = add_level_priors(structure, book, law, beside)
         book.refuse_unused()
         record = structure.modelled
         name = variable_name(record, model.named_vars, negated=record.sign < 0)

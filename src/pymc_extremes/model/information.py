@@ -31,6 +31,8 @@ def _scatter(predictor: Predictor, structure: Structure) -> float:
 
 def row_information(predictor: Predictor, structure: Structure) -> np.ndarray:
     """The Fisher information in each row of covariates, on the predictor's link scale."""
+    if (time := structure.observations.exposure) is not None and predictor.name == "rate":
+        return time.cell_years * len(time.cell_of_peak) / time.years.sum()
     values, rows = structure.observations.exact.astype(float), len(structure.observations.frame)
     if len(values) != rows:  # the rows are spans of time, which share the peaks
         values = np.full(rows, len(values) / rows)

@@ -29,12 +29,17 @@ class Spec:
     """What, with the data, fixes the meaning of every coefficient."""
 
     family: str
-    formulas: dict[str, str]  # the right side, for location, scale and shape
+    formulas: dict[str, str]  # the right side, for location, scale and shape, and any for the rate
     quantiles: bool  # q and spread in place of mu and sigma
     settings: dict[str, float]  # p_q, p_spread, and the family's own
     tail: str  # "xi", or the tail index where that differs
     tail_bounds: tuple[float, float]
     multiplicative: bool = False  # the location's terms multiply location and scale together
+
+    @property
+    def rate_columns(self) -> list[str] | None:
+        """The covariates of the formula for the rate, if there is one."""
+        return list(parse(self.formulas["rate"]).columns) if "rate" in self.formulas else None
 
     @property
     def columns(self) -> list[str]:
@@ -119,7 +124,7 @@ def with_logarithm(request: Request, data: object) -> Request:
 
 def specify(
     spelling: str,
-    formulas: Mapping[str, str],
+    formulas: Mapping[str, Any],
     priors: Mapping[str, Any] | None,
     parametrisation: str | None = None,
     multiplicative: bool = False,
@@ -129,6 +134,18 @@ def specify(
     scheme, family = look_up(spelling)
     check_priors(priors)
     sides = {role: _right_side(role, formulas.get(role, "~ 1")) for role in ROLES}
+    if (rate := formulas.get("rate")) is not None:
+        if not isinstance(rate, str):
+            raise TypeError(
+                'rate takes a formula, such as "~ year". To fix the number of peaks a year, pass '
+                f'priors={{"rate": {rate!r}}}.'
+            )
+        if "rate" not in scheme.roles:
+            raise ValueError(
+                f'rate= is for family="gpd". With family="{spelling}" the terms of the main '
+                "formula change how often each level is passed."
+            )
+        sides["rate"] = _right_side("rate", rate)
     if parametrisation not in (None, "location", "quantile"):
         raise unknown("parametrisation", parametrisation, ["location", "quantile"])
     quantiles = parametrisation == "quantile" if parametrisation else family.prefers_quantiles

@@ -10,11 +10,14 @@ from pymc_extremes.model.formula import Terms, parse
 from pymc_extremes.model.latent.group import Group
 from pymc_extremes.model.newdata import like_fitted
 from pymc_extremes.model.predictor import Factor, Predictor
+from pymc_extremes.model.priors import POSITIVE
 from pymc_extremes.model.spec import ROLES, Spec
+from pymc_extremes.model.threshold import threshold_at
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records.admitted import low_values
 from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.tables import numbers
 from pymc_extremes.response import BASES
 from pymc_extremes.schemes import look_up
 
@@ -26,6 +29,7 @@ class Designs(NamedTuple):
 
     frame: pd.DataFrame
     matrices: dict[str, np.ndarray]
+    threshold: np.ndarray | None = None  # of peaks, if it varies: on the law's scale
 
 
 class Structure:
@@ -47,15 +51,30 @@ class Structure:
             for role, name, link in zip(ROLES, names, ("identity", "log", "logit"), strict=True)
             if role in self.scheme.roles
         }
+        self.formulas = dict(spec.formulas)
+        if "rate" in self.scheme.roles and (time := observations.exposure) is not None:
+            formula = self.formulas.setdefault("rate", self._by_site(list(time.cells)))
+            self.predictors["rate"] = Predictor("rate", "log", parse(formula), time.cells, POSITIVE)
         if self.factor:
             self.predictors = {"factor": self.factor, **self.predictors}
             # Where the factor has an origin, location and scale have a value there.
             for role in MULTIPLIED if self.factor.coefficients else ():
                 predictor = self.predictors[role]
                 predictor.coefficients = [predictor.intercept, *predictor.slopes]
-        self.columns = list(dict.fromkeys(c for p in self.predictors.values() for c in p.columns))
+        parts = [*self.predictors.values(), *filter(None, [observations.thresholds])]
+        self.columns = list(dict.fromkeys(name for part in parts for name in part.columns))
         self.latents = [latent for p in self.predictors.values() for latent in p.latents]
         self.probabilities = {key: spec.settings[key] for key in ("p_q", "p_spread")}
+
+    def _by_site(self, sites: list[str]) -> str:
+        """The rate's terms where the user gave none: each site's own, in the manner of the size."""
+        if not sites:
+            return "1"
+        (site,), latents = sites, [term for p in self.predictors.values() for term in p.latents]
+        name = site if site.isidentifier() else f"`{site}`"
+        if any(isinstance(term, Group) and term.columns == sites for term in latents):
+            return f"group({name})"
+        return f"C({name})" if self.observations.frame[site].dtype.kind in "iuf" else name
 
     def shapes(self, extra: Array) -> list[Array]:
         """The law's parameters after xi."""
@@ -82,7 +101,9 @@ class Structure:
         xi, scale = self.xi(values["shape"], shapes), values["scale"]
         xi = xi if self.shape_sign > 0 else -xi
         if "location" not in values:
-            return np.float64(observations.threshold), scale, xi
+            start = values.get("threshold")  # a graph has it as data, and must not read the record
+            start = observations.threshold if start is None else start
+            return m.as_array(start), scale, xi
         location = observations.scale.orient(values["location"])
         if self.spec.quantiles:
             location, scale = self.family.from_quantile_spread(
@@ -103,7 +124,7 @@ class Structure:
         lines += low_values.in_words(data)
         for role, predictor in self.predictors.items():
             if predictor.columns:
-                formula = self.spec.formulas.get(role, self.spec.formulas["location"])
+                formula = self.formulas.get(role, self.formulas["location"])
                 lines.append(f"{predictor.linked_name} ~ {formula}")
         if self.factor:
             lines.append("The factor multiplies location and scale together.")
@@ -132,7 +153,22 @@ class Structure:
 
     def lay_out(self, table: pd.DataFrame | None = None) -> Designs:
         """Check new rows and apply the formulas to them; by default, the fitted rows."""
-        frame, new = self.observations.frame, None
+        record = self.observations
+        frame, new, thresholds = record.frame, None, record.thresholds
         if table is not None and self.columns:
             frame = new = like_fitted(table, frame[self.columns])
-        return Designs(frame, {role: p.design.centred(new) for role, p in self.predictors.items()})
+            if thresholds and thresholds.name in table:
+                frame = frame.assign(**{thresholds.name: numbers(table[thresholds.name])})
+        # The rate is fitted to cells of time, so to it even the peaks are new rows.
+        matrices = {
+            role: p.design.centred(frame if role == "rate" else new)
+            for role, p in self.predictors.items()
+        }
+        return Designs(frame, matrices, self.threshold_at(frame))
+
+    def threshold_at(self, frame: pd.DataFrame) -> np.ndarray | None:
+        """The threshold of some rows on the law's scale, if it varies."""
+        if (thresholds := self.observations.thresholds) is None:
+            return None
+        scale = self.observations.scale
+        return scale.forward(scale.orient(threshold_at(thresholds, frame)))

@@ -95,6 +95,11 @@ def covariate(
             style.line_and_band(ax, curve["x"], curve, "median", label)
     x = names.get_indexer(observed["x"]) - 0.2 if about["discrete"] else np.asarray(observed["x"])
     style.marks(ax, x, observed["level"], "Observed")
+    if "threshold" in model:
+        along = np.arange(len(names)) if about["discrete"] else curve["x"]
+        look = {"linestyle": "", "marker": "_", "markersize": 30} if about["discrete"] else {}
+        look = {"color": style.INK, "linewidth": 1.2, "linestyle": "--", **look}
+        ax.plot(along, curve["threshold"], label="Threshold", **look)
     if about["discrete"]:
         style.name_ticks(ax, names)
     # Room for the legend, through the data limits so that the axes still grow with what is added.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +12,7 @@ from pymc_extremes.families import Family
 from pymc_extremes.families.composite import Composite
 from pymc_extremes.families.law import Law
 from pymc_extremes.model.structure import Designs, Structure
+from pymc_extremes.posterior.arrivals import Arrivals
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.dtypes import as_pandas
 from pymc_extremes.response import PLAIN, ResponseScale
@@ -22,6 +24,7 @@ _VALUES_AT_ONCE = 200_000
 _AFFORDABLE = 5_000_000  # draws times observations
 
 # From a selection of rows to the law's parameters, each of which broadcasts to (draw, row).
+# One more may follow them, which is `Law.beside`.
 type Selector = Callable[[Any], tuple[np.ndarray, ...]]
 
 
@@ -29,7 +32,7 @@ class Source(Protocol):
     """Where the parameters come from: formulas, a PyMC graph, or a file."""
 
     varies: bool  # from row to row
-    rate: np.ndarray | None  # of a GPD's peaks in a year, as (draw, 1)
+    rate: np.ndarray | None  # of a GPD's peaks in a year, as (draw, 1), if no selector gives it
     categories: Sequence[str]  # columns whose numbers are mere labels
 
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
@@ -50,7 +53,7 @@ class FormulaSource:
         self.structure, self.draws, self.seed = structure, draws, seed
         self.varies = bool(structure.columns)
         self.categories: Sequence[str] = structure.categories()
-        self.rate = draws["rate"][:, None] if "rate" in draws else None
+        self.rate: np.ndarray | None = None
 
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
         designs = self.structure.lay_out(table)
@@ -67,9 +70,20 @@ class FormulaSource:
         def selector(rows: Any) -> tuple[np.ndarray, ...]:
             with np.errstate(all="ignore"):
                 values = {role: predict(rows) for role, predict in roles.items()}
-                return structure.law(values, self.draws[extra.name][:, None] if extra else None)
+                if designs.threshold is not None:
+                    values["threshold"] = designs.threshold[None, rows]
+                law = structure.law(values, self.draws[extra.name][:, None] if extra else None)
+            beside = values.get("rate", values.get("threshold"))
+            return law if beside is None else (*law, beside)
 
         return selector
+
+    def cell_rates(self) -> Callable[[Any], np.ndarray] | None:
+        """The rate in some cells of the observed time, if it has a predictor of its own."""
+        rate, time = self.structure.predictors.get("rate"), self.structure.observations.exposure
+        if rate is None or time is None:
+            return None
+        return rate.predict(self.draws, time.cells, rate.design.centred(), self.seed)
 
     def at_draws(self, index: np.ndarray) -> "FormulaSource":
         draws = {name: values[index] for name, values in self.draws.items()}
@@ -134,7 +148,8 @@ class Rows:
 
     def law(self, rows: Any = slice(None)) -> Law:
         """The law, with parameters that broadcast to (draw, row)."""
-        return Law(self.family, self.selector(rows), self.scale)
+        values, count = self.selector(rows), len(self.family.parameters)
+        return Law(self.family, values[:count], self.scale, *values[count:])
 
     def take(self, index: np.ndarray, frame: pd.DataFrame | None) -> "Rows":
         """Some of the rows, under new labels."""
@@ -210,15 +225,56 @@ class Posterior:
 
     def annual(self, law: Law) -> Annual:
         """What happens in a year, under the law of some rows."""
-        return self.scheme.annual(law, self.observations, self.source.rate)
+        beside = self.source.rate if law.beside is None else law.beside
+        return self.scheme.annual(law, self.observations, beside)
+
+    @property
+    def shortest_period(self) -> float:
+        """What every return period must exceed."""
+        return self.scheme.shortest_period
 
     def observed_laws(self) -> Iterator[tuple[slice, Law]]:
         """The law of each observation (of the largest, in a block of several), piece by piece."""
         rows = replace(self, source=self.sampled or self.source).rows()
         observations = self.observations
         for piece in slices(len(observations.lower), self.size):
-            yield piece, self.annual(rows.law(self.scheme.rows_of(observations, piece))).single
+            law = self.annual(rows.law(self.scheme.rows_of(observations, piece))).single
+            yield piece, self.scheme.of_values(law, observations, piece)
+
+    @property
+    def alike(self) -> bool:
+        """Whether all values were observed under one law."""
+        return not self.source.varies and self.observations.starts is None
+
+    def log_likelihood(self, law: Law, piece: slice) -> np.ndarray:
+        """That of some of `observed_laws`. A peak's includes when in its year it came."""
+        terms = self.scheme.log_likelihood(law, self.observations, piece)
+        return terms if self.arrivals is None else terms + self.arrivals.log_timing(piece)
+
+    @cached_property
+    def arrivals(self) -> Arrivals | None:
+        """The rate of peaks through the observed time, if the fit knows that time."""
+        record, source = self.observations, self.sampled or self.source
+        if (time := record.exposure) is None or not isinstance(source, FormulaSource):
+            return None
+        of_cells, rows = source.cell_rates(), replace(self, source=source).rows()
+
+        def rates(cells: Any) -> np.ndarray:
+            with np.errstate(over="ignore"):
+                if time.perceived is None or time.law_rows is None:
+                    rate = of_cells(cells) if of_cells else self.annual(rows.law(cells)).rate
+                else:
+                    year = self.annual(rows.law(time.law_rows[cells]))
+                    year = replace(year, per_year=of_cells(cells)) if of_cells else year
+                    least = np.maximum(time.perceived[cells], record.threshold)
+                    rate = -year.log_staying_below(least)
+            return np.broadcast_to(rate, (self.size, len(time.cell_years[cells])))
+
+        return Arrivals(record, time, rates, lambda count: slices(count, self.size))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "arrivals"}
 
     def counts(self) -> Counts | None:
         """The number of values in each span of time, if the scheme makes it random."""
-        return self.scheme.counts(lambda: self.annual(self.rows().law()), self.observations)
+        return None if self.arrivals is None else self.arrivals.counts

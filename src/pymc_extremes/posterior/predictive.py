@@ -16,7 +16,7 @@ _CURE = "fit.check() and pe.compare work without it. For ArviZ, fit again with f
 def log_likelihood_pieces(posterior: Posterior) -> Iterator[tuple[slice, np.ndarray]]:
     """The log-likelihood of a few values or blocks at a time, as (draw, row)."""
     for piece, law in posterior.observed_laws():
-        yield piece, posterior.scheme.log_likelihood(law, posterior.observations, piece)
+        yield piece, posterior.log_likelihood(law, piece)
 
 
 def log_likelihood(posterior: Posterior) -> np.ndarray:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +13,18 @@ from pymc_extremes.numerics import EXACT, averaged_root, falling_root
 from pymc_extremes.ops.math import Array
 
 
-def as_periods(periods: ArrayLike) -> np.ndarray:
-    """Return periods as a vector, each a finite number of years above 1."""
+def as_periods(periods: ArrayLike, shortest: float = 1.0) -> np.ndarray:
+    """Return periods as a vector, each a finite number of years above the `shortest`."""
     values = np.atleast_1d(np.asarray(periods))
     if values.dtype.kind not in "iuf" or values.ndim != 1 or not values.size:
         raise ValueError("Give the periods in years, as a number or a list such as [10, 100].")
-    for bad in values[~((values > 1) & np.isfinite(values))]:
+    for bad in values[~((values > shortest) & np.isfinite(values))]:
+        if not shortest:
+            raise ValueError(f"A return period must be finite and positive, but one is {bad:g}.")
         raise ValueError(
             f"A return period must be finite and greater than 1 year, but one is {bad:g}. A yearly "
-            "probability p is the period 1/p."
+            'probability p is the period 1/p. Only family="gpd" counts the time between peaks, '
+            "which can be shorter."
         )
     return values
 
@@ -38,7 +42,7 @@ class Year(ABC):
 
     @abstractmethod
     def level_staying_below(self, log_probability: Array) -> np.ndarray:
-        """The level that a whole year stays below, with the given log-probability."""
+        """The level that a whole year stays below with a log-probability; NaN short of `lowest`."""
 
     @abstractmethod
     def log_staying_below(self, level: Array) -> np.ndarray:
@@ -64,7 +68,12 @@ class Year(ABC):
         self, period: float, levels: np.ndarray, tolerance: float = EXACT
     ) -> np.ndarray:
         """The level whose mean frequency is 1/period; `levels` are the draws' own."""
-        return averaged_root(lambda x: period * self.frequency(x), levels, tolerance)
+        if not (short := np.isnan(levels)).any():
+            return averaged_root(lambda x: period * self.frequency(x), levels, tolerance)
+        least = np.atleast_2d(self.lowest).max(axis=0)
+        known = np.where(short, least, levels)
+        root = averaged_root(lambda x: period * self.frequency(x), known, tolerance)
+        return np.where(period * self.frequency(least).mean(axis=0) >= 1, root, np.nan)
 
 
 @dataclass(frozen=True)
@@ -98,6 +107,10 @@ class ByProbability(Year):
 
     year: Year
 
+    @property
+    def lowest(self) -> Array:
+        return self.year.lowest
+
     def level_staying_below(self, log_probability: Array) -> np.ndarray:
         return self.year.level_staying_below(log_probability)
 
@@ -129,14 +142,22 @@ class Seasons(Year):
 
     def log_staying_below(self, level: Array) -> np.ndarray:
         pairs = zip(self.parts, self.shares, strict=True)
-        terms = [share * np.where(share, part.log_staying_below(level), 0) for part, share in pairs]
-        return np.sum(np.broadcast_arrays(*terms), axis=0)
+        terms = (share * np.where(share, part.log_staying_below(level), 0) for part, share in pairs)
+        return reduce(np.add, terms)
+
+    @cached_property
+    def lowest(self) -> Array:
+        pairs = zip(self.parts, self.shares, strict=True)
+        return reduce(np.maximum, (np.where(share, part.lowest, -np.inf) for part, share in pairs))
 
     def bracket(self, log_probability: Array) -> tuple[np.ndarray, np.ndarray]:
         """The least and greatest level that a part would give, if all parts were like it."""
         each = log_probability / np.sum(self.shares, axis=0)
-        alone = np.array(np.broadcast_arrays(*(p.level_staying_below(each) for p in self.parts)))
-        return alone.min(axis=0), alone.max(axis=0)
+        low, high = np.inf, -np.inf
+        for part in self.parts:
+            alone = np.fmax(part.level_staying_below(each), self.lowest)
+            low, high = np.minimum(low, alone), np.maximum(high, alone)
+        return np.asarray(low), np.asarray(high)
 
     def level_staying_below(self, log_probability: Array) -> np.ndarray:
         return _level_within(self, log_probability, *self.bracket(log_probability))
@@ -148,6 +169,10 @@ class Years(Year):
 
     years: Sequence[Seasons]
     chances: np.ndarray  # as (year, entry)
+
+    @property
+    def lowest(self) -> Array:
+        return reduce(np.maximum, (year.lowest for year in self.years))
 
     def log_safe(self, period: Array) -> Array:
         return self.years[0].log_safe(period)
@@ -169,5 +194,10 @@ class Years(Year):
 
 
 def _level_within(year: Year, aim: Array, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The root within a bracket, whose lower end may have been raised to the year's `lowest`."""
+    short = (low == year.lowest) & np.isfinite(low)
+    if short.any():
+        short &= year.log_staying_below(low) > aim
+    high = np.where(short, low, high)
     root = level_between(year.log_staying_below, aim, low, high)
-    return np.where((low == high) | (aim == 0), high, root)
+    return np.where(short, np.nan, np.where((low == high) | (aim == 0), high, root))

@@ -1,7 +1,7 @@
 """What a scheme provides. The defaults are those of one value from each block."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -76,10 +76,12 @@ class Scheme(ABC):
         check_logarithm(found, gate)
         known = np.isfinite(found.middle)
         usable = found.sign * found.middle[known]
-        extremes = Extremes(usable, len(found.lower), found.duration, found.sign, request.threshold)
+        extremes = Extremes(usable, len(found.lower), found.duration, found.sign, found.cut)
         gate.inspect(replace(extremes, measured=found.sign * found.largest[found.exact & known]))
         gate.report()
-        if request.cluster:
+        if request.cluster and found.cluster is not None:  # peaks, whose rows are no values
+            found = with_clusters(replace(found, cluster=None), request.cluster, found.cluster)
+        elif request.cluster:
             found = with_clusters(found, request.cluster, found.frame[request.cluster])
             found = replace(found, frame=found.frame[columns])
         return found
@@ -119,20 +121,17 @@ class Scheme(ABC):
         """What the log-likelihood has beyond the one that textbooks and R report."""
         return 0.0
 
-    def annual(self, law: Law, record: Observations, rate: np.ndarray | None) -> Annual:
-        """What happens in a year."""
+    def annual(self, law: Law, record: Observations, beside: Array) -> Annual:
+        """What happens in a year; `beside` is the scheme's own value at the law's rows."""
         return Annual(law, record.blocks_per_year)
 
-    def share_of_year(self, record: Observations, members: np.ndarray) -> float:
-        """How much of a year the season is that some of the values belong to."""
-        # A season is one block, unless the blocks are shorter and each year has several in it.
-        blocks = round(record.blocks_per_year * members.mean())
-        if record.year is not None and members.any():
-            blocks = min(blocks, np.unique(record.year[members], return_counts=True)[1].max())
-        return max(blocks, 1) / record.blocks_per_year
+    def of_values(self, law: Law, record: Observations, piece: slice) -> Law:
+        """The law of some of the values as they were observed, from that of their rows."""
+        return law
 
-    def check_levels(self, levels: np.ndarray, record: Observations) -> None:  # noqa: B027
-        """Refuse levels, with large as extreme, of which the model says nothing."""
+    def share_of_year(self, record: Observations, members: np.ndarray) -> float:
+        """The share of a year's values that some of the record's stand for."""
+        return float(members.mean())
 
     def rows_of(self, record: Observations, piece: slice) -> slice | np.ndarray:
         """The rows of covariates that some of the values belong to."""
@@ -141,10 +140,6 @@ class Scheme(ABC):
     def other_data(self, record: Observations) -> dict[str, tuple[str, np.ndarray]]:
         """What ArviZ's ``observed_data`` holds beside the values, with each one's dimension."""
         return {}
-
-    def counts(self, annual: Callable[[], Annual], record: Observations) -> Counts | None:
-        """The numbers of values, if they are random."""
-        return None
 
     def log_likelihood(self, law: Law, record: Observations, piece: slice) -> np.ndarray:
         """The log-likelihood of some rows, as (draw, row)."""

@@ -1,14 +1,12 @@
 """One maximum from each block, known exactly or within bounds."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.distributions.base import distribution_of
-from pymc_extremes.distributions.tally import Tally
-from pymc_extremes.families import MAXIMA, Family
+from pymc_extremes.families import MAXIMA
 from pymc_extremes.families.law import Law
 from pymc_extremes.ops.math import Array
 from pymc_extremes.records import BlockMaxima, Peaks, tables
@@ -19,21 +17,7 @@ from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.description import describe
 from pymc_extremes.records.gate import Gate
 from pymc_extremes.schemes.base import Scheme
-
-
-def _censored_rows(record: Observations) -> dict[str, np.ndarray]:
-    """The censored rows that have only an upper bound, only a lower one, or both."""
-    below, above = np.isneginf(record.lower), np.isposinf(record.upper)
-    kinds = {"below": below, "above": above & ~below, "within": ~(record.exact | below | above)}
-    return {kind: np.flatnonzero(rows) for kind, rows in kinds.items() if rows.any()}
-
-
-def _distinct(record: Observations, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One of the rows for each set of bounds and covariates, and how many it stands for."""
-    covariates = [pd.factorize(cells)[0] for _, cells in record.frame.items()]
-    keys = np.column_stack([record.lower, record.upper, *covariates])[rows]
-    _, first, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
-    return rows[first], counts
+from pymc_extremes.schemes.censored import observe_values, values_data
 
 
 class MaximaScheme(Scheme):
@@ -79,24 +63,7 @@ class MaximaScheme(Scheme):
         )
 
     def data(self, record: Observations) -> dict[str, np.ndarray]:
-        data = super().data(record) if record.exact.any() else {}
-        for kind, all_rows in _censored_rows(record).items():
-            rows, counts = _distinct(record, all_rows)
-            data |= {"exact_rows": np.flatnonzero(record.exact)}
-            data |= {f"{kind}_rows": rows, f"{kind}_count": counts}
-            for side, bound in (("lower", record.lower[rows]), ("upper", record.upper[rows])):
-                if np.isfinite(bound).any():
-                    data[f"{kind}_{side}"] = bound
-        return data
+        return values_data(record)
 
     def observe(self, name: str, law: Law, record: Observations, data: Mapping[str, Array]) -> None:
-        distribution = distribution_of(cast(Family, law.family))
-        censored = [kind for kind in ("below", "above", "within") if f"{kind}_rows" in data]
-        if "observed_values" in data:
-            values = law.at(data["exact_rows"]).values if censored else law.values
-            distribution(name, *values, observed=data["observed_values"])
-        for kind in censored:
-            unseen = distribution.dist(*law.at(data[f"{kind}_rows"]).values)
-            bounds = data.get(f"{kind}_lower"), data.get(f"{kind}_upper")
-            count = data[f"{kind}_count"]
-            Tally(f"{name}_{kind}_bounds", unseen, *bounds, count, observed=count)
+        observe_values(name, law, data)

@@ -29,12 +29,26 @@ def _historical_rows(observations: Record) -> list[bool] | None:
     return [False] * (len(labels) - count) + [True] * count
 
 
+def _exposure(observations: Record, by_time: bool) -> Record:
+    """Formats 1 and 2 know of the observed time only each year's length."""
+    years, span = observations["years"], observations["span"]
+    each = list(range(len(years)))
+    cells = {"index": {"type": "plain", "values": each}, "columns": {}}
+    cells = observations["frame"] if by_time else cells
+    share = [time / sum(years) for time in years]
+    time = {"frame": cells, "years": years, "span": each, "cell": each, "cells": cells}
+    time |= {"cell_of_peak": span, "observed": sum(years), "share": share}
+    return {"exposure": time, "rows": span if by_time else None}
+
+
 def _to_format_3(record: Record) -> Record:
     """Gather the response's scale in one place, and say outright which rows are historical."""
     observations = dict(record["observations"])
     names = ("sign", "logarithm", "floor", "least_positive")
     observations["scale"] = {k: observations.pop(k) for k in names if k in observations}
     observations["historical"] = _historical_rows(observations)
+    if observations.get("years") is not None:
+        observations |= _exposure(observations, by_time=record["kind"] == "pp")
     return record | {"observations": observations}
 
 

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from dataclasses import asdict, fields
+from dataclasses import fields, is_dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_extremes.records.admitted.exposure import Exposure, Thresholds
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.response import ResponseScale
 from pymc_extremes.storage.files import whole
@@ -49,29 +50,42 @@ def _decode_column(column: dict[str, Any]) -> Any:
     return pd.Index(column["values"])
 
 
+_PARTS = {"exposure": Exposure, "thresholds": Thresholds}  # of the observations
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        columns = {str(name): _encode_column(values) for name, values in value.items()}
+        return {"index": _encode_column(value.index.to_flat_index()), "columns": columns}
+    if isinstance(value, pd.Index):
+        return _encode_column(value.to_flat_index())
+    if is_dataclass(value):
+        return {field.name: _encode(getattr(value, field.name)) for field in fields(value)}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _decode(name: str, value: Any) -> Any:
+    if name in _PARTS or name == "scale":
+        kind = _PARTS.get(name, ResponseScale)
+        return kind(**{k: _decode(k, v) for k, v in value.items() if v is not None})
+    if isinstance(value, dict) and "columns" in value:
+        columns = {k: pd.Series(_decode_column(v)).array for k, v in value["columns"].items()}
+        return pd.DataFrame(columns, index=pd.Index(_decode_column(value["index"])))
+    if isinstance(value, dict):
+        return pd.Index(_decode_column(value))
+    if isinstance(value, list):
+        return tuple(value) if name in ("seasonal", "sites") else np.array(value)
+    return value
+
+
 def encode_observations(observations: Observations) -> dict[str, Any]:
     """Observations as JSON's own types."""
-    record = {field.name: getattr(observations, field.name) for field in fields(observations)}
-    record = {
-        k: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for k, v in record.items()
-    }
-    frame = observations.frame
-    columns = {str(name): _encode_column(values) for name, values in frame.items()}
-    return record | {
-        "scale": asdict(observations.scale),
-        "labels": _encode_column(observations.labels.to_flat_index()),
-        "frame": {"index": _encode_column(frame.index.to_flat_index()), "columns": columns},
-    }
+    return _encode(observations)
 
 
 def decode_observations(record: dict[str, Any]) -> Observations:
     """The inverse of `encode_observations`."""
-    columns = {k: pd.Series(_decode_column(v)).array for k, v in record["frame"]["columns"].items()}
-    frame = pd.DataFrame(columns, index=pd.Index(_decode_column(record["frame"]["index"])))
-    record = {key: value for key, value in record.items() if value is not None}
-    arrays: dict[str, Any] = {k: np.array(v) for k, v in record.items() if isinstance(v, list)}
-    labels, scale = pd.Index(_decode_column(record["labels"])), ResponseScale(**record["scale"])
-    return Observations(**record | arrays | {"labels": labels, "frame": frame, "scale": scale})
+    return Observations(**{k: _decode(k, v) for k, v in record.items() if v is not None})
 
 
 def _storable(group: xr.Dataset) -> xr.Dataset:

@@ -46,7 +46,7 @@ def quantile_pairs(posterior: Posterior, prob: float) -> pd.DataFrame:
     """Each rank's quantile under the model, and its value: as data, or as Gumbel residuals."""
     posterior = posterior.thinned(FEWEST_DRAWS)
     data, positions = posterior.observations, Positions(posterior)
-    q, residual = positions.exceedance, posterior.source.varies or not data.exact.all()
+    q, residual = positions.exceedance, not (posterior.alike and data.exact.all())
     if residual:
         model = gumbel_scale(1 - q, q)
         observed, lower, upper = _ranked(posterior, gumbel_scale, prob)
@@ -66,8 +66,9 @@ def _one_row(posterior: Posterior, newdata: Any) -> Reference:
     return reference
 
 
-def _span(threshold: float, values: np.ndarray, margin: float) -> tuple[float, float]:
+def _span(reference: Reference, values: np.ndarray, margin: float) -> tuple[float, float]:
     """The range of some sorted values with a margin, which for peaks starts at the threshold."""
+    threshold = float(np.median(reference.annual.lowest))
     room = margin * (values[-1] - values[0])
     return (threshold if threshold > -np.inf else values[0] - room), values[-1] + room
 
@@ -80,7 +81,7 @@ def _curve(
     prob: float,
 ) -> pd.DataFrame:
     # Half of the grid follows the data, which a heavy tail crowds into one end.
-    even = np.linspace(*_span(posterior.observations.threshold, values, 0.12), _POINTS)
+    even = np.linspace(*_span(reference, values, 0.12), _POINTS)
     grid = np.unique(np.r_[even, np.linspace(even[0], np.quantile(values, 0.9), _POINTS // 2)])
     grid = grid[:: posterior.observations.sign]
     draws = np.exp(log_function(grid))
@@ -101,7 +102,7 @@ def density(posterior: Posterior, newdata: Any, prob: float, bins: int | None) -
     law = reference.annual.single
     values = positions.values_under(law)
     bins = bins or min(int(np.ceil(2 * len(values) ** 0.4)), _MOST_BINS)
-    counts, edges = np.histogram(values, bins, _span(posterior.observations.threshold, values, 0.0))
+    counts, edges = np.histogram(values, bins, _span(reference, values, 0.0))
     if not data.exact.all():
         counts = counts - np.diff(positions.censored_above(median_tails(law, edges)[1]))
     left, right = np.sort([data.sign * edges[:-1], data.sign * edges[1:]], axis=0)

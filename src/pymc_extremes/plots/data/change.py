@@ -27,14 +27,16 @@ def climates(
     pieces, frame = (slice(0, 1), slice(1, 2)), shown.rows.frame
     assert frame is not None
     if level is None:
-        level = sign * np.median(shown.annual(pieces[0]).level(as_periods(period)))
+        level = sign * np.median(
+            shown.annual(pieces[0]).level(as_periods(period, posterior.shortest_period))
+        )
     level = as_levels(posterior, level).item()
     years, rows = [shown.annual(piece) for piece in pieces], [row for _, row in frame.iterrows()]
     with np.errstate(divide="ignore", over="ignore"):
         periods = [1 / year.frequency(np.float64(sign * level)).ravel() for year in years]
     longest = np.clip(5 * max(map(np.median, periods)), *_LONGEST)
     one = shown.of_one_fit()
-    single = [one.posterior.annual(one.rows.law(piece)) for piece in pieces]
+    single = [one.annual(piece) for piece in pieces]
     grid, curves, events = period_grid(one.posterior, single, longest), [], []
     for when, year, row, own in zip(("Before", "After"), years, rows, periods, strict=True):
         at = f"{when} ({in_words(row.items())})"

@@ -1,6 +1,7 @@
 """The numbers behind plots of return levels: against the period, and against a covariate."""
 
-from collections.abc import Collection, Mapping
+import warnings
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -8,19 +9,25 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.levels.cautions import warn_of_seasons
-from pymc_extremes.levels.entries import Entries, determined_by, entries
+from pymc_extremes.levels.entries import By, Entries, determined_by, entries
+from pymc_extremes.levels.peaks import left_to_the_year
+from pymc_extremes.levels.results import years_shown
+from pymc_extremes.levels.short import known_interval
 from pymc_extremes.messages import unknown
-from pymc_extremes.numerics import interval
 from pymc_extremes.plots.data.positions import FEWEST_DRAWS, Positions
-from pymc_extremes.plots.data.reference import references
+from pymc_extremes.plots.data.reference import MOST_ROWS, references
+from pymc_extremes.plots.data.years import counted_peaks, yearly_maxima
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.records.admitted.low_values import at_floor
+from pymc_extremes.records.groups import grouped
 from pymc_extremes.records.wording import in_words
-from pymc_extremes.schemes.annual import Annual, Year, as_periods
+from pymc_extremes.schemes.annual import Year, as_periods
 
 BAND = ["median", "lower", "upper"]
 _POINTS, _MOST_COVARIATE_VALUES = 100, 1000
 _FEWEST_FOR_A_LINE = 7
+# A year of more parts than months is drawn from fewer draws, through fewer periods and years.
+_MANY_PARTS, _DRAWS_OF_MANY_PARTS, _SKIPPED, _WHOLE_YEARS = 12, 1000, 6, 9
 
 
 class PlotData(NamedTuple):
@@ -57,16 +64,16 @@ def _observed_levels(posterior: Posterior, newdata: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, data.labels[np.r_[low_rows, rows]])
 
 
-def period_grid(posterior: Posterior, annuals: list[Annual], periods: Any) -> np.ndarray:
+def period_grid(posterior: Posterior, annuals: Sequence[Year], periods: Any) -> np.ndarray:
     """The periods through which a curve is drawn."""
-    asked = np.inf if periods is None else as_periods(periods).min()
+    asked = np.inf if periods is None else as_periods(periods, posterior.shortest_period).min()
     first, longest = posterior.scheme.period_range(annuals, posterior.observations, asked)
     return grid_of_periods(periods, first, longest, posterior.scheme.shortest_period)
 
 
 def grid_of_periods(periods: Any, first: float, longest: float, origin: float) -> np.ndarray:
     """Through the user's periods, or else from `first` to beyond `longest`; all above `origin`."""
-    given = np.empty(0) if periods is None else np.unique(as_periods(periods)).astype(float)
+    given = np.empty(0) if periods is None else np.unique(as_periods(periods, origin)).astype(float)
     last = given[-1] if len(given) else max(1000, 10 ** np.ceil(np.log10(longest)))
     first = given[0] if len(given) > 1 else min(first, last)
     # Levels of maxima fall steeply as the period nears 1, so the grid is denser there.
@@ -77,26 +84,80 @@ def grid_of_periods(periods: Any, first: float, longest: float, origin: float) -
 
 def level_curve(year: Year, periods: np.ndarray, sign: int, prob: float) -> pd.DataFrame:
     """The median level and its band at each period."""
-    band = interval(sign * year.level(periods), prob)
+    band = known_interval(year.level(periods), sign, prob)
     return pd.DataFrame({"period": periods, **dict(zip(BAND, band, strict=True))})
 
 
+def _affordable(
+    posterior: Posterior, entries_of: Callable[[Posterior], Entries]
+) -> tuple[Entries, bool]:
+    """The entries; from fewer draws if each level is a root over many parts of a year."""
+    shown = entries_of(posterior)
+    if len(shown.parts) <= _MANY_PARTS:
+        return shown, False
+    count = min(_DRAWS_OF_MANY_PARTS, posterior.size)
+    with warnings.catch_warnings(action="ignore"):  # they have just been given
+        return entries_of(posterior.at_draws(np.arange(count) * posterior.size // count)), True
+
+
+def _whole_years(
+    posterior: Posterior, periods: Any, newdata: Any, over: By
+) -> tuple[dict[str, Year], np.ndarray, pd.DataFrame]:
+    """The years to draw, by their covariates in words; their periods; and the observations."""
+    shown, costly = _affordable(posterior, lambda some: years_shown(some, newdata, None, over))
+    frame, chosen = shown.rows.frame, range(len(shown)) if newdata is not None else [len(shown) - 1]
+    if len(chosen) > MOST_ROWS:
+        raise ValueError(
+            f"newdata makes {len(chosen)} years, and each needs a curve. Give at most {MOST_ROWS}."
+        )
+    years = {
+        "" if frame is None else in_words((k, v.iloc[i]) for k, v in frame.items()): shown.annual(
+            slice(i, i + 1)
+        )
+        for i in chosen
+    }
+    grid = period_grid(posterior, list(years.values()), periods)
+    if costly:
+        given = np.isin(grid, [grid[-1], *np.atleast_1d([] if periods is None else periods)])
+        grid = grid[given | (np.arange(len(grid)) % _SKIPPED == 0)]
+    observed = pd.DataFrame({"period": [], "level": []})
+    if frame is None and posterior.observations.exposure is None:
+        observed = yearly_maxima(posterior)
+    elif frame is None:
+        observed = counted_peaks(posterior, float(np.max(years[""].lowest)))
+    return years, grid, observed
+
+
 def level_curves(
-    posterior: Posterior, periods: Any, newdata: Any, prob: float, aep: bool = False
+    posterior: Posterior,
+    periods: Any,
+    newdata: Any,
+    prob: float,
+    aep: bool = False,
+    over: By = None,
 ) -> PlotData:
     """Levels against the period at each reference row; with only one, the observations too."""
-    shown, data, curves = references(posterior, newdata), posterior.observations, []
-    warn_of_seasons(posterior.scheme, data)
-    grid = period_grid(posterior, [reference.annual for reference in shown], periods)
-    for reference in shown:
-        curve = level_curve(reference.annual, grid, data.sign, prob)
-        curves.append(curve.assign(at=reference.text) if reference.text else curve)
+    data, curves = posterior.observations, []
     observed = pd.DataFrame({"period": [], "level": []})
-    if len(shown) == 1 and data.exact.any():
-        observed = _observed_levels(posterior.thinned(FEWEST_DRAWS), newdata)
+    whole = over is not None or bool(left_to_the_year(posterior, newdata))
+    if whole:
+        years, grid, observed = _whole_years(posterior, periods, newdata, over)
+        shown = list(years.items())
+    else:
+        shown = [(one.text, one.annual) for one in references(posterior, newdata)]
+        warn_of_seasons(posterior.scheme, data)
+        grid = period_grid(posterior, [year for _, year in shown], periods)
+        if not (posterior.alike or posterior.source.varies):  # peaks with history
+            observed = counted_peaks(posterior, data.threshold)
+        elif len(shown) == 1 and data.exact.any():
+            observed = _observed_levels(posterior.thinned(FEWEST_DRAWS), newdata)
+    for text, year in shown:
+        curve = level_curve(year, grid, data.sign, prob)
+        curves.append(curve.assign(at=text) if text else curve)
     model = pd.concat(curves, ignore_index=True)
     for table in (model, observed) if aep else ():
-        table["aep"] = -np.expm1(shown[0].annual.log_safe(table["period"]))
+        table["aep"] = -np.expm1(shown[0][1].log_safe(table["period"]))
+    model.attrs["whole_year"] = whole
     return PlotData(model, observed)
 
 
@@ -141,6 +202,27 @@ def _along(
     return shown, kept
 
 
+def _through_seasons(
+    posterior: Posterior, grid: pd.Series, held: dict[str, Any], chosen: set[str], discrete: bool
+) -> tuple[Entries, pd.Series, dict[str, Any]]:
+    """For seasonal peaks: each time of year as if it lasted; along anything else, whole years."""
+    time, x = posterior.observations.exposure, str(grid.name)
+    assert time is not None
+    rows = grid.to_frame()
+    if x in time.seasonal and x in time.frame:  # with the days on which no peak has come
+        rows = time.frame.iloc[grouped(time.frame, [x])[0]]
+        rows = rows[[k for k in time.seasonal if k in rows and k not in chosen]]
+        rows = rows.iloc[:: -(-len(rows) // _MOST_COVARIATE_VALUES)]
+    elif x not in time.seasonal and not discrete:
+        rows = rows.iloc[np.unique(np.linspace(0, len(rows) - 1, _WHOLE_YEARS).astype(int))]
+    left = {*rows, *(() if x in time.seasonal else time.seasonal)} - chosen
+    held = {name: value for name, value in held.items() if name not in left}
+    table = rows.assign(**held)
+    if not left_to_the_year(posterior, table):
+        return entries(posterior, table), rows[x], held
+    return _affordable(posterior, lambda some: years_shown(some, table))[0], rows[x], held
+
+
 def covariate_curves(
     posterior: Posterior,
     x: str | None,
@@ -154,7 +236,8 @@ def covariate_curves(
 
     `categories` are numbers used as labels, and `dimensions` are a hand-written model's.
     """
-    frame, data, periods = posterior.rows().frame, posterior.observations, as_periods(periods)
+    frame, data = posterior.rows().frame, posterior.observations
+    periods = as_periods(periods, posterior.shortest_period)
     if frame is None or not len(frame.columns):
         raise ValueError(
             "This model has no covariate to plot against: use plot_return_levels. In a "
@@ -170,15 +253,21 @@ def covariate_curves(
     grid = frame[x].drop_duplicates().sort_values()
     if not labelled[x] and len(grid) > _MOST_COVARIATE_VALUES:
         grid = grid.iloc[np.linspace(0, len(grid) - 1, _MOST_COVARIATE_VALUES).astype(int)]
-    shown, held = _along(posterior, grid, held, {x, *at}, dimensions)
-    warn_of_seasons(posterior.scheme, data)
-    bands = np.empty((len(periods), len(grid), len(BAND)))
+    if data.exposure is not None and data.exposure.seasonal:
+        shown, grid, held = _through_seasons(posterior, grid, held, set(at), labelled[x])
+    else:
+        shown, held = _along(posterior, grid, held, {x, *at}, dimensions)
+        warn_of_seasons(posterior.scheme, data)
+    bands, lowest = np.empty((len(periods), len(grid), len(BAND))), np.empty(len(grid))
     for piece, annual in shown.annual_laws():
+        lowest[piece] = np.median(np.atleast_2d(annual.lowest), axis=0)
         for i, period in enumerate(periods):
-            bands[i, piece] = interval(data.sign * annual.level(period), prob).T
+            bands[i, piece] = known_interval(annual.level(period), data.sign, prob).T
     # The covariate is called x here, since its own name could be that of another column.
     model = pd.DataFrame({"period": periods.repeat(len(grid)), "x": np.tile(grid, len(periods))})
     model[BAND] = bands.reshape(-1, len(BAND))
+    if np.isfinite(lowest).all():
+        model["threshold"] = np.tile(data.scale.to_user(lowest), len(periods))
     discrete = labelled[x] or x in dimensions or len(grid) < _FEWEST_FOR_A_LINE
     model.attrs = {"x": x, "at": in_words(held.items()), "discrete": discrete}
     own = frame[x].to_numpy()[posterior.scheme.rows_of(data, slice(None))]

@@ -43,7 +43,7 @@ class Positions:
         rows = np.flatnonzero(data.exact)
         if not len(rows):
             raise ValueError("Every value is censored, so none can be drawn. Use fit.check().")
-        key = gumbel_scale(*self._tails[0]) if self.posterior.source.varies else data.largest
+        key = data.largest if self.posterior.alike else gumbel_scale(*self._tails[0])
         return rows[np.argsort(key[rows], kind="stable")]
 
     def censored_above(self, q: np.ndarray) -> np.ndarray:
@@ -65,7 +65,7 @@ class Positions:
 
     def values_under(self, law: Law) -> np.ndarray:
         """The values themselves; with covariates, those that are as rare under one row's law."""
-        if not self.posterior.source.varies:
+        if self.posterior.alike:
             return self.posterior.observations.largest[self.order]
         p, q = self._tails[0][:, self.order]
         pieces = slices(len(p), self.posterior.size)

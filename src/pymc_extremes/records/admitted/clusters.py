@@ -12,13 +12,17 @@ from pymc_extremes.records.admitted.observations import Observations
 _FEWEST = 20
 
 
+def as_text(labels: np.ndarray) -> np.ndarray:
+    """Labels in the one form in which clusters are compared: 1990.0 is "1990"."""
+    is_whole = labels.dtype.kind == "f" and not (labels % 1).any()
+    return (labels.astype(np.int64) if is_whole else labels).astype(str)
+
+
 def with_clusters(record: Observations, name: str, labels: ArrayLike) -> Observations:
     """Give each value the label of its cluster."""
     if pd.isna(labels := np.asarray(labels)).any():
         raise ValueError(f"Some rows have no {name}, so their cluster is unknown. Fill it in.")
-    if labels.dtype.kind == "f" and not (labels % 1).any():
-        labels = labels.astype(np.int64)
-    count = len(np.unique(labels := labels.astype(str)))
+    count = len(np.unique(labels := as_text(labels)))
     if count < 2:
         raise ValueError(
             f"Every row has the same {name}, and one cluster shows nothing of how clusters differ. "

@@ -57,6 +57,20 @@ def dated_years(history: Historical) -> np.ndarray:
     return years if np.size(history.years) == 2 else years[:0]
 
 
+def as_periods(given: Historical | Sequence[Historical] | None) -> list[Historical]:
+    """The user's ``historical=`` as a list of periods that do not overlap."""
+    periods = [given] if isinstance(given, Historical) else list(given or [])
+    if not all(isinstance(period, Historical) for period in periods):
+        raise TypeError("historical takes pe.Historical(threshold, years), or a list of them.")
+    years = pd.Index([year for period in periods for year in dated_years(period)])
+    if years.has_duplicates:
+        raise ValueError(
+            f"Two historical periods cover {years[years.duplicated()].min()}, which is already in "
+            "the record through the first. End it sooner, so that no year counts twice."
+        )
+    return periods
+
+
 def split_floods(history: Historical) -> tuple[dict[int, Any], list[Any]]:
     """The floods that have a year, and those that have none; one of the two is empty."""
     period, floods = dated_years(history), history.floods

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pymc_extremes.records.admitted.historical import (
     Historical,
+    as_periods,
     dated_years,
     flood_bounds,
     rows_of,
@@ -55,9 +56,8 @@ class History:
             self._peaks = numbers(table[f"historic_{name}"])
         self.parts: list[pd.DataFrame] = []
         self.replaced = np.zeros(len(table), dtype=bool)
-        given = request.historical or []
-        periods = [given] if isinstance(given, Historical) else list(given)
-        self._check(periods)
+        if (periods := as_periods(request.historical)) and request.blocks_per_year != 1:
+            raise ValueError("Historical information is by year, so it needs annual maxima.")
         for period in periods:
             self._add(period)
         undated = [flood for period in periods for flood in split_floods(period)[1]]
@@ -71,19 +71,6 @@ class History:
 
     def _say(self, message: str) -> None:
         self._gate.findings.append(Finding("history", message))
-
-    def _check(self, periods: list[Historical]) -> None:
-        if not all(isinstance(period, Historical) for period in periods):
-            raise TypeError("historical takes pe.Historical(threshold, years), or a list of them.")
-        if periods and self._request.blocks_per_year != 1:
-            raise ValueError("Historical information is by year, so it needs annual maxima.")
-        years = pd.Index([year for period in periods for year in dated_years(period)])
-        if years.has_duplicates:
-            raise ValueError(
-                f"Two historical periods cover {years[years.duplicated()].min()}, which is "
-                "already in the record through the first. End it sooner, so that no year counts "
-                "twice."
-            )
 
     def _refuse_repeats(self, period: Historical, years: np.ndarray) -> None:
         """Refuse a listed flood that would count beside a gauged value, or contradict it."""

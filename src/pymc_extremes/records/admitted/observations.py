@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pymc_extremes.records.admitted.exposure import Exposure, Thresholds
 from pymc_extremes.records.wording import titled
 from pymc_extremes.response import PLAIN, ResponseScale
 
@@ -21,15 +22,18 @@ class Observations:
     lower: np.ndarray
     upper: np.ndarray
     labels: pd.Index  # of the values
-    frame: pd.DataFrame  # covariates: a row for each value, or for each span of a point process
+    frame: pd.DataFrame  # covariates: a row for each value, or for each cell of a point process
     name: str = "y"
     units: str | None = None
     scale: ResponseScale = PLAIN  # the values above are oriented, but stay in the data's units
     blocks_per_year: float = 1.0
     # Peaks were watched for over spans of time; `span` says in which one each peak fell.
-    threshold: float = -np.inf
+    threshold: float = -np.inf  # the least, if it varies
     years: np.ndarray | None = None
     span: np.ndarray | None = None
+    exposure: Exposure | None = None  # those spans in detail
+    thresholds: Thresholds | None = None
+    starts: np.ndarray | None = None  # each peak's own threshold, if they differ
     rows: np.ndarray | None = None  # each value's row of `frame`, if some rows have no value
     year: np.ndarray | None = None  # of each value, where the data say; NaN for some
     historical: np.ndarray | None = None  # which values are of a historical period, if any are
@@ -44,16 +48,28 @@ class Observations:
     def sign(self) -> int:
         return self.scale.sign
 
+    @property
+    def cut(self) -> float | None:
+        """The threshold of peaks in the user's sign: NaN if it varies, and None for maxima."""
+        if np.isinf(self.threshold):
+            return None
+        return self.scale.to_user(self.threshold) if self.starts is None else np.nan
+
     def on_law_scale(self) -> "Observations":
         """The record as the PyMC model observes it."""
         if self.scale.logarithm is None:
             return self
-        forward = self.scale.forward
+        forward, time = self.scale.forward, self.exposure
+        if time is not None and time.perceived is not None:
+            ends = time.perceived
+            time = replace(time, perceived=np.where(np.isinf(ends), ends, forward(ends)))
         return replace(
             self,
             lower=forward(self.lower),
             upper=forward(self.upper),
             threshold=float(forward(self.threshold)),
+            starts=None if self.starts is None else forward(self.starts),
+            exposure=time,
             name=self.scale.modelled_name(self.name),
             scale=ResponseScale(sign=self.scale.sign),
         )

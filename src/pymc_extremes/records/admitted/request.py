@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,10 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
 
 
+def _same(given: object, other: object) -> bool:
+    return given is other or (isinstance(given, Real | np.bool_) and np.array_equal(given, other))  # type: ignore[arg-type]
+
+
 @dataclass(frozen=True)
 class Request:
     """The arguments of `Model` that concern the data."""
@@ -40,12 +45,14 @@ class Request:
     blocks_per_year: float = 1
     bounds: tuple[str | None, str | None] | None = None
     historical: Historical | Sequence[Historical] | None = None
-    threshold: float | None = None
-    years_observed: float | None = None
+    threshold: Any = None
+    years_observed: Any = None
     r: int | None = None
     low_outliers: str | float | None = None
     floor: float | None = None
     cluster: str | None = None
+    rate_columns: Sequence[str] | None = None  # those of the formula for the rate, if it has one
+    modelled: Sequence[str] = ()  # `columns`, before a cluster's is added to them
 
     @property
     def sign(self) -> int:
@@ -65,7 +72,7 @@ class Request:
                 'bounds names two columns, as in ("lower", "upper") or (None, "upper").'
             )
         for name in _OF_SOME_SCHEMES:
-            if name not in options and getattr(self, name) != getattr(Request, name):
+            if name not in options and not _same(getattr(self, name), getattr(Request, name)):
                 raise ValueError(f'{name}= does not apply to family="{self.family}". Leave it out.')
         if not isinstance(self.cluster, str | None):
             raise TypeError('cluster names one column of the data, as in cluster="year".')
@@ -94,7 +101,7 @@ class Request:
         names = ("minima", "blocks_per_year", "threshold", "years_observed")
         learned = {name: getattr(data, name) for name in names if hasattr(data, name)}
         for name, value in learned.items():
-            if getattr(self, name) not in (getattr(Request, name), value):
+            if not any(_same(getattr(self, name), v) for v in (getattr(Request, name), value)):
                 raise ValueError(
                     f"{name}= disagrees with the extracted data. Set it in the extraction."
                 )

@@ -34,7 +34,7 @@ def _stacked(found: Sites, sites: Sequence[str], part: str) -> pd.DataFrame:
 
 def _threshold(found: Sites, sites: Sequence[str]) -> float | pd.Series:
     """One number or curve if all sites share it, and else each site's under its label."""
-    each = {label: own.threshold for label, own in found.items()}
+    each: dict[Any, Any] = {label: own.threshold for label, own in found.items()}
     first, curves = next(iter(each.values())), [v for v in each.values() if np.ndim(v)]
     if not curves:
         if len(set(each.values())) == 1:
@@ -49,7 +49,7 @@ def _threshold(found: Sites, sites: Sequence[str]) -> float | pd.Series:
 
 def _warn_of_bounds(table: pd.DataFrame) -> None:
     for side in ("lower", "upper"):
-        if len(rows := table.dropna(subset=f"value_{side}") if f"value_{side}" in table else []):
+        if f"value_{side}" in table and len(rows := table.dropna(subset=f"value_{side}")):
             shown = (f"{row.value:g} in {row.year}" for row in rows.itertuples())
             warn(
                 f"The file gives only the {side} bound of {counted(len(rows), 'extreme')}: "
@@ -148,7 +148,8 @@ def peaks_over_threshold(
     if cap is not None and duration is not None:
         raise ValueError("cap= bounds single readings, so it cannot go with duration=.")
     stated = rate is not None or years_observed is not None
-    listing = listing_of(series, as_series(series, column, time)) if lists_peaks(series) else None
+    one = column[0] if isinstance(column, list) else column
+    listing = listing_of(series, as_series(series, one, time)) if lists_peaks(series) else None
     if listing and not stated and listing.intact:
         years_observed = listing.years_observed
     elif listing:

@@ -213,7 +213,7 @@ class Storms:
         if np.ndim(cut.values):
             carried[BY_ROW] = start
             mildest = self.sign * (self.sign * line.values).min()
-            if (count := np.count_nonzero(line.values[beyond] == mildest)) > 1:
+            if (count := int(np.sum(line.values[beyond] == mildest))) > 1:
                 message = (
                     f"The threshold passes {mildest:g}, the mildest value of the series, so "
                     f"{counted(count, 'such value')} count as exceedances. Use a more extreme one."
