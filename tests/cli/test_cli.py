@@ -200,3 +200,16 @@ def test_a_logarithm_from_a_flag(run):
 def test_flood_flags_that_are_refused(run, flags, words):
     status, _, err = run(PORT, *flags.split())
     assert status == 2 and words in err
+
+
+def test_several_families_are_averaged_even_before_the_file(run, tmp_path):
+    flags = ["--regional-skew", "0.5", "0.3", "--draws", "500", "--family", "gev", "glo", "lp3"]
+    status, out, _ = run("--out", tmp_path, *flags, DATA / "sask.csv")
+    own = {"gev": {}, "glo": {}, "lp3": {"skew": pm.Normal.dist(0.5, 0.3**0.5)}}
+    data, options = pe.datasets.load("sask"), {"draws": 500, "random_seed": 1}
+    average = pe.average({k: pe.fit(data, family=k, priors=v, **options) for k, v in own.items()})
+    expected = average.return_level_table([2, 10, 50, 100])
+    assert status == 0 and "Check of glo" in out
+    assert_allclose(pd.read_csv(tmp_path / "levels.csv")[COLUMNS], expected)
+    assert pe.load(tmp_path / "fit.nc").weights.equals(average.weights)
+    assert "cannot be averaged" in run(PORT, "--family", "gev", "gpd")[2]

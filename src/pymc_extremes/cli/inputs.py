@@ -75,15 +75,17 @@ def _read(args: argparse.Namespace, report: Report) -> Any:
     return stack_months(table) if by_month else table
 
 
-def read_model(args: argparse.Namespace, report: Report) -> Any:
+def read_models(args: argparse.Namespace, report: Report) -> dict[str, Any]:
+    """A model for each family."""
     table = _read(args, report)
     common = given(args, "column", "time", "minima", "missing", "units", *SERIES)
-    options, left = given(args, "family", "minima", *LOW_VALUES) | outside_knowledge(args), ""
+    options, left = given(args, "minima", *LOW_VALUES), ""
+    known = {family: outside_knowledge(args, family) for family in args.families}
     data: Any
     column = "value"
     if args.threshold is not None:
         data = pe.peaks_over_threshold(table, **given(args, *PEAKS), **common)
-        if min(args.periods) * data.rate <= 1 and args.family == "gpd":
+        if min(args.periods) * data.rate <= 1 and "gpd" in args.families:
             raise ValueError(
                 f"Peaks come once in {1 / data.rate:.3g} years, so the {min(args.periods):g}-year "
                 "level is short of the threshold. Use longer --periods, or a milder --threshold."
@@ -98,9 +100,14 @@ def read_model(args: argparse.Namespace, report: Report) -> Any:
     if args.duration is not None:
         data = replace(data, name=data.label, window=None)
     if args.logarithm:
-        if args.family == "lp3":
+        if "lp3" in args.families:
             raise ValueError("--family lp3 takes the logarithm itself. Leave out --logarithm.")
         left = f"{args.logarithm}(`{column}`)"
-    if args.trend and args.family == "gpd":
-        return pe.Model(data, f"{left} ~ 1", scale="~ year", **options)
-    return pe.Model(data, f"{left} ~ {'year' if args.trend else 1}", **options)
+
+    def model(family: str) -> Any:
+        own = options | known[family] | {"family": family}
+        if args.trend and family == "gpd":
+            return pe.Model(data, f"{left} ~ 1", scale="~ year", **own)
+        return pe.Model(data, f"{left} ~ {'year' if args.trend else 1}", **own)
+
+    return {family: model(family) for family in args.families}

@@ -6,6 +6,8 @@ from typing import Any
 
 import pymc_extremes as pe
 
+_SKEWED = ("lp3", "pearson3")
+
 
 def _period(words: list[str]) -> Any:
     try:
@@ -31,7 +33,7 @@ def _normal(mean: float, spread: float, flag: str) -> Any:
     return pm.Normal.dist(mean, spread)
 
 
-def outside_knowledge(args: argparse.Namespace) -> dict[str, Any]:
+def outside_knowledge(args: argparse.Namespace, family: str) -> dict[str, Any]:
     """The keywords ``priors`` and ``historical``, where the flags give any."""
     priors = {}
     for period, mean, sd in args.level_prior or ():
@@ -39,9 +41,10 @@ def outside_knowledge(args: argparse.Namespace) -> dict[str, Any]:
             raise ValueError(f"--level-prior gives the {period:g}-year level twice. Keep one.")
         priors[name] = _normal(mean, sd, "--level-prior")
     if args.regional_skew:
-        if args.family not in ("lp3", "pearson3"):
+        if not set(_SKEWED) & set(args.families):
             raise ValueError("--regional-skew needs --family lp3, or pearson3.")
         skew, error = args.regional_skew
-        priors["skew"] = _normal(skew, math.sqrt(max(error, 0)), "--regional-skew")
+        if family in _SKEWED:
+            priors["skew"] = _normal(skew, math.sqrt(max(error, 0)), "--regional-skew")
     given = {"priors": priors, "historical": [_period(words) for words in args.historical or ()]}
     return {name: value for name, value in given.items() if value}

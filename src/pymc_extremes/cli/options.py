@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -135,6 +136,29 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _families(text: str) -> list[str]:
+    names = list(dict.fromkeys(text.split(",")))
+    for name in (name for name in names if name not in _FAMILIES):
+        choices = ", ".join(_FAMILIES)
+        raise argparse.ArgumentTypeError(f"invalid choice: {name!r} (choose from {choices})")
+    if len({(name in PEAK_FAMILIES, name == "rlargest") for name in names}) > 1:
+        raise argparse.ArgumentTypeError(
+            f"{' and '.join(names)} describe different data, so they cannot be averaged"
+        )
+    return names
+
+
+def with_families_joined(words: Sequence[str]) -> list[str]:
+    """The names after --family as one word. A flag of many values would take FILE for one too."""
+    joined: list[str] = []
+    for word in words:
+        if word in _FAMILIES and joined[-2:-1] == ["--family"]:
+            joined[-1] += f",{word}"
+        else:
+            joined += word.split("=", 1) if word.startswith("--family=") else [word]
+    return joined
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="pymc-extremes", description="Bayesian extreme-value analysis.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {pe.__version__}")
@@ -154,7 +178,14 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="CSV, TSV, Excel, netCDF, or a USGS, NRFA, DWD or GHCN-Daily file",
     )
-    add("--family", choices=_FAMILIES, help="gev; gpd with --threshold; rlargest with --r")
+    add(
+        "--family",
+        dest="families",
+        type=_families,
+        metavar="NAME [NAME ...]",
+        help=f"of {' '.join(_FAMILIES)}; several are averaged (gev; gpd with --threshold; "
+        "rlargest with --r)",
+    )
     add("--logarithm", choices=("log", "log10"), help="fit the law to the values' logarithm")
     either = fit.add_mutually_exclusive_group().add_argument
     either("--periods", nargs="+", type=float, default=[2, 10, 50, 100], help="(2 10 50 100 years)")
@@ -209,6 +240,7 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def check_options(args: argparse.Namespace) -> None:
     """Refuse what is wrong whatever the file holds."""
+    args.family = args.families and args.families[0]  # all of them take the same kind of data
     if args.aep is not None:
         args.aep = args.aep or _USUAL_AEP
         if not all(0 < aep < 1 for aep in args.aep):
@@ -242,6 +274,7 @@ def choose_family(args: argparse.Namespace) -> None:
     """Choose the family, and refuse flags that do not suit it. A file may supply the threshold."""
     blocks, peaks = bool(given(args, "block", "season")), args.threshold is not None
     args.family = args.family or ("gpd" if peaks else "rlargest" if (args.r or 1) > 1 else "gev")
+    args.families = args.families or [args.family]
     faults = {
         f"--family {args.family} {'cannot take' if peaks else 'needs'} --threshold.": (
             peaks != (args.family in PEAK_FAMILIES)

@@ -43,7 +43,10 @@ def write_results(
     drawn = newdata if newdata is None or len(newdata["year"]) <= 5 else last
     longest = 2 * max(data.duration, *args.periods)
     fit.plot_return_levels(longest, drawn, args.prob, single.subplots(), aep=bool(args.aep))
-    fit.plot_diagnostics(last, args.prob, panels.subplots(2, 2))
+    one = fit
+    if len(args.families) > 1:  # an average has no residuals, so its weightiest member's are shown
+        one = fit.members[fit.weights.idxmax()]
+    one.plot_diagnostics(last, args.prob, panels.subplots(2, 2))
     if report.doubts:
         for figure in (single, panels):
             figure.suptitle("NOT TO BE TRUSTED: see report.txt", color="C3")
