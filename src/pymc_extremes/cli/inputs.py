@@ -54,7 +54,7 @@ def _read(args: argparse.Namespace, report: Report) -> Any:
     from pymc_extremes.records.months import stack_months
 
     report.say(f"File: {args.file}")
-    pairs = {name: dict(value) for name, value in given(args, "select", "flags").items()}
+    pairs: dict[str, Any] = {k: dict(v) for k, v in given(args, "select", "flags").items()}
     table = pe.read_table(args.file, **given(args, *READING) | pairs)
     about = describe(table)
     report.say(f"Read {len(table):,} rows ({about.format}) of {', '.join(map(str, table))}.")

@@ -93,7 +93,7 @@ class Joint(Posterior):
         frame = _merged({k: frame for k, frame in frames.items() if frame is not None})
         return Rows(frame, self.family, _no_one_law)
 
-    annual = at_draws = observed_laws = _no_one_law
+    annual = at_draws = observed_laws = _no_one_law  # type: ignore[assignment]
 
 
 @dataclass(frozen=True, kw_only=True)

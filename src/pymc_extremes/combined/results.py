@@ -80,7 +80,7 @@ def _drawn(shown: Entries, newdata: Any) -> dict[int, str]:
             f"newdata has {len(shown)} rows, and each needs a curve. Give at most {_MOST_CURVES}, "
             "or use plot_covariate."
         )
-    gauged, chosen = shown.posterior.observations.gauged, range(len(shown))
+    gauged, chosen = shown.posterior.observations.gauged, list(range(len(shown)))
     if newdata is None:
         chosen = [np.flatnonzero(gauged)[-1] if len(gauged) == len(shown) else len(shown) - 1]
     return {i: in_words((name, cells.iloc[i]) for name, cells in frame.items()) for i in chosen}

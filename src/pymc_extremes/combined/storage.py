@@ -25,7 +25,9 @@ def of_fit(origin: Origin, idata: xr.DataTree) -> Saved:
 
 def pack(members: Mapping[str, Saved], rule: Rule, notes: list[str]) -> Saved:
     """What `netcdf.write` takes."""
-    groups, records, arrays = {}, [], {}
+    groups: dict[str, Any] = {}
+    arrays: dict[str, Any] = {}
+    records = []
     for k, (name, (tree, record, own)) in enumerate(members.items()):
         records.append([name, record])
         groups |= {f"member{k}_{key}": node.to_dataset() for key, node in tree.children.items()}
