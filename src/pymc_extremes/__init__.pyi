@@ -17,6 +17,7 @@ from .distributions import (
     GNO as GNO,
     GPD as GPD,
     TGEV as TGEV,
+    LargestOf as LargestOf,
     PCTail as PCTail,
     Pearson3 as Pearson3,
     RLargest as RLargest,

@@ -2,6 +2,7 @@
 
 from pymc_extremes import engine  # noqa: F401 (it registers a rewrite of their densities)
 from pymc_extremes.distributions import gaps  # noqa: F401 (it registers a transform with PyMC)
+from pymc_extremes.distributions.largest import LargestOf
 from pymc_extremes.distributions.laws import (
     BGEV,
     EGEV,
@@ -28,6 +29,7 @@ __all__ = [
     "GNO",
     "GPD",
     "TGEV",
+    "LargestOf",
     "PCTail",
     "Pearson3",
     "RLargest",

@@ -15,10 +15,12 @@ from pytensor.graph import Op, ancestors
 
 from pymc_extremes import internals
 from pymc_extremes.distributions.base import FamilyRV
+from pymc_extremes.distributions.largest import LargestRV
 from pymc_extremes.distributions.rlargest import RLargestRV
 from pymc_extremes.families import gev
 from pymc_extremes.families.composite import Composite, leaves
 from pymc_extremes.families.derived import Exp, Linear, Log, Truncated
+from pymc_extremes.families.largest import LargestOf
 from pymc_extremes.families.mixture import Mixture, point_mass
 from pymc_extremes.families.ordinary import ORDINARY, Ordinary
 from pymc_extremes.handwritten.isolated import rebuilt
@@ -99,6 +101,15 @@ def _truncated(op: internals.TruncatedRV, dist: Array, given: Given) -> Reading:
     *inputs, lower, upper = dist.owner.inputs
     whole = op.base_rv_op.make_node(*inputs).default_output()
     return joined(Truncated, [read_law(whole, given)], lower, upper)
+
+
+@read.register
+def _largest(op: LargestRV, dist: Array, given: Given) -> Reading:
+    laws, parameters = zip(*(read_law(part, given) for part in dist.owner.inputs), strict=True)
+    # A cause may be absent in some years, as a mixture with a point mass, if another never is.
+    if all(point_mass in leaves(law) for law in laws):
+        raise Unreadable("has a pm.DiracDelta in every law. Put one around the pe.LargestOf")
+    return Reading(LargestOf(laws), sum(parameters, ()))
 
 
 def _entry(tensor: Array, k: int) -> Array:
