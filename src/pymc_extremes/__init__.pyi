@@ -6,6 +6,10 @@ from .api.fit import Fit as Fit, compare as compare
 from .api.loading import load as load
 from .api.model import Model as Model, fit as fit
 from .api.region import RegionFit as RegionFit, fit_region as fit_region
+from .api.threshold_choice import (
+    ThresholdChoice as ThresholdChoice,
+    choose_threshold as choose_threshold,
+)
 from .checks.verdict import Check as Check
 from .distributions import (
     BGEV as BGEV,

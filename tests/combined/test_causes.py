@@ -9,9 +9,10 @@ from support import gev_sample, validation
 
 import pymc_extremes as pe
 from pymc_extremes.combined.years import Largest, Sometimes
-from pymc_extremes.families import gev
+from pymc_extremes.families import gev, gpd
 from pymc_extremes.families.law import Law
 from pymc_extremes.schemes.annual import Annual
+from pymc_extremes.schemes.peaks import AnnualPeaks
 
 QUICK = {"random_seed": 1, "draws": 500}
 RECORD = pd.DataFrame(
@@ -36,6 +37,25 @@ def test_the_product_and_the_share_of_years_that_each_cause_wins():
     year = Largest([year_of(100, 20, -0.1), year_of(50, 30, 0.3)])
     assert year.level(100.0).item() == pytest.approx(347.5080, abs=1e-4)
     assert year.chances(np.full((1, 1), -np.inf))[1].item() == pytest.approx(0.209560, abs=5e-4)
+
+
+def test_maxima_with_peaks_and_a_rare_cause_against_simulated_years():
+    rng, years = np.random.default_rng(1), 400_000
+    counts = rng.poisson(0.4, years)
+    peaks = np.full(years, -np.inf)
+    sizes = stats.genpareto.rvs(0.1, 110, 30, counts.sum(), random_state=rng)
+    np.maximum.at(peaks, np.arange(years).repeat(counts), sizes)
+    rare = np.where(rng.random(years) < 0.1, rng.gumbel(150, 50, years), -np.inf)
+    floods = np.array([rng.gumbel(100, 20, years), peaks, rare])
+    law = Law(gpd, tuple(np.full((1, 1), value) for value in (110.0, 30.0, 0.1)))
+    storms = AnnualPeaks(law, np.full((1, 1), 0.4))
+    year = Largest([year_of(100, 20, 0), storms, Sometimes(year_of(150, 50, 0), 0.1)])
+    for period in (2.0, 10.0, 100.0):
+        passed = floods.max(axis=0) > (level := year.level(period)).item()
+        assert passed.mean() == pytest.approx(1 / period, abs=4 * np.sqrt(1 / period / years))
+        wins = np.bincount(floods.argmax(axis=0)[passed]) / passed.sum()
+        np.testing.assert_allclose(year.chances(level).ravel(), wins, atol=2 / passed.sum() ** 0.5)
+    assert np.isnan(year.level(1.1)).all()  # short of the threshold
 
 
 def test_years_in_which_no_cause_acts_have_no_level():
