@@ -2,6 +2,7 @@
 from . import datasets as datasets, ops as ops
 from .api.combination import Combination as Combination
 from .api.combining import average as average, largest_of as largest_of
+from .api.extraction import peaks_over_threshold as peaks_over_threshold
 from .api.fit import Fit as Fit, compare as compare
 from .api.loading import load as load
 from .api.model import Model as Model, fit as fit
@@ -50,7 +51,6 @@ from .records import (
     block_maxima as block_maxima,
     low_outliers as low_outliers,
     mean_residual_life as mean_residual_life,
-    peaks_over_threshold as peaks_over_threshold,
     read_table as read_table,
     stack_durations as stack_durations,
 )

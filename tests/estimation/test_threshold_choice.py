@@ -1,5 +1,6 @@
 """`choose_threshold`, against threshr, the authors' code for the discrepancy, and known laws."""
 
+import pickle
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -92,6 +93,17 @@ def test_each_candidate_is_the_fit_at_its_threshold(nidd):
     assert member.check().table.shape == fit.check().table.shape
 
 
+def test_the_average_has_levels_short_of_the_highest_threshold(nidd, tmp_path):
+    average = nidd.average()
+    np.testing.assert_allclose(average.weights, nidd.table["weight"])
+    table = average.return_level_table([1.1, 100])
+    assert table["upper"][1.1] < nidd.table["threshold"].max()
+    assert table["median"][1.1] == pytest.approx(NIDD.nlargest(32).min(), rel=0.1)
+    average.save(tmp_path / "average.nc")
+    assert pe.load(tmp_path / "average.nc").return_level_table([1.1, 100]).equals(table)
+    assert repr(pickle.loads(pickle.dumps(nidd))) == repr(nidd)
+
+
 def test_minima_are_the_mirror_image(nidd):
     low = pe.choose_threshold(-NIDD, 6, years_observed=35, minima=True, random_seed=1)
     assert (low.threshold, low.second_opinion) == (-nidd.threshold, -nidd.second_opinion)
@@ -136,3 +148,11 @@ def test_peaks_say_nothing_of_a_milder_threshold():
     peaks = pe.peaks_over_threshold(NIDD, 80, years_observed=35)
     with pytest.raises(ValueError, match="Pass the series itself"):
         pe.choose_threshold(peaks, [70, 90])
+
+
+def test_auto_takes_the_choice_unless_a_column_has_that_name():
+    chosen = pe.choose_threshold(NIDD, years_observed=35, random_seed=0).threshold
+    assert pe.peaks_over_threshold(NIDD, "auto", years_observed=35).threshold == chosen
+    table = NIDD.to_frame("flow").assign(auto=100.0)
+    peaks = pe.peaks_over_threshold(table, "auto", column="flow", years_observed=35)
+    assert len(peaks.table) == (NIDD > 100).sum()

@@ -105,7 +105,8 @@ def peaks_over_threshold(
     threshold : float, str, Quantile, array_like, Series, mapping or DataArray
         In the units and sign of the data. To vary, it is a column's name, a value for each row,
         or labelled values: by time, by site, or by ``month``, ``day_of_year`` or ``year``. A
-        `Quantile`, or text such as ``"98%"``, is found for each series.
+        `Quantile`, or text such as ``"98%"``, is found for each series. ``"auto"`` takes the
+        choice of `choose_threshold`, for one series.
     run : int or str, optional
         Exceedances more than this far apart, in steps or as a time such as ``"3D"``, belong to
         different clusters, and each cluster gives the value that is furthest beyond its threshold.
