@@ -14,7 +14,7 @@ _MIN_MODE_ESS = 100.0  # gives a mode's share to within 0.05
 _MIN_VISITED = 1 / 3  # of the share that importance sampling gives a mode
 _REACH = 2.0  # prior widths, or units of a transformed variable
 _SHRINKING = np.r_[0.5 ** np.arange(12), 0]
-_ALLOWED_DROP = 10.0
+_ALLOWED_DROP = 10.0  # in log-density: well outside the posterior, but a short climb back
 
 
 def near(mode: Ellipse, rng: np.random.Generator) -> np.ndarray:

@@ -18,15 +18,21 @@ from pymc_extremes.inference.search.mixture import Mixture
 from pymc_extremes.inference.target import Density
 
 MAX_SIZE = 12  # parameters; beyond this a single Student-t seldom fits well enough
-_WARMUP = 25
-_USUAL, _MOST = 1.5, 12.0  # proposals for each draw
+_WARMUP = 25  # draws' worth of proposals, among which a chain's first state is chosen by weight
+_FEWEST, _USUAL, _MOST = 0.8, 1.5, 12.0  # proposals for each draw; beyond the most, NUTS is quicker
+_USUAL_EFFICIENCY = 0.5  # of a proposal for which the usual number will do
+_RETRY = 3  # times as many proposals, so that the most is reached in two more tries
+# Below either of these the proposal fits so badly that its other checks say little.
 _MIN_ACCEPTANCE, MIN_ESS_SHARE = 0.2, 0.25
 USUAL_ESS_SHARE = 5 / 12  # of the draws, which nearly every ordinary record reaches
 # A heavy tail of weights means that the proposal misses a region. Its shape says little when even
 # the largest weight is modest, and then a chain leaves any point within a few draws.
 _MAX_PARETO_K, MODEST_WEIGHT, LARGEST_WEIGHT = 0.5, 8.0, 25.0
-MAX_UNREACHED = 1e-3
-_SCAN = np.outer([-1, 1], 2.0 ** np.arange(-3, 11)).ravel()
+MAX_UNREACHED = 1e-3  # of the mass, which is a small part of a 95% interval's tail
+# Short runs are judged by their length, and the caller is told separately that they are short:
+# R-hat may be this many times 1/draws above 1, and the effective size so many draws too low.
+_R_HAT_NOISE, _ESS_NOISE = 5, 25
+_SCAN = np.outer([-1, 1], 2.0 ** np.arange(-3, 11)).ravel()  # standard deviations
 
 
 @dataclass(frozen=True)
@@ -117,11 +123,11 @@ def _attempt(
         "proposals_per_draw": per_draw,
     }
     stats = {"lp": logp[kept], "diverging": np.zeros(kept.shape, bool)}
-    # Short runs are judged by their length: the caller is told separately that they are short.
+    least_ess = max(MIN_ESS_SHARE * kept.size - _ESS_NOISE, min_ess)
     failed = {
         "low acceptance": checks["acceptance"] < _MIN_ACCEPTANCE,
-        "high R-hat": health.r_hat > max(MAX_R_HAT, 1 + 5 / draws),
-        "low effective sample size": health.ess < max(MIN_ESS_SHARE * kept.size - 25, min_ess),
+        "high R-hat": health.r_hat > max(MAX_R_HAT, 1 + _R_HAT_NOISE / draws),
+        "low effective sample size": health.ess < least_ess,
         "heavy-tailed weights": not np.isfinite(stats["lp"]).all()
         or largest > LARGEST_WEIGHT * per_draw
         or (checks["pareto_k"] > _MAX_PARETO_K and largest > MODEST_WEIGHT * per_draw),
@@ -146,10 +152,11 @@ def sample(
         proposal = Mixture.of(proposal)
     shape = (chains, _WARMUP if tune is None else tune, draws)
     # Twice as many proposals as the effective draws wanted nearly always give them.
-    fewest = min(max(2 * min_ess / (chains * draws), 0.8), _USUAL) if min_ess else _USUAL
-    per_draw = float(min(max(fewest * 0.5 / max(proposal.efficiency, 1e-3), fewest), _MOST))
+    fewest = min(max(2 * min_ess / (chains * draws), _FEWEST), _USUAL) if min_ess else _USUAL
+    needed = fewest * _USUAL_EFFICIENCY / proposal.efficiency if proposal.efficiency else _MOST
+    per_draw = float(np.clip(needed, fewest, _MOST))
     while True:
         run, better = _attempt(density, proposal, rng, shape, per_draw, min_ess)
         if better is None or per_draw == _MOST:
             return run
-        proposal, per_draw = better, min(3 * per_draw, _MOST)
+        proposal, per_draw = better, min(_RETRY * per_draw, _MOST)

@@ -32,7 +32,8 @@ _STATISTICS = (
 # The keywords that our own call of nutpie honours; any other goes through `pm.sample`.
 _DIRECT = {"draws", "chains", "tune", "cores", "progressbar", "quiet", "nuts_sampler"}
 _SCATTER = 2.0  # standard deviations, so that the starts are wider apart than the draws
-_CACHE_SIZE = 16
+_CACHE_SIZE = 16  # compiled models; a study seldom goes back and forth among more
+_LONGEST_INDEX = 4  # so few integers are a shape or an index, and no data
 _MAX_UNROLLED = 6  # parameters whose whitening is quicker in scalars than through BLAS
 _compiled: OrderedDict[Any, Any] = OrderedDict()
 _lock = threading.Lock()  # Dask's threads may reach the compiler together
@@ -51,7 +52,7 @@ def _is_data(variable: Any, value: Any) -> bool:
         return True
     if variable.dtype.startswith("float"):
         return value.size != 1 or abs(value.item()) not in _LITERALS
-    return bool(value.size > 4)  # fewer integers are a shape or an index
+    return bool(value.size > _LONGEST_INDEX)
 
 
 class Nuts:
@@ -177,7 +178,6 @@ class Nuts:
         if direct:
             if "max_treedepth" in settings:
                 settings["maxdepth"] = settings.pop("max_treedepth")
-            settings = tuning.for_nutpie | settings
             settings |= {key: options.get(key) for key in ("draws", "chains", "cores")}
             settings["tune"] = options.get("tune") or tuning.steps
             settings["progress_bar"] = bool(options.get("progressbar"))

@@ -13,13 +13,17 @@ from scipy import special
 
 from pymc_extremes.messages import ConvergenceWarning, warn
 
-MAX_R_HAT, MIN_ESS = 1.01, 400.0
+MAX_R_HAT, MIN_ESS = 1.01, 400.0  # as ArviZ has them
+_AMPLE_ESS = 4 * MIN_ESS  # so that a function of the coordinates will pass too
+_BLOM = 3 / 8  # the offset of ranks that makes their scores nearly normal
+_FEWEST_IN_A_HALF = 4  # draws, which give two pairs of lags
+_TAIL_SHARE, _TAIL_ROOTS = 0.2, 3  # the length of the tail, as in Pareto smoothing
 
 
 @cache
 def _normal_scores(count: int) -> np.ndarray:
     """The score of every whole and half rank."""
-    return special.ndtri((np.arange(2 * count - 1) / 2 + 0.625) / (count + 0.25))
+    return special.ndtri((np.arange(2 * count - 1) / 2 + 1 - _BLOM) / (count + 1 - 2 * _BLOM))
 
 
 def _scores(ordered: np.ndarray) -> np.ndarray:
@@ -71,7 +75,7 @@ def _ess(centred: np.ndarray, within: np.ndarray, pooled: np.ndarray) -> np.ndar
 def ess_and_r_hat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Bulk ESS and R-hat of an array of (variable, chain, draw); NaN for a constant."""
     half = draws.shape[-1] // 2
-    if half < 4:
+    if half < _FEWEST_IN_A_HALF:
         return np.full(len(draws), np.nan), np.full(len(draws), np.nan)
     split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
     count = len(draws)
@@ -84,7 +88,7 @@ def ess_and_r_hat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def pareto_k(log_weights: np.ndarray) -> float:
     """Shape of the weights' upper tail, by L-moments; 1/2 is infinite variance."""
-    count = int(min(log_weights.size / 5, 3 * np.sqrt(log_weights.size)))
+    count = int(min(_TAIL_SHARE * log_weights.size, _TAIL_ROOTS * np.sqrt(log_weights.size)))
     tail = np.sort(np.partition(log_weights, -count - 1)[-count - 1 :])
     weights = np.exp(tail - tail[-1])
     excess = weights[1:] - weights[0]
@@ -128,7 +132,7 @@ class Health:
     @property
     def is_ample(self) -> bool:
         """Whether every diagnostic is far from its limit."""
-        return not self.problems and self.ess > 4 * MIN_ESS and self.r_hat < (1 + MAX_R_HAT) / 2
+        return not self.problems and self.ess > _AMPLE_ESS and self.r_hat < (1 + MAX_R_HAT) / 2
 
     def warn_if_poor(self) -> None:
         if not self.problems:

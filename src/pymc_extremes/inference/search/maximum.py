@@ -9,12 +9,13 @@ import numpy as np
 import pytensor.tensor as pt
 
 from pymc_extremes.engine.program import Program
-from pymc_extremes.inference.search.ellipse import find_mode
+from pymc_extremes.inference.search.ellipse import FINE_STEP, find_mode
 from pymc_extremes.inference.support.start import safe_start
 from pymc_extremes.inference.target import Density, Target, finite_or_impossible
 
-_FINE = 1e-3  # of a standard error: the step of differences, when the maximum itself is wanted
-_STIFFNESS = 25.0
+_LEVEL = 1e-3  # the slope over one standard error that counts as none
+_STIFFNESS = 25.0  # of a profile's penalty: 50 times the likelihood's own, so the aim is nearly met
+_AIM_TOLERANCE = 1e-7  # standard errors
 _FARTHEST = 14.0  # arcsinh of the distance in standard errors at which an interval is unbounded
 
 
@@ -48,7 +49,7 @@ class Likelihood:
             posterior = replace(posterior, start=start)
         mode = find_mode(posterior)
         start = max(mode.centre, posterior.start, key=lambda x: loglik(x[None])[0])
-        top = find_mode(Density(loglik, start, posterior.scales), _FINE, mode.root)
+        top = find_mode(Density(loglik, start, posterior.scales), FINE_STEP, mode.root)
         return Maximum(top.centre, float(loglik(top.centre[None])[0]), top.root, top.converged)
 
     @cached_property
@@ -66,7 +67,7 @@ class Likelihood:
         if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() <= 0:
             return replace(top, root=np.full_like(top.root, np.nan), converged=False)
         root = top.root @ np.linalg.cholesky(np.linalg.inv(information))
-        level = np.abs(slopes[0] @ root).max() < 1e-3
+        level = np.abs(slopes[0] @ root).max() < _LEVEL
         return replace(top, root=root, converged=top.converged and level)
 
     def profile_interval(
@@ -95,14 +96,14 @@ class Likelihood:
                 return np.where(np.isnan(values), -np.inf, values)
 
             x, root = solved[min(solved, key=lambda known: abs(known - aim))]
-            found = find_mode(Density(penalised, x, x), _FINE, root)
+            found = find_mode(Density(penalised, x, x), FINE_STEP, root)
             solved[aim] = found.centre, found.root if found.converged else root
             return top.loglik - loglik(found.centre[None])[0] - drop
 
         def end(side: float) -> float:
             for aim in side * np.arange(0.5, _FARTHEST, 0.5):
                 if excess(aim) > 0:
-                    aim = brentq(excess, aim - side / 2, aim, xtol=1e-7)
+                    aim = brentq(excess, aim - side / 2, aim, xtol=_AIM_TOLERANCE)
                     excess(aim)
                     break
             else:
@@ -116,5 +117,5 @@ class Likelihood:
 
 def sensitivity(quantity: Callable[[np.ndarray], np.ndarray], top: Maximum) -> np.ndarray:
     """A quantity's change along each standard axis; their norm is its standard error."""
-    steps = _FINE * top.root.T
-    return (quantity(top.x + steps) - quantity(top.x - steps)) / (2 * _FINE)
+    steps = FINE_STEP * top.root.T
+    return (quantity(top.x + steps) - quantity(top.x - steps)) / (2 * FINE_STEP)

@@ -9,8 +9,9 @@ from pymc_extremes.inference.search.ellipse import Ellipse, refit
 from pymc_extremes.inference.target import Density
 
 _EVENLY = 0.15  # of the proposals go to all parts alike, in case a mass is underestimated
-_NEGLIGIBLE = 1e-4
-_ROUNDS, _POINTS_PER_PART, _MOST_POINTS = 4, 1000, 12_000
+_NEGLIGIBLE = 1e-4  # of the mass: less than one draw of a usual run
+# Equal masses are far off, so it takes a few rounds; the points give a share to about 0.02.
+_ROUNDS, _POINTS_PER_PART, _FEWEST_POINTS, _MOST_POINTS = 4, 1000, 3000, 12_000
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def weigh(density: Density, modes: Sequence[Ellipse], rng: np.random.Generator) 
     """Fit a mixture that starts with equal parts at the modes, and drop those without mass."""
     mixture = Mixture(tuple(modes), np.full(len(modes), 1 / len(modes)))
     for _ in range(_ROUNDS):
-        count = min(_POINTS_PER_PART * max(len(mixture.parts), 3), _MOST_POINTS)
+        count = min(max(_POINTS_PER_PART * len(mixture.parts), _FEWEST_POINTS), _MOST_POINTS)
         points, log_density = mixture.propose(rng, count)
         mixture = mixture.refit(points, density.logp(points) - log_density)
     return mixture.above(_NEGLIGIBLE)

@@ -4,6 +4,8 @@ Chains that all begin at one mode agree with each other whatever they have misse
 is scanned far out along each coordinate, and climbed from the points that a single hill does not
 explain and from points spread as widely as the priors. A climb ends when it reaches a known hill,
 which makes the search cheap where there is only one.
+
+benchmarks/modes.py measures how often these settings find the modes that matter.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,19 +14,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_extremes.inference.search.ellipse import LENGTHS, Ellipse, differences, find_mode, stencil
+from pymc_extremes.inference.search.ellipse import (
+    LEAST_CURVATURE,
+    LENGTHS,
+    STEP,
+    Ellipse,
+    differences,
+    find_mode,
+    stencil,
+)
 from pymc_extremes.inference.target import Density
 
 _OUTWARD = 2.0 ** np.arange(1, 12, 0.4)  # standard deviations from the mode
 _LINE = np.r_[-_OUTWARD[::-1], 0, _OUTWARD]
 _PRIOR_REACH = 1.5  # prior widths; a uniform prior has a standard deviation of 1.8 in its logit
-_STEP, _STEPS, _PATIENCE = 0.3, 25, 20
-_FAR_BELOW = 40.0  # in log-density
-_POINTS_PER_STEP, _FEWEST_STARTS, _MOST_STARTS = 1200, 6, 12
-_ROUNDS, _LATER_EFFORT = 5, 3
+_RIPPLE = 1e-3  # in log-density: a peak that is no higher than this is rounding on a plateau
+_GENTLE = 0.25  # of a normal hill's fall: a slope that falls less may belong to another hill
+_CANDIDATES, _OFF_THE_HILL = 16, 5  # for each scattered start; and how many sd away it has to be
+_STEPS = 25  # of a climb; Newton's method needs far fewer on a hill that is worth finding
+_LEVEL = 0.02  # the gain in log-density at which a climb has arrived
+_WILD = 1e100  # a log-density whose differences would overflow when squared
+_AT_A_WALL = 16.0  # stands for the curvature, so that a stencil which crossed one shrinks 4 times
+# A climb is given up if so many more steps at its pace would leave it so far below the summit.
+_PATIENCE, _FAR_BELOW = 20, 40.0
+_POINTS_PER_STEP, _FEWEST_STARTS, _MOST_STARTS = 1200, 6, 12  # a budget, so that one hill is cheap
+_ROUNDS, _LATER_EFFORT = 5, 3  # the effort is multiplied once a second hill is known
 _DEEPEST = 15.0  # log mass below the largest, beyond which a mode does not count
-_SIZEABLE = np.log(100)
-_MOST_MODES = 24
+_SIZEABLE = np.log(100)  # a mode with a hundredth of the mass can reach a 95% interval's end
+_MOST_MODES = 24  # as many as the labels of four components can give
 
 
 @dataclass(frozen=True)
@@ -58,12 +75,13 @@ def _scan(density: Density, mode: Ellipse, depth: float = np.inf) -> tuple[np.nd
     values = density.logp(points.reshape(-1, size)).reshape(size, -1)
     drop = values[0, _OUTWARD.size] - values
     peak = np.zeros(values.shape, dtype=bool)
-    peak[:, 1:-1] = values[:, 1:-1] > np.maximum(values[:, :-2], values[:, 2:]) + 1e-3
+    peak[:, 1:-1] = values[:, 1:-1] > np.maximum(values[:, :-2], values[:, 2:]) + _RIPPLE
     peak[:, _OUTWARD.size] = False
     peak &= drop < depth
     # A normal hill falls by half the squared distance. Beyond the priors all slopes may be gentle.
     reach = 2 * _PRIOR_REACH * _prior_widths(density, mode)
-    high = (drop < _LINE**2 / 8) & (np.abs(points - density.start) <= reach).all(axis=-1) & ~peak
+    within = (np.abs(points - density.start) <= reach).all(axis=-1)
+    high = (drop < _GENTLE * _LINE**2 / 2) & within & ~peak
     return points[peak][drop[peak].argsort()], points[high][drop[high].argsort()]
 
 
@@ -73,14 +91,14 @@ def _prior_widths(density: Density, mode: Ellipse) -> np.ndarray:
 
 def _scattered(density: Density, mode: Ellipse, count: int, rng: np.random.Generator) -> np.ndarray:
     """Starts that differ from the mode in many coordinates: the most probable of several."""
-    shape = (16 * count, mode.centre.size)
+    shape = (_CANDIDATES * count, mode.centre.size)
     spread = density.start + _PRIOR_REACH * _prior_widths(density, mode) * rng.normal(size=shape)
     # Priors that are symmetric about their centres leave a product's sign, or a label, open.
     mirrored = np.where(rng.random(shape) < 0.5, 2 * density.start - mode.centre, mode.centre)
     partly = np.where(rng.random(shape) < 0.5, spread, mode.centre)
     starts = []
     for points in (spread, np.unique(mirrored, axis=0), partly):
-        points = points[mode.squared_distance(points) > 25 * shape[1]]
+        points = points[mode.squared_distance(points) > _OFF_THE_HILL**2 * shape[1]]
         if len(points):
             starts.append(points[np.argsort(-density.logp(points))[:count]])
     return np.vstack([np.empty((0, shape[1])), *starts])
@@ -100,19 +118,19 @@ class Step(NamedTuple):
 def newton_step(logp: Callable[[np.ndarray], np.ndarray], x: np.ndarray, roots: np.ndarray) -> Step:
     """Step from all rows of `x` together. `logp` takes points as (row, coordinate, point)."""
     size = x.shape[1]
-    values = logp(x[..., None] + roots @ (_STEP * stencil(size)[0].T)).T
-    height, usable = values[0], (np.abs(values) < 1e100).all(axis=0)
-    gradient, hessian = differences(np.where(usable, values, 0.0), size, _STEP)
+    values = logp(x[..., None] + roots @ (STEP * stencil(size)[0].T)).T
+    height, usable = values[0], (np.abs(values) < _WILD).all(axis=0)
+    gradient, hessian = differences(np.where(usable, values, 0.0), size, STEP)
     curvature, axes = np.linalg.eigh(-hessian.T)
-    curvature[~usable] = 16.0  # the stencil crossed a wall, so it shrinks
-    axes /= np.sqrt(np.maximum(np.abs(curvature), 0.05))[:, None, :]
+    curvature[~usable] = _AT_A_WALL
+    axes /= np.sqrt(np.maximum(np.abs(curvature), LEAST_CURVATURE))[:, None, :]
     roots, gradient = roots @ axes, np.ascontiguousarray(gradient.T)[:, None] @ axes
     trials = x[..., None] + (roots @ gradient.mT) * LENGTHS
     values = logp(trials)
     gain = values.max(axis=1) - np.where(np.isfinite(height), height, 0.0)
     x = np.where(gain[:, None] > 0, trials[np.arange(len(x)), :, values.argmax(axis=1)], x)
     distance = np.where(usable, np.linalg.norm(gradient[:, 0], axis=1), np.inf)
-    return Step(x, roots, height, gain, distance, curvature.min(axis=1) > 0.05)
+    return Step(x, roots, height, gain, distance, curvature.min(axis=1) > LEAST_CURVATURE)
 
 
 def _climb(
@@ -131,8 +149,8 @@ def _climb(
         if not len(x):
             break
         x, roots, height, gain, distance, curved = newton_step(logp, x, roots)
-        away = (np.abs(height) < 1e100) & ~_on_a_hill(x, hills, reach)
-        arrived = (gain < 0.02) & (distance < 1) & (curved | (gain <= 0))
+        away = (np.abs(height) < _WILD) & ~_on_a_hill(x, hills, reach)
+        arrived = (gain < _LEVEL) & (distance < 1) & (curved | (gain <= 0))
         ends += map(Ellipse, x[away & arrived], roots[away & arrived])
         # The first steps only fit the axes to the slope; later a slow climb far below is given up.
         hopeless = (step > 1) & (height + _PATIENCE * np.maximum(gain, 0) < summit - _FAR_BELOW)
@@ -200,8 +218,8 @@ def find_modes(
     for attempt in range(_ROUNDS):
         known = len(search.hills)
         peaks, high = _scan(density, origin)
-        starts = [peaks[:count], _evenly(high, count), _scattered(density, origin, count // 6, rng)]
-        search.climb(np.vstack(starts), origin.root)
+        scattered = _scattered(density, origin, count // _FEWEST_STARTS, rng)
+        search.climb(np.vstack([peaks[:count], _evenly(high, count), scattered]), origin.root)
         if len(search.hills) <= 1 and (first.converged or not search.hills):
             break
         # A second hill, however low, shows a rugged posterior, which is worth a longer search.

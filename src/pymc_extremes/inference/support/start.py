@@ -15,10 +15,14 @@ from pymc_extremes.inference.target import Target
 from pymc_extremes.ops.math import Array
 
 _CLEARANCE = 0.3  # of 1 + xi·z, which is 1 at the location and 0 at the wall
-_TOUCHING = 1e-3
+_TOUCHING = 1e-3  # so near a wall, the differences of a search would cross it
+_ABOVE_THRESHOLD = 0.01  # scales: the same clearance for a law that starts at its location
 _FARTHEST = 50.0  # scales below the location, or mean scales from it
-_PENALTIES = (1.0, 1e2, 1e4, 1e7)
-_SCATTERED = 5000
+_PENALTIES = (1.0, 1e2, 1e4, 1e7)  # mild at first, so that the priors have a say in the way out
+_LINEAR_LOSS = 1e3  # beyond it the loss grows as its logarithm
+_FAILED_LOSS = 1e6  # above any such loss; SciPy's line search gives up at an infinity
+_SCATTERED = 5000  # points, which one array call takes
+_DISTANCES = -3, 0.5  # powers of ten, in a prior's widths: from a nudge to the prior's edge
 _programs: WeakKeyDictionary[Target, Program] = WeakKeyDictionary()  # of the residuals
 
 
@@ -35,7 +39,7 @@ def _residual(margin: Margin) -> _Residual:
     z = pt.where(absent, 0.0, (pt.where(absent, 0.0, margin.y) - margin.mu) / margin.sigma)
     intrusion = pt.maximum(_CLEARANCE - 1 - margin.xi * z, 0) * float(margin.has_wall)
     if margin.above_mu:
-        intrusion = intrusion + pt.maximum(0.01 - z, 0)
+        intrusion = intrusion + pt.maximum(_ABOVE_THRESHOLD - z, 0)
     return _Residual(z, margin.sigma, intrusion)
 
 
@@ -94,7 +98,7 @@ def _move(target: Target, x: np.ndarray, residuals: Sequence[_Residual]) -> np.n
     if priors:
         loss = loss - target.log_terms(priors)
     # The same minimum, on a scale that a start a million scales away does not wreck.
-    loss = pt.arcsinh(loss / 1e3) * 1e3
+    loss = pt.arcsinh(loss / _LINEAR_LOSS) * _LINEAR_LOSS
     slope = pt.grad(loss, target.x, disconnected_inputs="ignore")
     function = Program([target.x, weight], [loss, slope], gradients=True).bind()
 
@@ -102,7 +106,7 @@ def _move(target: Target, x: np.ndarray, residuals: Sequence[_Residual]) -> np.n
         value, slope = function(origin + scales * u, penalty)
         if np.isfinite(value) and np.isfinite(slope).all():
             return float(value), slope * scales
-        return 1e6, np.zeros_like(u)
+        return _FAILED_LOSS, np.zeros_like(u)
 
     for penalty in _PENALTIES:
         x = x + scales * minimize(objective, 0 * x, (x, penalty), "L-BFGS-B", jac=True).x
@@ -118,9 +122,8 @@ def _best_nearby(target: Target, x: np.ndarray) -> np.ndarray:
     Nor has a formula that is 0/0 at x, as a level's is at xi = 0.
     """
     density, rng = target.density(), np.random.default_rng(0)
-    steps = rng.standard_normal((_SCATTERED, x.size)) * 10 ** rng.uniform(
-        -3, 0.5, (_SCATTERED, x.size)
-    )
+    shape = _SCATTERED, x.size
+    steps = rng.standard_normal(shape) * 10 ** rng.uniform(*_DISTANCES, shape)
     points = x + movable(target) * density.scales * steps
     return points[density.logp(points).argmax()]
 

@@ -9,8 +9,8 @@ from pymc_extremes.records.admitted.low_outliers import low_outliers
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Finding, Gate
+from pymc_extremes.records.gate.values import FEWEST
 
-_FEWEST_LEFT = 5
 # The gap above a floor is set beside this many spacings, once so many values lie at the floor.
 _SPACINGS, _FEWEST_DRY, _ALARM = 10, 3, 0.01
 
@@ -94,10 +94,10 @@ def censor_low_values(record: Observations, request: Request, gate: Gate) -> Obs
             least = float(positive.min(initial=np.inf))
             record = replace(record, scale=replace(record.scale, least_positive=least))
     left = np.isfinite(record.middle).sum()
-    if left < _FEWEST_LEFT <= before:
+    if left < FEWEST <= before:
         message = (
             f"{before - left} of the {before} values are low outliers or at the floor, which "
-            f"leaves {left} to fit a law to, and a fit needs at least {_FEWEST_LEFT}. Use a "
+            f"leaves {left} to fit a law to, and a fit needs at least {FEWEST}. Use a "
             "longer record, or censor fewer."
         )
         gate.findings.append(Finding("too few values", message, fatal=True))

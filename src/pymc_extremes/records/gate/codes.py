@@ -1,4 +1,7 @@
-"""The one detector of numbers that probably stand for "missing"."""
+"""The one detector of numbers that probably stand for "missing".
+
+benchmarks/gate.py measures how often these limits flag a sound record.
+"""
 
 from collections.abc import Iterable
 
@@ -17,18 +20,26 @@ _LIKE_A_CODE = np.isin(np.arange(2**16), _CODES.view(np.uint32) >> 16)
 # Real floods, though single precision cannot tell them from codes such as 9999.9999.
 _ROUND = 10.0 ** np.arange(4, 9)
 _FILL = 1e19  # netCDF and climate-model fill values are 1e20 and up
+# A code of two digits or more is plain if it lies so many ranges beyond a few other values.
+_TWO_DIGITS, _RANGES_OUT, _FEWEST_OTHERS = 99, 5, 5
+_ONE_DIGIT = 10  # -9 is a usual temperature, so it counts only where no value is negative
+_THREE_DIGITS, _TIMES_THE_LARGEST = 999, 4  # a shorter number is often real, so must stand far out
+_NEARBY = 0.05  # of a code: the values so near it show how often it would occur by itself
+# How far a stated code may be from the number read: fill values are printed to few digits.
+_PRINTED, _SINGLE_PRECISION = 1e-5, 1e-7
 
 
 def _stands_apart(code: float, count: int, rest: np.ndarray, repeats: bool) -> bool:
     low, high = (rest.min(), rest.max()) if len(rest) else (0.0, 0.0)
-    if len(rest) >= 5 and max(low - code, code - high) > 5 * (high - low) and abs(code) >= 99:
+    far = max(low - code, code - high) > _RANGES_OUT * (high - low)
+    if far and len(rest) >= _FEWEST_OTHERS and abs(code) >= _TWO_DIGITS:
         return True
     if code < 0:
-        return bool(low >= 0 if code > -10 else low > code / 2)
-    if code < 999:  # such a number is often real, so it has to stand further out
-        return bool(len(rest) and code > 4 * high)
+        return bool(low >= 0 if code > -_ONE_DIGIT else low > code / 2)
+    if code < _THREE_DIGITS:
+        return bool(len(rest) and code > _TIMES_THE_LARGEST * high)
     # Within the range of the data, only a pile-up gives a code away.
-    near = np.count_nonzero(np.abs(rest - code) < 0.05 * code)
+    near = np.count_nonzero(np.abs(rest - code) < _NEARBY * code)
     return bool(code > 2 * high or (count > 2 + 2 * near and not repeats))
 
 
@@ -58,6 +69,6 @@ def without_codes(values: np.ndarray, missing: Missing) -> np.ndarray:
             number = float(code)
         except ValueError:
             continue  # text, such as "NA", concerns files alone
-        tolerance = 1e-5 if abs(number) >= _FILL else 1e-7
+        tolerance = _PRINTED if abs(number) >= _FILL else _SINGLE_PRECISION
         values = np.where(np.isclose(values, number, tolerance, 0), np.nan, values)
     return values

@@ -14,6 +14,16 @@ from pymc_extremes.records.time.timeline import is_series, median_step
 
 # No gauge has run for so many years, though a simulated record may have.
 _MOST_UNDATED_YEARS = 1000
+_FEWEST_DATES = 5  # to tell a step from
+_RARELY = 0.01  # the share of dates that may repeat in one series, as clocks that are set back do
+# Regular dates are a raw series if so many times too dense, and closer than the shortest month.
+_REGULAR_EXCESS, _UNDER_A_MONTH = 3, 27 * DAY
+# Irregular ones may be a list of peaks, which does not have so many a year.
+_IRREGULAR_EXCESS = 100
+_EXTRACT_FIRST = (
+    "Take its extremes first with pe.block_maxima or pe.peaks_over_threshold, or set "
+    "blocks_per_year= if the rows really are maxima."
+)
 
 
 class Pace(NamedTuple):
@@ -35,15 +45,15 @@ class Pace(NamedTuple):
 def pace_of(times: pd.Index) -> Pace | None:
     """Return the pace of times, if they are dates and enough of them."""
     dates = times.dropna()
-    if len(dates) < 5 or (clock := date_clock(dates)) is None:
+    if len(dates) < _FEWEST_DATES or (clock := date_clock(dates)) is None:
         return None
     ticks, repeats = np.unique(clock.ticks, return_counts=True)
-    if len(ticks) < 5:
+    if len(ticks) < _FEWEST_DATES:
         return None
     gaps = np.diff(ticks)
     step = median_step(gaps)
-    regular = is_series(gaps, repeats)
-    return Pace(step, clock.per_year / step, regular, bool(np.mean(repeats > 1) < 0.01), len(ticks))
+    regular, single = is_series(gaps, repeats), bool(np.mean(repeats > 1) < _RARELY)
+    return Pace(step, clock.per_year / step, regular, single, len(ticks))
 
 
 def too_dense(schedule: Schedule) -> Iterator[Finding]:
@@ -52,15 +62,14 @@ def too_dense(schedule: Schedule) -> Iterator[Finding]:
         return
     excess = pace.per_year / schedule.blocks_per_year
     if pace.regular:
-        raw = excess > 3 and pace.step < 27 * DAY
+        raw = excess > _REGULAR_EXCESS and pace.step < _UNDER_A_MONTH
     else:
-        raw = pace.single and excess > 100 and pace.dates > 100
+        raw = pace.single and min(excess, pace.dates) > _IRREGULAR_EXCESS
     if raw:
         yield Finding(
             "raw series",
             f"{pace.in_words}, so they are a raw series and not {schedule.blocks_per_year:g} "
-            "maxima a year. Take its extremes first with pe.block_maxima or "
-            "pe.peaks_over_threshold, or set blocks_per_year= if they really are maxima.",
+            f"maxima a year. {_EXTRACT_FIRST}",
             fatal=True,
         )
 
@@ -72,9 +81,8 @@ def numbered_within_years(schedule: Schedule) -> Iterator[Finding]:
     if counted and part not in (None, "year") and schedule.blocks_per_year == 1:
         yield Finding(
             "not one a block",
-            f"The rows are numbered by {part}, so this does not look like one maximum a year. Take "
-            "its extremes first with pe.block_maxima or pe.peaks_over_threshold, or set "
-            "blocks_per_year= if the rows really are maxima.",
+            f"The rows are numbered by {part}, so this does not look like one maximum a year. "
+            + _EXTRACT_FIRST,
         )
 
 
@@ -85,7 +93,6 @@ def unlabelled(schedule: Schedule) -> Iterator[Finding]:
     if schedule.presumed and not timed and len(times) > _MOST_UNDATED_YEARS:
         yield Finding(
             "raw series",
-            f"There are {len(times):,} rows, so this does not look like one maximum a year. Take "
-            "its extremes first with pe.block_maxima or pe.peaks_over_threshold, or set "
-            "blocks_per_year= if the rows really are maxima.",
+            f"There are {len(times):,} rows, so this does not look like one maximum a year. "
+            + _EXTRACT_FIRST,
         )

@@ -1,4 +1,7 @@
-"""Rules on the values that are about to be fitted."""
+"""Rules on the values that are about to be fitted.
+
+benchmarks/gate.py measures how often these limits flag a sound record.
+"""
 
 from collections.abc import Iterator
 
@@ -6,27 +9,38 @@ import numpy as np
 
 from pymc_extremes.records.gate.findings import Extremes, Finding
 
-_FEWEST = 5
+FEWEST = 5  # values: more than any law has parameters
+_SHORT_ROWS, _SHORT_YEARS = 10, 5  # below either, the priors say more than the record
+_ROUNDING = 1e-13  # of a value: a range so small is left by arithmetic
+# In more rows than most records of years have, such a share of one value suggests a raw series.
+_MANY_ROWS, _LARGE_SHARE = 100, 0.2
+_TIED_PAIRS = 0.25  # of all pairs, as with four equally common values
+_PILE, _PILE_SHARE, _ABOVE_THE_NEXT = 5, 0.1, 3  # rounding alone makes neighbours about as common
+# Peaks count as rounded if they take some distinct values but no more than this share. The step is
+# read among the lowest, which are dense enough to leave none out.
+_FEWEST_STEPS, _DISTINCT_SHARE, _LOWEST = 3, 0.7, 8
+_ON_A_STEP = 1e-4  # of a step: a threshold so near to one is on it
+_NOTABLE_SHIFT = 0.05  # of the mean excess, and so about that share of the scale
 
 
 def enough(record: Extremes) -> Iterator[Finding]:
     """A fit needs some values that differ, and a useful fit some years."""
     values = record.values
-    if len(values) < _FEWEST:
+    if len(values) < FEWEST:
         yield Finding(
             "too few values",
-            f"Only {len(values)} usable values, but a fit needs at least {_FEWEST}, and a useful "
+            f"Only {len(values)} usable values, but a fit needs at least {FEWEST}, and a useful "
             "one 20 or more. Use a longer record.",
             fatal=True,
         )
-    elif np.ptp(values) <= 1e-13 * np.abs(values).max():
+    elif np.ptp(values) <= _ROUNDING * np.abs(values).max():
         yield Finding(
             "constant",
             "The values are constant, so no spread can be estimated. Check that this is the right "
             "column.",
             fatal=True,
         )
-    elif record.rows < 10 or record.years < 5:
+    elif record.rows < _SHORT_ROWS or record.years < _SHORT_YEARS:
         yield Finding(
             "very short record",
             f"The record is very short ({record.rows} values in {record.years:.3g} years), so its "
@@ -40,7 +54,7 @@ def _zeros(count: int, record: Extremes) -> Finding:
         cure = "Pass floor=0, so that they count as dry and no level falls below zero."
     else:
         cure = 'If they are dry years, pass low_outliers="mgbt", so that they count only as low.'
-    if total > 100 and count > total / 5:
+    if total > _MANY_ROWS and count > _LARGE_SHARE * total:
         cure += " If this is a raw series with dry days, take its extremes with pe.block_maxima."
     return Finding(
         "many zeros",
@@ -58,10 +72,10 @@ def piled_up(record: Extremes) -> Iterator[Finding]:
         return
     second, most = np.sort(counts)[-2:]
     # Rounded peaks are commonest beside their threshold, and rightly so.
-    at_an_end = of_blocks and total > 100 and counts[[0, -1]].max() > total / 5
+    at_an_end = of_blocks and total > _MANY_ROWS and counts[[0, -1]].max() > _LARGE_SHARE * total
     if of_blocks and distinct[0] == 0 and counts[0] > 1:
         yield _zeros(counts[0], record)
-    elif total >= 10 and counts @ (counts - 1) > total * (total - 1) / 4:  # a quarter of all pairs
+    elif total >= _SHORT_ROWS and counts @ (counts - 1) > _TIED_PAIRS * total * (total - 1):
         cure = ", or give each its rounding interval with bounds=" if of_blocks else ""
         yield Finding(
             "many ties",
@@ -69,7 +83,7 @@ def piled_up(record: Extremes) -> Iterator[Finding]:
             f"and {most} equal {distinct[counts.argmax()]:g}. That says little about a tail. Use "
             f"values with more digits{cure}.",
         )
-    elif at_an_end or (most >= max(5, total / 10) and most > 3 * second):
+    elif at_an_end or (most >= max(_PILE, _PILE_SHARE * total) and most > _ABOVE_THE_NEXT * second):
         value = distinct[counts.argmax()]
         cure = " If it is a detection limit, pass those rows as bounds=."
         if not of_blocks:
@@ -87,11 +101,11 @@ def _rounding(record: Extremes) -> tuple[float, float]:
         return 0.0, 0.0
     excess = record.sign * (record.values - record.threshold)
     distinct = np.unique(excess.round(12))
-    if not 3 <= len(distinct) <= 0.7 * len(excess):
+    if not _FEWEST_STEPS <= len(distinct) <= _DISTINCT_SHARE * len(excess):
         return 0.0, 0.0
-    step = np.diff(distinct[:8]).min()
-    shift = distinct[0] - step * np.floor(distinct[0] / step - 1e-4) - step / 2
-    return (step, shift) if abs(shift) > 0.05 * excess.mean() else (0.0, 0.0)
+    step = np.diff(distinct[:_LOWEST]).min()
+    shift = distinct[0] - step * np.floor(distinct[0] / step - _ON_A_STEP) - step / 2
+    return (step, shift) if abs(shift) > _NOTABLE_SHIFT * excess.mean() else (0.0, 0.0)
 
 
 def rounding_shift(record: Extremes) -> float:

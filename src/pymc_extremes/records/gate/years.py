@@ -12,6 +12,10 @@ from pymc_extremes.records.time.clocks import date_clock
 from pymc_extremes.records.wording import counted, listed
 
 _PARTS_OF_A_YEAR = {"season", "quarter", "month"}
+_SPARE_BLOCKS = 1.25  # times a year's blocks: its edges may take in some of its neighbours'
+_NEARLY_ALL = 0.9  # of the months or seasons, which leaves room for gaps
+_RECURRING = 0.8  # of the rows have a label that recurs; a few stations may have one year alone
+_TOO_DENSE = 1.5  # times the stated blocks a year: halfway to the next whole multiple
 # Events at 1.6 a year leave a fifth of the years empty; few gauges fail so often and so briefly.
 _MUCH, _FEWEST_GAPS = 0.2, 6
 
@@ -49,7 +53,7 @@ class _Calendar:
         years = self.years[rows]
         count = len(np.unique(years))
         if self.limit > 1:
-            return len(rows) <= 1.25 * self.limit * count
+            return len(rows) <= _SPARE_BLOCKS * self.limit * count
         if count == len(rows):
             return True
         starts = range(12) if self.dated else ()
@@ -68,7 +72,7 @@ class _Calendar:
         for width in (1, 3, 6) if self.dated else ():
             for start in range(width):
                 blocks = np.unique((self.months - start) // width)
-                if len(blocks) == len(self.months) > 0.9 * (np.ptp(blocks) + 1):
+                if len(blocks) == len(self.months) > _NEARLY_ALL * (np.ptp(blocks) + 1):
                     return 12 // width
         return None
 
@@ -78,7 +82,7 @@ class _Calendar:
             codes = pd.Series(pd.factorize(self.labels[name])[0])
         except TypeError:  # cells such as lists label nothing
             return False
-        recurs = codes.duplicated(keep=False).mean() > 0.8
+        recurs = codes.duplicated(keep=False).mean() > _RECURRING
         return bool(recurs and codes.groupby(self.years).nunique().max() > 1)
 
     def separators(self, modelled: list[Hashable]) -> list[Hashable]:
@@ -125,7 +129,7 @@ def shared(schedule: Schedule) -> Iterator[Finding]:
         if name in calendar.labels and calendar.can_separate(name)
     ]
     fits, pace = calendar.fits(modelled), pace_of(schedule.times)
-    if pace and pace.regular and pace.per_year > 1.5 * limit and not (modelled and fits):
+    if pace and pace.regular and pace.per_year > _TOO_DENSE * limit and not (modelled and fits):
         yield Finding(
             "not one a block",
             f"{pace.in_words}, but blocks_per_year={limit:g}, so return periods will not be in "
