@@ -1,17 +1,21 @@
 """Fits that many tests read, none of which needs a compiler, and a way to reseed NUTS."""
 
 import functools
+import gc
 import warnings
 
 import matplotlib
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor
 import pytest
 
 import pymc_extremes as pe
 
 matplotlib.use("Agg")
+# PyTensor notes the call stack in every variable that it makes, and pytest's stack is deep.
+pytensor.config.traceback__limit = 0
 
 
 def pytest_addoption(parser):
@@ -26,6 +30,12 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "nuts: samples with NUTS, so must pass on any seed")
+
+
+def pytest_collection_finish():
+    """Spare the collector the imported libraries, which graphs would have it walk over and over."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
 
 
 def shifted(seed, shift):
