@@ -84,12 +84,13 @@ def test_few_files_know_the_schemes_by_name():
     assert len([path for path in SOURCE.rglob("*.py") if compares_names(path)]) <= 5
 
 
-def test_every_import_is_declared():
+def test_every_import_is_declared_with_both_bounds():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     wanted = project["dependencies"] + project["optional-dependencies"]["jax"]
     declared = {re.match(r"[\w-]+", item).group().replace("-", "_") for item in wanted}
     used = {name.split(".")[0] for path in SOURCE.rglob("*.py") for name in imports(path)}
     assert used - set(sys.stdlib_module_names) - declared == {"pymc_extremes"}
+    assert all(">=" in item and ",<" in item for item in wanted)
 
 
 def test_public_names_exist_and_are_documented():
