@@ -69,8 +69,8 @@ def test_copies_pass_the_check_and_keep_their_allowance_in_a_file(copied, tmp_pa
 
 def test_compare_leaves_out_whole_clusters(copied):
     trend = pe.fit(COPIES, "y ~ year", cluster="year", draws=400, random_seed=1)
-    with pytest.warns(pe.ConvergenceWarning, match=r"Pareto k.*year 1"):
-        table = pe.compare({"flat": copied, "trend": trend})
+    table = pe.compare({"flat": copied, "trend": trend})
+    assert "year 1960" in table.loc["flat", "refitted"]
     # A copy that is left out alone is foretold by its twins, at a cost of about 3 parameters.
     assert table.loc["flat", "p"] > 10
 
