@@ -15,7 +15,9 @@ from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 
 _LARGEST_POLYNOMIAL = 12
-_BRACKETED_STEPS = 7
+# Interpolation over these places in a bracket leaves three of Newton's steps to reach rounding
+# error, for xi up to 3 and blends of 1 to 20. Each further step would add seconds of compiling.
+_PLACES = np.linspace(0, 1, 24)
 
 
 def _weight(x: Array, blend: Array) -> tuple[Array, Array]:
@@ -40,7 +42,7 @@ class _Blend:
     """The blend of one set of parameters, at mu = 0 and sigma = 1."""
 
     def __init__(self, xi: Array, p_a: Array, p_b: Array, blend: Array) -> None:
-        self.xi, self.blend = xi, blend
+        self.xi, self.blend, self.parameters = xi, blend, (xi, p_a, p_b, blend)
         self.w_a, w_b = (-m.log(-m.log(m.constant(p))) for p in (p_a, p_b))
         self.r = w_b - self.w_a
         self.a = to_z(self.w_a, xi)
@@ -74,14 +76,16 @@ class _Blend:
     def solve(self, w: Array) -> Array:
         """Return the x inside the blend where -log(hazard) is w."""
         # The hazard lies between the GEV's and the Gumbel's, so their solutions bracket the root.
-        low, high = (to_z(w, self.xi) - self.a) / self.width, (w - self.w_a) / self.r
-        x = (low + high) / 2
-        for _ in range(_BRACKETED_STEPS):
-            step = self.newton(x, w)
-            low, high = m.where(step > 0, x, low), m.where(step > 0, high, x)
-            x = m.where((x + step >= low) & (x + step <= high), x + step, (low + high) / 2)
+        highest = to_w(self.a + self.width * (w - self.w_a) / self.r, self.xi)
+        aim, reach = (m.as_array(value)[..., None] for value in (w, highest - w))
+        each = _Blend(*(m.as_array(m.constant(value))[..., None] for value in self.parameters))
+        places = (to_z(aim + reach * _PLACES, each.xi) - each.a) / each.width
+        reached = -m.log(each.at(places)[1])
+        rise = reached[..., 1:] - reached[..., :-1]
+        passed = m.clip((aim - reached[..., :-1]) / m.where(rise > 0, rise, 1.0), 0.0, 1.0)
+        x = places[..., 0] + ((places[..., 1:] - places[..., :-1]) * passed).sum(axis=-1)
         # The last two steps carry the implicit function's derivatives.
-        x = m.no_gradient(x)
+        x = m.no_gradient(x + self.newton(x, w))
         for _ in range(2):
             x = x + self.newton(x, w)
         return x
