@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pytensor.graph import ancestors
 from scipy import special
 
+from pymc_extremes.distributions.random import ScalarParameterRV
 from pymc_extremes.engine.program import Program
 from pymc_extremes.inference.steps import own_step_methods
-from pymc_extremes.internals import RandomVariable, change_dist_size
+from pymc_extremes.internals import RandomVariable, RNGConsumerOp, change_dist_size
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.model.level_priors import level_potentials, other_potentials
 from pymc_extremes.posterior import predictive
@@ -71,12 +73,26 @@ def has_proper_priors(model: Any) -> bool:
     return not (other_potentials(model) or any(flat) or own_step_methods(model))
 
 
+def _is_random(variable: Any) -> bool:
+    return variable.owner is not None and isinstance(variable.owner.op, RNGConsumerOp)
+
+
+def _is_resizable(rv: Any) -> bool:
+    """Whether a variable is one number of a plain law, so that all its draws can come at once."""
+    return not rv.ndim and isinstance(rv.owner.op, RandomVariable | ScalarParameterRV)
+
+
 def _drawn(model: Any, draws: int, rng: np.random.Generator) -> list[np.ndarray]:
     """Draws of the free variables."""
+    rvs = model.free_RVs
+    parents = ancestors([v for rv in rvs for v in rv.owner.inputs])
+    if all(map(_is_resizable, rvs)) and not any(map(_is_random, parents)):
+        wide = [change_dist_size(rv, (draws,)) for rv in rvs]
+        return pm.draw(wide, random_seed=rng, mode="FAST_COMPILE")
     # The Python linker is done before a compiler would have started, unless it has a series to loop
     # over.
-    loops = any(rv.ndim and not isinstance(rv.owner.op, RandomVariable) for rv in model.free_RVs)
-    free = pm.draw(model.free_RVs, draws, random_seed=rng, mode=None if loops else "FAST_COMPILE")
+    loops = any(rv.ndim and not isinstance(rv.owner.op, RandomVariable) for rv in rvs)
+    free = pm.draw(rvs, draws, random_seed=rng, mode=None if loops else "FAST_COMPILE")
     return [value if draws > 1 else np.asarray(value)[None] for value in free]
 
 
