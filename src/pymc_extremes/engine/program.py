@@ -267,8 +267,10 @@ class Program:
         return (_ManyPoints if self.batched else _OnePoint)(self._graph, values)
 
     def _bound_lanes(self, data: Mapping[str, Any], count: int, real: str) -> OverSites | None:
-        lanes, reads = self._graph.in_lanes(real) or (None, None)
-        return lanes and lanes.bind(reads(data, count))
+        if (found := self._graph.in_lanes(real)) is None:
+            return None
+        lanes, reads = found
+        return lanes.bind(reads(data, count))
 
     @property
     def is_compiled(self) -> bool:

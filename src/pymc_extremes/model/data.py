@@ -17,7 +17,8 @@ def residuals(y: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         return y
     matrix = matrix - matrix.mean(axis=-2, keepdims=True)
     matrix = matrix / np.maximum(matrix.std(axis=-2, keepdims=True), 1e-300)
-    return y - (matrix @ (np.linalg.pinv(matrix, rtol=None) @ y[..., None]))[..., 0]
+    inverse = np.linalg.pinv(matrix, rtol=max(matrix.shape[-2:]) * np.finfo(matrix.dtype).eps)
+    return y - (matrix @ (inverse @ y[..., None]))[..., 0]
 
 
 def residual_scale(y: np.ndarray, matrix: np.ndarray, scale: Any) -> Any:
