@@ -36,13 +36,19 @@ class Subject:
 
 def _reading(model: pm.Model, record: Record) -> Reading:
     try:
-        return read_law(record.dist, set(model.basic_RVs))
+        reading = read_law(record.dist, set(model.basic_RVs))
     except Unreadable as error:
         raise ValueError(
             f"{record.name} {error}. Levels need one of this package's laws or a common continuous "
             "one of PyMC, which may be mixed, truncated, shifted, scaled or exponentiated, with "
             f"any pm.Censored or pe.Within around the whole. If it has such a law, {_NAME_IT}."
         ) from None
+    if getattr(record.dist.owner.op, "ndim_supp", 0) and isinstance(reading.law, Composite):
+        raise ValueError(
+            f"{record.name} is a mixture of the r largest, whose blocks cannot be scored or "
+            "replicated here. Observe each block's largest value alone, in a mixture of pe.GEV."
+        )
+    return reading
 
 
 def _is_ours(model: pm.Model, record: Record) -> bool:
