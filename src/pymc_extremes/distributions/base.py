@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_extremes import internals
@@ -147,7 +148,7 @@ class _FamilyMeta(internals.DistributionMeta):
         return made
 
 
-class FamilyDistribution(internals.Continuous, metaclass=_FamilyMeta):
+class FamilyDistribution(pm.Continuous, metaclass=_FamilyMeta):
     """A distribution whose class body names its `family`."""
 
     family: ClassVar[Family]

@@ -12,7 +12,7 @@ from pymc_extremes.families.largest import log_above, log_density
 from pymc_extremes.ops.math import Array
 
 
-class LargestRV(internals.SymbolicRandomVariable):
+class LargestRV(pm.SymbolicRandomVariable):
     """The largest of its inputs, which are unnamed random variables."""
 
     name = "largest"
@@ -42,7 +42,7 @@ def _support_point(op: LargestRV, rv: Array, *dists: Array) -> Array:
     )
 
 
-class LargestOf(internals.Distribution):
+class LargestOf(pm.Distribution):
     r"""The largest of independent values, for maxima whose cause is unknown.
 
     .. math:: F(y) = \prod_k F_k(y)
@@ -71,7 +71,7 @@ class LargestOf(internals.Distribution):
     @classmethod
     def dist(cls, dists: Sequence[Array], **kwargs: Any) -> Array:
         """Make an unnamed variable, with the parameters that the class describes."""
-        random = internals.RandomVariable | internals.SymbolicRandomVariable
+        random = internals.RandomVariable | pm.SymbolicRandomVariable
         listed = dists if isinstance(dists, list | tuple) else []
         ops = [getattr(getattr(dist, "owner", None), "op", None) for dist in listed]
         if len(ops) < 2 or not all(isinstance(op, random) and not op.ndim_supp for op in ops):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_extremes import internals
@@ -35,7 +36,7 @@ class SymbolicSource:
         return draws
 
 
-class ScalarParameterRV(internals.SymbolicRandomVariable):
+class ScalarParameterRV(pm.SymbolicRandomVariable):
     """A random variable whose draws are a graph, so that every backend can run them."""
 
     @classmethod

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_extremes.distributions.base import ResidualTransform, checked
 from pymc_extremes.distributions.random import ScalarParameterRV, SymbolicSource, as_parameter
 from pymc_extremes.families import gev, rlargest
 from pymc_extremes.families.base import to_z
-from pymc_extremes.internals import Continuous, Transform, _default_transform, rv_size_is_none
+from pymc_extremes.internals import Transform, _default_transform, rv_size_is_none
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 
@@ -54,7 +55,7 @@ def _transform(op: RLargestRV, rv: Array) -> Transform:
     return _GapTransform()
 
 
-class RLargest(Continuous):
+class RLargest(pm.Continuous):
     r"""Joint distribution of the r largest values of a block whose maximum is GEV.
 
     .. math:: f(y_1, \dots, y_r) = e^{-t_r} \prod_i t_i^{1 + \xi} / \sigma, \qquad

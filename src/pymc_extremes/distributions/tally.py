@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_extremes import internals
 from pymc_extremes.distributions.random import ScalarParameterRV, SymbolicSource, signature
 from pymc_extremes.distributions.within import log_between
 from pymc_extremes.ops import math as m
@@ -28,7 +28,7 @@ class TallyRV(ScalarParameterRV):
         return source.binomial(count, pt.exp(log_probability))
 
 
-class Tally(internals.Distribution):
+class Tally(pm.Distribution):
     """A binomial count of values between bounds. None stands for an end that is always open."""
 
     rv_type = TallyRV

@@ -23,7 +23,7 @@ def _event(value: Array, log_probability: Array) -> Array:
     return m.where(happened, log_probability, m.log1mexp(m.guard(~happened, log_probability, -1.0)))
 
 
-class IntervalRV(internals.SymbolicRandomVariable):
+class IntervalRV(pm.SymbolicRandomVariable):
     """1 if a draw from any distribution lies in (lower, upper]."""
 
     name = "within"
@@ -62,7 +62,7 @@ def log_between(dist: Array, lower: Array, upper: Array) -> Array:
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, FamilyRV):
         return checked(op.family, _of_family(op.family, lower, upper, inputs[2:]), inputs[2:])
-    if isinstance(op, internals.MixtureRV):
+    if isinstance(op, pm.Mixture):
         weights, *components = inputs[1:]
         if len(components) == 1:
             parts = log_between(components[0], lower[..., None], upper[..., None])
@@ -124,7 +124,7 @@ def _as_bound(bound: Array, open_end: float) -> Array:
     return pt.as_tensor(np.asarray(open_end if bound is None else bound, dtype=float))
 
 
-class Within(internals.Distribution):
+class Within(pm.Distribution):
     r"""Observations that are known only to lie between bounds: rounded or censored values.
 
     Each row adds :math:`\log(F(\text{upper}) - F(\text{lower}))` to the likelihood. A row whose
@@ -183,10 +183,7 @@ class Within(internals.Distribution):
     def dist(cls, dist: Array, lower: Array = None, upper: Array = None, **kwargs: Any) -> Array:
         """Make the unnamed event, with the parameters that the class describes."""
         op = getattr(getattr(dist, "owner", None), "op", None)
-        if (
-            not isinstance(op, internals.RandomVariable | internals.SymbolicRandomVariable)
-            or op.ndim_supp
-        ):
+        if not isinstance(op, internals.RandomVariable | pm.SymbolicRandomVariable) or op.ndim_supp:
             raise TypeError(
                 "dist must be the law of one value, made with .dist, such as "
                 "pe.GEV.dist(mu, sigma, xi)."

@@ -5,6 +5,7 @@ from hashlib import sha256
 from types import FunctionType
 
 import numpy as np
+import pytensor
 import pytensor.scalar as ps
 from pytensor.graph import Constant, Op, Variable
 
@@ -43,7 +44,7 @@ def _text(thing: object) -> str:
     name = _named(type(thing))
     if isinstance(thing, Kernel | Shortcut):
         return name + thing.name
-    if isinstance(thing, internals.OpFromGraph):
+    if isinstance(thing, pytensor.OpFromGraph):
         # A gradient that is given by hand is no part of the inner graph.
         if any(value for name, value in vars(thing).items() if "overrides" in name):
             raise _Unknown

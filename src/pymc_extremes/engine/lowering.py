@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 
 import numpy as np
+import pytensor
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.graph import Apply, Variable, ancestors, rewrite_graph
@@ -59,7 +60,7 @@ def _flatten(outputs: Sequence[Variable], given: Mapping[Variable, Variable]) ->
     new = dict(given)
     for node in internals.toposort(outputs, blockers=list(given)):
         op, inputs = node.op, [new.get(v, v) for v in node.inputs]
-        if isinstance(op, internals.OpFromGraph):
+        if isinstance(op, pytensor.OpFromGraph):
             results = _flatten(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True)))
         elif (
             isinstance(op, internals.CheckAndRaise)

@@ -27,7 +27,7 @@ _TEMPLATES = {
     ps.Expm1: "expm1({0})",
     ps.Log: "log({0})",
     ps.Log1p: "log1p({0})",
-    internals.Sigmoid: "real(1) / (real(1) + exp(-{0}))",
+    ps.Sigmoid: "real(1) / (real(1) + exp(-{0}))",
     ps.Softplus: "select({0} > 0, {0}, 0.0) + log1p(exp(-abs({0})))",
 }
 

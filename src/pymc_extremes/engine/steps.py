@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.scalar as ps
+import pytensor.tensor as pt
 from pytensor.graph import Apply, Constant
 from scipy import sparse
 
@@ -163,7 +164,7 @@ def _blockwise(node: Apply, repeated: bool) -> Step:
     depth = node.op.batch_ndim(node)
 
     def core(variable: Any) -> Any:
-        return internals.TensorType(variable.dtype, variable.type.shape[depth:])()
+        return pt.TensorType(variable.dtype, variable.type.shape[depth:])()
 
     core_node = node.op.core_op.make_node(*map(core, node.inputs))
     step = step_for(core_node, repeated)

@@ -11,6 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.scalar as ps
+import pytensor.tensor as pt
 from pytensor.graph import Apply, Constant, Op
 
 from pymc_extremes import internals
@@ -32,8 +33,7 @@ class VectorLoop(Op):
     def make_node(self, *inputs: Any) -> Apply:
         full = internals.Elemwise(self.body).make_node(*inputs).outputs
         outputs = [
-            internals.dscalar() if s else out.type()
-            for out, s in zip(full, self.summed, strict=True)
+            pt.dscalar() if s else out.type() for out, s in zip(full, self.summed, strict=True)
         ]
         return Apply(self, list(inputs), outputs)
 

@@ -108,7 +108,7 @@ class Isolated:
         return graph.evaluate(graph.outputs, draws)[0].mean(axis=0).astype(variable.dtype)
 
     def _opened(self, node: Apply) -> Sequence[Array]:
-        if isinstance(node.op, internals.OpFromGraph):
+        if isinstance(node.op, pytensor.OpFromGraph):
             inner = dict(zip(node.op.inner_inputs, node.inputs, strict=True))
             return rebuilt(node.op.inner_outputs, inner, self._opened)
         if isinstance(node.op, internals.Shape | internals.Shape_i):

@@ -9,6 +9,7 @@ from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
+import pymc as pm
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.graph import Op, ancestors
@@ -91,13 +92,13 @@ def _ranked(op: RLargestRV, dist: Array, given: Given) -> Reading:
     return Reading(gev, tuple(dist.owner.inputs[2:5]))
 
 
-@read.register
-def _point(op: internals.DiracDeltaRV, dist: Array, given: Given) -> Reading:
+@read.register(pm.DiracDelta.rv_type)
+def _point(op: Op, dist: Array, given: Given) -> Reading:
     return Reading(point_mass, _floats(dist.owner.inputs[-1:]))
 
 
-@read.register
-def _truncated(op: internals.TruncatedRV, dist: Array, given: Given) -> Reading:
+@read.register(pm.Truncated.rv_type)
+def _truncated(op: Op, dist: Array, given: Given) -> Reading:
     *inputs, lower, upper = dist.owner.inputs
     whole = op.base_rv_op.make_node(*inputs).default_output()
     return joined(Truncated, [read_law(whole, given)], lower, upper)

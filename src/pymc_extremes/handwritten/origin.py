@@ -30,7 +30,6 @@ from pymc_extremes.handwritten.snapshot import (
 from pymc_extremes.handwritten.source import GraphSource, LawGraph
 from pymc_extremes.handwritten.subject import Subject, check_named, choose_subject, named_subject
 from pymc_extremes.inference.reporting.trace import dim_names, health_of
-from pymc_extremes.internals import MixtureRV
 from pymc_extremes.messages import ConvergenceWarning, ModelWarning, unknown, warn
 from pymc_extremes.model.level_priors import potentials_with_data
 from pymc_extremes.posterior.draws import Posterior, flatten
@@ -265,7 +264,7 @@ def read_model(
         )
     observations = reading.with_point_masses(observations, fitted)
     at_mass = observations.exact != posterior.observations.exact
-    if at_mass.any() and isinstance(subject.record.dist.owner.op, MixtureRV):
+    if at_mass.any() and isinstance(subject.record.dist.owner.op, pm.Mixture):
         _warn_of_density_at_point_mass(posterior, at_mass)
     if rate is None:
         _warn_of_separate_hurdle(model, observations)

@@ -10,7 +10,7 @@ import xarray as xr
 from pytensor.graph import Apply, ancestors
 
 from pymc_extremes.engine.program import Program, evaluate
-from pymc_extremes.internals import CensoredRV, ZeroSumNormalRV, conditional_logp, toposort
+from pymc_extremes.internals import conditional_logp, toposort
 from pymc_extremes.model.level_priors import level_potentials
 from pymc_extremes.ops.math import Array
 from pymc_extremes.posterior.draws import flatten
@@ -29,7 +29,7 @@ def _is_standard(rv: Array) -> bool:
     op = getattr(rv.owner.op, "core_op", rv.owner.op)
     kind = getattr(op, "name", None)
     if not rv.ndim or kind != "normal":
-        return isinstance(op, ZeroSumNormalRV)
+        return isinstance(op, pm.ZeroSumNormal)
     mean, sd = evaluate(rv.owner.inputs[-2:])
     return bool(np.all(mean == 0) and np.all(sd == 1))
 
@@ -153,7 +153,7 @@ class ModelAtDraws:
     def limits(self, name: str) -> list[np.ndarray]:
         """The two values at which `pm.Censored` clips a variable, or nothing if it does not."""
         rv = self.model.named_vars.get(name)
-        if rv not in self.model.observed_RVs or not isinstance(rv.owner.op, CensoredRV):
+        if rv not in self.model.observed_RVs or not isinstance(rv.owner.op, pm.Censored):
             return []
         ends = rv.owner.inputs[1:]
         return [] if _parents(self.model, ends) else evaluate(ends)

@@ -7,6 +7,7 @@ from math import prod
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import ancestors, graph_replace
 
@@ -93,11 +94,7 @@ class Target:
             if clipped and self.clip and self.clip.logarithmic:
                 starts[i] = pt.log(starts[i])
             # A normal prior's width carries the data's units, so that the search is free of them.
-            width = (
-                rv.owner.inputs[-1]
-                if isinstance(rv.owner.op, internals.NormalRV)
-                else pt.constant(1.0)
-            )
+            width = rv.owner.inputs[-1] if isinstance(rv.owner.op, pm.Normal) else pt.constant(1.0)
             usable = self._transforms[rv] is None and set(ancestors([width])).isdisjoint(
                 model.basic_RVs
             )

@@ -52,7 +52,7 @@ def describe(dist: Array) -> str:
 
 def _is_random(value: Any) -> bool:
     op = getattr(getattr(value, "owner", None), "op", None)
-    return isinstance(op, internals.RandomVariable | internals.SymbolicRandomVariable)
+    return isinstance(op, internals.RandomVariable | pm.SymbolicRandomVariable)
 
 
 def check_priors(priors: Mapping[str, Any] | None) -> None:

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 from scipy import special
 
-from pymc_extremes.internals import Elemwise, NotScalarConstantError
+from pymc_extremes.internals import Elemwise
 from pymc_extremes.ops.scalar import Guard, Kernel, Shortcut, numpy_kernel
 
 type Array = Any  # a tensor, a NumPy array or a number
@@ -132,7 +132,5 @@ def constant(x: Array) -> Array:
     """Return the number that a tensor always equals, or else `x` itself."""
     if not is_symbolic(x):
         return x
-    try:
-        return float(pt.get_underlying_scalar_constant_value(x))
-    except NotScalarConstantError:
-        return x
+    value = pt.get_underlying_scalar_constant_value(x, raise_not_constant=False)
+    return x if is_symbolic(value) else float(value)

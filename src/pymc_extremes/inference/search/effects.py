@@ -15,6 +15,7 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor import grad
@@ -38,7 +39,7 @@ def _free_behind(model: Any, graph: Array) -> set[Any]:
 
 def _is_effects(model: Any, rv: Any) -> bool:
     plain = isinstance(model.rvs_to_transforms[rv], PartlyCentred | None)
-    return rv.ndim > 0 and plain and isinstance(rv.owner.op, internals.NormalRV)
+    return rv.ndim > 0 and plain and isinstance(rv.owner.op, pm.Normal)
 
 
 def _multiplier(model: Any, rv: Any) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_extremes.distributions.base import FamilyRV
@@ -12,7 +13,7 @@ from pymc_extremes.distributions.rlargest import RLargestRV
 from pymc_extremes.distributions.tally import TallyRV
 from pymc_extremes.distributions.within import IntervalRV
 from pymc_extremes.families import Family, gev
-from pymc_extremes.internals import CensoredRV, DimShuffle, PartialObservedRV, TruncatedRV
+from pymc_extremes.internals import DimShuffle, PartialObservedRV
 from pymc_extremes.ops.math import Array
 
 
@@ -59,7 +60,7 @@ def read_record(model: Any, rv: Array) -> Record:
         seen = ~missing.data
     op, inputs = rv.owner.op, rv.owner.inputs
     kind, lower, upper = "plain", y, y
-    if isinstance(op, CensoredRV):
+    if isinstance(op, pm.Censored):
         kind, rv = "censored", inputs[0]
         floor, ceiling = (end if seen is None else at_rows(end, seen) for end in inputs[1:])
         lower, upper = pt.where(y <= floor, -np.inf, y), pt.where(y >= ceiling, np.inf, y)
@@ -71,7 +72,7 @@ def read_record(model: Any, rv: Array) -> Record:
         lower, upper = pt.where(y, inputs[-2], -np.inf), pt.where(y, inputs[-1], np.inf)
     elif isinstance(op, RLargestRV):
         kind = "rlargest"
-    if isinstance(rv.owner.op, TruncatedRV):
+    if isinstance(rv.owner.op, pm.Truncated):
         kind = "truncated"
     return Record(name, kind, rv, lower, upper, seen, imputed)
 
@@ -83,7 +84,7 @@ def family_of(dist: Array) -> tuple[Family, tuple[Array, ...]] | None:
         return op.family, tuple(inputs[2:])
     if isinstance(op, RLargestRV):
         return gev, tuple(inputs[2:5])
-    if isinstance(op, TruncatedRV) and isinstance(op.base_rv_op, FamilyRV):
+    if isinstance(op, pm.Truncated) and isinstance(op.base_rv_op, FamilyRV):
         return op.base_rv_op.family, tuple(inputs[2:-2])
     return None
 

@@ -5,8 +5,6 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_extremes.engine.program import evaluate
-from pymc_extremes.internals import calc_eigenvalues, calc_eigenvectors
 from pymc_extremes.model.latent.base import Draws, Effect, Latent
 from pymc_extremes.model.priors import POSITIVE, PriorBook
 from pymc_extremes.ops.math import Array
@@ -30,9 +28,10 @@ class GaussianProcess(Latent):
         self.points = pd.DataFrame(sites, columns=self.columns)
         self._centre = (sites.max(axis=0) + sites.min(axis=0)) / 2
         self._half_width = float(np.ptp(sites, axis=0).max() / 2)
-        self._m = [m or (40, 16, 8)[dims - 1]] * dims
-        self._box = np.full(dims, _BOX * self._half_width)
-        self._eigenvalues = calc_eigenvalues(self._box, self._m)
+        self._box = _BOX * self._half_width
+        # Saved weights follow this order of the waves, which is that of `pm.gp.HSGP`.
+        waves = np.meshgrid(*[1 + np.arange(m or (40, 16, 8)[dims - 1])] * dims)
+        self._frequencies = np.pi / (2 * self._box) * np.reshape(waves, (dims, -1)).T
         self.hyperparameters.append(f"{name}_lengthscale")
         # The field's average is left to the intercept: the two could only trade off, and slowly.
         self._average = self._sines(sites).mean(axis=0)
@@ -41,15 +40,15 @@ class GaussianProcess(Latent):
         return self._sines(places) - self._average
 
     def _sines(self, places: np.ndarray) -> np.ndarray:
-        centred = pt.as_tensor(places - self._centre)
-        return evaluate([calc_eigenvectors(centred, self._box, self._eigenvalues, self._m)])[0]
+        from_corner = (places - self._centre + self._box)[:, None]
+        return (np.sin(from_corner * self._frequencies) / np.sqrt(self._box)).prod(axis=-1)
 
     def build(self, book: PriorBook, sd: Array, information: np.ndarray) -> Array:
         default = pm.LogNormal.dist(np.log(0.4 * self._half_width), 0.5)
         length = book.make(self.hyperparameters[1], default, POSITIVE)
         kernel = pm.gp.cov.Matern52(len(self.columns), ls=length)
-        amplitude = sd * pt.sqrt(kernel.power_spectral_density(np.sqrt(self._eigenvalues)))
-        standard = pm.Normal(f"{self.name}_z", shape=len(self._eigenvalues))
+        amplitude = sd * pt.sqrt(kernel.power_spectral_density(self._frequencies))
+        standard = pm.Normal(f"{self.name}_z", shape=len(self._frequencies))
         weights = pm.Deterministic(f"{self.name}_weights", amplitude * standard)
         pm.modelcontext(None).add_coord(self.dim, range(len(self.points)))
         values = pt.dot(self._basis(self.points.to_numpy()), weights)
