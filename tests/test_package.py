@@ -86,7 +86,8 @@ def test_few_files_know_the_schemes_by_name():
 
 def test_every_import_is_declared_with_both_bounds():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    wanted = project["dependencies"] + project["optional-dependencies"]["jax"]
+    extras = project["optional-dependencies"]
+    wanted = project["dependencies"] + extras["jax"] + extras["dask"]
     declared = {re.match(r"[\w-]+", item).group().replace("-", "_") for item in wanted}
     used = {name.split(".")[0] for path in SOURCE.rglob("*.py") for name in imports(path)}
     assert used - set(sys.stdlib_module_names) - declared == {"pymc_extremes"}

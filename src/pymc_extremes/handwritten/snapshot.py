@@ -11,9 +11,9 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.scalar as ps
+import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph import Constant, Variable, ancestors, graph_inputs
-from pytensor.tensor import TensorConstant
 
 from pymc_extremes.engine.program import evaluate
 from pymc_extremes.handwritten.isolated import rebuilt
@@ -147,7 +147,7 @@ def _own_leaves(model: pm.Model, graphs: list[Array]) -> dict[Array, Array]:
         for v in graph_inputs(graphs)
         if isinstance(v, SharedVariable)
     }
-    for data in (v for v in model.data_vars if isinstance(v, TensorConstant)):
+    for data in (v for v in model.data_vars if isinstance(v, pt.TensorConstant)):
         copies[data] = pytensor.shared(np.array(data.data), data.name, shape=data.type.shape)
     return copies
 

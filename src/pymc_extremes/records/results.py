@@ -3,16 +3,13 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_extremes.records.units import as_rate
 from pymc_extremes.records.wording import counted, titled
-
-if TYPE_CHECKING:
-    from pymc_extremes.records.time.watch import Watch
 
 
 def _label(name: str, window: str | None) -> str:
@@ -131,7 +128,7 @@ class Peaks:
     sites: tuple[str, ...] = ()
     threshold_formula: str | None = None
     # How each site's years divide into months and steps, by its values in `sites`.
-    _watches: Mapping[tuple[Any, ...], "Watch"] = field(default_factory=dict)
+    _watches: Mapping[tuple[Any, ...], Any] = field(default_factory=dict)  # each site's `Watch`
     _coords: Mapping[Any, Any] = field(default_factory=dict)  # of a grid, without its time
 
     @property
