@@ -184,7 +184,7 @@ def stored_as(element: str) -> tuple[str | None, int]:
     return next(known, (None, 1))
 
 
-def by_element(long: pd.DataFrame) -> pd.DataFrame:
+def by_element(long: pd.DataFrame, stored: bool = True) -> pd.DataFrame:
     """Give each element a column in its true unit, from a row for each site, time and element."""
     if len(twice := long[long.duplicated(["site", "time", "element"])]):
         first = twice.iloc[0]
@@ -195,7 +195,7 @@ def by_element(long: pd.DataFrame) -> pd.DataFrame:
     for name, group in long.set_index(["site", "time"]).groupby("element"):
         values = group["value"].where(group["value"] != MISSING).astype(float)
         unit, counts = stored_as(name)
-        if unit:
+        if unit and stored:
             values, units[name] = values / counts, unit
         columns[name] = without_failed(values, group["failed"], name)
         flags[name] = group["presumed"]

@@ -18,13 +18,25 @@ _LONG = [
     r"[A-Z]{2}[\w-]{9}",
     r"\d{8}|\d{4}-\d\d-\d\d( 00:00:00)?",
     r"[A-Z][A-Z0-9*]{3}",
-    r"-?\d*(\.0+)?",
+    r"-?\d*(\.0+)?|NA|NaN",
 ]
 _FIELDS = ["site", "time", "element", "value", "measurement", "quality"]
+_NAMED = {"ID": "site", "STATION": "site", "DATE": "time", "ELEMENT": "element", "VALUE": "value"}
+_NAMED |= {"DATAVALUE": "value", "MFLAG": "measurement", "QFLAG": "quality"}
+
+
+def _is_noaa_s(rows: pd.DataFrame) -> bool:
+    flagged = rows["quality"].str.fullmatch("[A-Z]?|NA").all()
+    return flagged and any(ghcn.stored_as(e)[0] for e in rows["element"].unique())
 
 
 def long_rows(grid: Grid, layout: Layout) -> pd.DataFrame | None:
     """Return the first six fields of the long layout, if the file has it."""
+    named = layout.cells.rename(columns=lambda name: _NAMED.get(re.sub("[ _-]", "", name.upper())))
+    named = named.loc[:, named.columns.notna()]
+    if named.columns.is_unique and set(_FIELDS) - set(named) <= {"measurement"}:
+        rows = named.reindex(columns=_FIELDS, fill_value="")
+        return rows if _is_noaa_s(rows) else None
     # By position, since a file without names has lost its empty columns on the way to a layout.
     sample = grid.cells.loc[layout.cells.index[:100]]
     for start in range(min(2, sample.shape[1] - len(_FIELDS) + 1)):  # after any row numbers
@@ -32,8 +44,7 @@ def long_rows(grid: Grid, layout: Layout) -> pd.DataFrame | None:
         if all(sample.iloc[:, n].str.fullmatch(pattern).all() for n, pattern in fields):
             rows = grid.cells.loc[layout.cells.index].iloc[:, start : start + len(_FIELDS)]
             rows = rows.set_axis(_FIELDS, axis=1)
-            flagged = rows["quality"].str.fullmatch("[A-Z]?|NA").all()
-            return rows if flagged and rows["element"].map(ghcn.stored_as).str[0].any() else None
+            return rows if _is_noaa_s(rows) else None
     return None
 
 
@@ -60,7 +71,9 @@ def read_long(
     long = convert(rows[["time", "value"]].rename(columns={"time": "date"}), options)[0]
     long = rows.assign(time=long["date"], value=long["value"])
     long = long.assign(presumed=rows["measurement"] == "P", failed=rows["quality"].str.len() == 1)
-    wide = ghcn.by_element(long)
+    # Fractions show that somebody has converted the stored counts, into who knows what.
+    stored = bool((long["value"].dropna() % 1 == 0).all())
+    wide = ghcn.by_element(long, stored)
 
     keys = [name_of["site"], name_of["time"]]
     table = convert(chosen.drop(columns=name_of["time"]), options)[0]
@@ -74,10 +87,11 @@ def read_long(
         table = table.sort_values(keys, kind="stable", ignore_index=True)
     by_row = by_day.reindex(table.set_index(keys).index).set_axis(table.index)
     for name in [*elements, *({bound} & set(wide))]:
-        table[name] = by_row[name].where(table[name_of["element"]] == name[:4])
+        element = "PRCP" if name == bound else name
+        table[name] = by_row[name].where(table[name_of["element"]] == element)
     about = describe(wide)
     units = {name: unit for name in elements if (unit := about.unit(name))}
-    if len(elements) == 1 and (unit := _stored_unit(elements[0])):
+    if stored and len(elements) == 1 and (unit := _stored_unit(elements[0])):
         units[name_of["value"]] = unit
     usual = elements[0] if len(elements) == 1 else about.value_column
     return described(table, about, units=units, time_column=keys[1], value_column=usual)
