@@ -88,6 +88,7 @@ def outcome(result):
 YEARS = pd.DataFrame({"year": range(1990, 1994), "q": Q})
 AMBIGUOUS = dated("01/02/1990", "01/03/1990", "01/04/1990", "01/05/1990")
 SERIALS = dated(32874, 32875, 32876, 32877)
+EXCEL = {"date_format": "excel"}
 LATIN = rows("year,débit").encode("cp1252")
 READING = [
     Case(read, rows("year,q", *Q, -9999), "missing=[-9999]", Q),
@@ -177,6 +178,19 @@ READING = [
         "select={'cell': 0}",
         Q,
     ),
+    Case(read, rows("t,q"), "one name for each", Q, {"names": ["year", "q"]}, {"names": ["q"]}),
+    Case(read, rows("year,q"), "count from 1", Q, {"header": 1}, {"header": 0}),
+    Case(read, rows("year,q"), "Omit it", Q, {"sheet": None}, {"sheet": 0}),
+    Case(
+        read, SERIALS.replace("date", "n"), "'date' with names=", Q, {"names": ["date", "q"]}, EXCEL
+    ),
+    Case(
+        read,
+        rows("year,q", *Q, "9.5M"),
+        "flags={'T': 'keep', 'M': 'missing'}",
+        Q,
+        given={"flags": "M"},
+    ),
 ]
 
 maxima, peaks = pe.block_maxima, pe.peaks_over_threshold
@@ -185,6 +199,10 @@ SUMMERS = DAILY.where(DAYS.month.isin([6, 7, 8]))
 COARSER = DAILY.where((DAYS.year > 1995) | (np.arange(len(DAYS)) % 2 == 0))
 UCCLE = pd.DataFrame({"year": [1990, 1991], "length": [1, 1], "intensity": Q[:2]})
 WET = DAILY.groupby(DAYS.year).cumsum()
+HOURS = {"durations": "length", "duration_unit": "h", "units": "mm"}
+SUMMER_TOPS = SUMMERS.resample("YS").max().tolist()
+NOT_FIRSTS = DAILY[DAYS.day != 1].resample("YS").max().tolist()
+TOP_TWO = DAILY.groupby(DAYS.year).nlargest(2).tolist()
 EXTRACTION = [
     Case(maxima, TABLE.assign(stage=1.5), "column=", TOPS, {"column": "flow"}),
     Case(maxima, TABLE.assign(checked=DAYS), "time=", TOPS, {"time": "date"}),
@@ -275,6 +293,106 @@ EXTRACTION = [
         Q[:2],
         {"units": "mm/h"},
         {"durations": {"intensity": "1h"}},
+    ),
+    Case(
+        pe.stack_durations,
+        UCCLE.rename(columns={"intensity": "rain"}).assign(snow=Q[2:]),
+        "column=",
+        Q[:2],
+        {"column": "rain"},
+        HOURS,
+    ),
+    Case(maxima, DAILY, "Omit it", TOPS, {"per_year": None}, {"per_year": 365}),
+    Case(
+        maxima,
+        DAILY,
+        "Omit it",
+        SUMMER_TOPS,
+        {"start_month": 1},
+        {"season": "JJA", "start_month": 6},
+    ),
+    Case(
+        maxima, DAILY, "consecutive month", SUMMER_TOPS, {"season": [6, 7, 8]}, {"season": [6, 8]}
+    ),
+    Case(
+        maxima, SUMMERS.dropna(), "other months", SUMMER_TOPS, {"season": "JJA"}, {"season": "DJF"}
+    ),
+    Case(
+        maxima,
+        DAILY.array,
+        "Index it by date",
+        SUMMER_TOPS,
+        lambda a: pd.Series(a, DAYS),
+        {"season": "JJA"},
+    ),
+    Case(maxima, DAILY, "r=2", TOP_TWO, given={"separation": 1}),
+    Case(maxima, DAILY, "a multiple of the step", TOPS, {"duration": "24h"}, {"duration": "36h"}),
+    Case(
+        maxima,
+        DAILY[DAYS.day != 1],
+        "Shorten duration=",
+        NOT_FIRSTS,
+        {"duration": "1D"},
+        {"duration": "40D"},
+    ),
+    Case(
+        maxima,
+        DAILY,
+        "duration=",
+        [top / 24 for top in TOPS],
+        {"duration": "1D"},
+        {"statistic": "intensity", "units": "mm"},
+    ),
+    Case(
+        maxima,
+        DAILY.resample("YS").max(),
+        "longer blocks",
+        TOPS,
+        {"block": "year"},
+        {"block": "month"},
+    ),
+    Case(maxima, DAILY, 'such as "1D"', TOPS, {"step": "1D"}, {"step": 1}),
+    Case(
+        maxima,
+        DAILY.set_axis(DAYS.year),
+        "Correct per_year",
+        TOPS,
+        {"per_year": 366},
+        {"per_year": 100},
+    ),
+    Case(maxima, GRID[:-200], "min_coverage=", 40, {"min_coverage": 0.4}),
+    Case(maxima, GRID, "Select one of each", TOP_TWO, lambda grid: grid[:, 0], {"r": 2}),
+    Case(
+        peaks,
+        DAILY,
+        "pe.Quantile(0.98)",
+        20,
+        {"threshold": pe.Quantile(0.98)},
+        {"threshold": "high"},
+    ),
+    Case(
+        peaks,
+        DAILY,
+        "the lowest 0.02",
+        20,
+        {"threshold": pe.Quantile(0.02)},
+        {"threshold": pe.Quantile(0.98), "minima": True},
+    ),
+    Case(
+        peaks,
+        DAILY,
+        "not both",
+        20,
+        {"rate": None},
+        {"threshold": 150, "rate": 2, "years_observed": 20},
+    ),
+    Case(
+        peaks,
+        DAILY,
+        "Omit start_month=",
+        20,
+        {"start_month": 1},
+        {"threshold": 150, "season": "JJA", "start_month": 6},
     ),
 ]
 
@@ -400,6 +518,47 @@ FITTING = [
         {"formula": "flow ~ group(id)"},
         {"formula": "flow ~ id"},
     ),
+    Case(
+        pe.Model,
+        with_flows(0, 9),
+        "floor=0",
+        60,
+        {"floor": 0, "low_outliers": None},
+        {"minima": True, "low_outliers": "mgbt"},
+    ),
+    Case(pe.Model, FLOODS, "Leave it out", 60, {"threshold": None}, {"threshold": 50}),
+    Case(
+        pe.Model,
+        STATIONS.assign(basin="x"),
+        'cluster="year"',
+        120,
+        given=FLOW | {"cluster": "basin"},
+    ),
+    Case(pe.Model, -np.sort(-FLOODS["flow"].to_numpy().reshape(20, 3)), 'family="rlargest"', 20),
+    Case(pe.Model, str(ROOT / "data/portpirie.csv"), "pe.read_table(path)", 65, pe.read_table),
+    Case(
+        pe.Model,
+        FLOODS,
+        "pe.Historical(threshold, years)",
+        110,
+        {"historical": pe.Historical(200, 50)},
+        {"historical": (200, 50)},
+    ),
+    Case(
+        pe.Model,
+        FLOODS,
+        "years=(first, last)",
+        110,
+        {"historical": pe.Historical(200, (1901, 1950))},
+        {"formula": "flow ~ year", "historical": pe.Historical(200, 50)},
+    ),
+    Case(
+        pe.Model,
+        (DAILY[DAILY > 102] / 4).round() * 4,
+        "threshold=102",
+        int((DAILY > 102).sum()),
+        given={"family": "gpd", "threshold": 100, "years_observed": 20},
+    ),
 ]
 # These only count what the user has asked for.
 ACKNOWLEDGEMENTS = r"Dropped \d+ of|Merged \d+ row|enter the fit as censored|\d+ low outliers?"
@@ -410,7 +569,7 @@ def attempt(call, data, options):
         warnings.simplefilter("always")
         try:
             result, error = call(data, **options), []
-        except ValueError as refusal:
+        except (ValueError, TypeError) as refusal:
             result, error = None, [str(refusal)]
     said = [str(w.message) for w in caught if not re.search(ACKNOWLEDGEMENTS, str(w.message))]
     return result, [*error, *said]

@@ -7,9 +7,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from support import ROOT
 
 import pymc_extremes as pe
 from pymc_extremes import limits
+from pymc_extremes.storage import netcdf
 
 
 @pytest.mark.parametrize(("show", "said"), [(True, "Outer ...\n"), (False, "Inner ...\n")])
@@ -56,6 +58,14 @@ def test_a_formula_repeats_no_text(rows, right):
         pe.Model(rows, f"y ~ {right}")
 
 
+def test_a_saved_formula_is_held_to_the_limits(tmp_path):
+    idata, record, arrays = netcdf.read(ROOT / "tests/data/format_2/idf.nc")
+    record["spec"]["formulas"]["location"] += " + I(duration_min * 9**9**9)"
+    netcdf.write(tmp_path / "a.nc", idata, record, arrays)
+    with pytest.raises(ValueError, match="beyond 1e308"):
+        pe.load(tmp_path / "a.nc")
+
+
 def test_ordinary_arithmetic_and_categories_are_within_the_limits(rows):
     model = pe.Model(rows, "y ~ (C(x > 0) + I(x**2 / 10**3) + I((id == 's1') * 2**-1))**1")
     assert "6000 maxima" in repr(model)
@@ -65,6 +75,13 @@ def test_ordinary_arithmetic_and_categories_are_within_the_limits(rows):
 def test_too_many_draws(rows, options):
     with pytest.raises(ValueError, match="limit is 20,000,000"):
         pe.fit(rows["y"][:50], **options)
+
+
+def test_a_text_file_with_a_far_cell():
+    text = "year,flow\n" + "1990,3.5\n" * 9000
+    with pytest.raises(ValueError, match=r"Line 9002 has 16,384 cells.*Remove that line"):
+        pe.read_table(io.StringIO(text + "," * 16_383 + "x"))
+    assert len(pe.read_table(io.StringIO(text))) == 9000
 
 
 def test_a_workbook_with_a_far_cell():

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import re
 import warnings
 import zipfile
 from typing import NamedTuple
@@ -88,14 +89,17 @@ def check(seed):
         warnings.simplefilter("always", DataWarning)
         table = read_table(io.BytesIO(written.content), **written.options)
     said = " ".join(str(warning.message) for warning in caught)
-    wanted = table["year"].isin(written.table["year"])
-    for name, column in written.table.items():
+    # A lone "Max" or "Total Creek" at the end passes for a summary, and is quoted as one.
+    summaries = re.findall(r"\(.(?:Max|Total Creek) (\d{4})", said)
+    expected = written.table[~written.table["year"].astype(str).isin(summaries)]
+    wanted = table["year"].isin(expected["year"])
+    for name, column in expected.items():
         assert_array_equal(table.loc[wanted, name], column)
     # Before a name, the comment sign may as well be a part of it, and the row is then kept.
     kept = table[~wanted]
     assert kept.empty or kept["station"].str.startswith("#").all()
     lost = written.set_aside - len(kept)
-    assert f"Left out {lost} line" in said if lost else "Left out" not in said
+    assert re.findall(r"Left out (\d+) lines? with numbers", said) == [str(lost)] * bool(lost)
 
 
 @pytest.mark.parametrize("first", range(0, 100, 20))

@@ -51,6 +51,15 @@ def test_rows_that_start_with_the_comment_sign():
     assert len(read(text + "#Mill,1993,4.5\n", "1 line with numbers, as comments: 5")) == 3
     assert len(read("#1990,1.5\n1991,2.5\n1992,3.5\n", "comments: 1", "no column names")) == 2
     assert read("event,flow\n#1,1.5\n#2,2.5\n#3,3.5\n")["flow"].tolist() == [1.5, 2.5, 3.5]
+    assert_array_equal(read("event,flow\n#1,\n#2,2.5\n#3,3.5\n")["flow"], [NAN, 2.5, 3.5])
+    with pytest.raises(ValueError, match="Line 5, column 'flow': 'dry'"):
+        read("station,flow\nMill,3.5\nFord,6.5\nLock,4.5\n#2 Weir,dry\nQuay,2.5\n")
+
+
+@pytest.mark.parametrize("sep", ",|")
+def test_another_separator_within_names(sep):
+    text = "station,year,flow\nA;B,1990,1.5\nA;B,1991,2.5\n".replace(",", sep)
+    assert read(text).to_numpy().tolist() == [["A;B", 1990, 1.5], ["A;B", 1991, 2.5]]
 
 
 @pytest.mark.parametrize("degree", ["&#176;C", "&deg;C", "ºC", "Â°C", "℃"])
@@ -72,6 +81,16 @@ def test_the_long_layout_of_ghcn(names):
     assert_array_equal(series, [1.2, NAN, 3, 3, 3])
     assert_array_equal(table[value][:2], [12, NAN])
     assert choose_series(read(text, select={element: "TMAX"})).tolist() == [25.1]
+
+
+@pytest.mark.parametrize(
+    "names", ["Q_FLAG,DATA_VALUE,ELEMENT,DATE,ID", "qflag,value,element,date,id"]
+)
+def test_the_long_layout_of_ghcn_once_it_has_been_edited(names):
+    text = f"{names}\n,12.0,PRCP,1/13/2000,Mill\nX,9000.0,PRCP,1/14/2000,Mill\n"
+    assert_array_equal(choose_series(read(text, "flag 1 value")), [1.2, NAN])
+    converted = text.replace("12.0", "1.2").replace("9000.0", "900")
+    assert_array_equal(choose_series(read(converted, "flag 1 value")), [1.2, NAN])
 
 
 def test_usgs_stages_by_their_qualifiers():
@@ -124,6 +143,15 @@ def test_flags_after_numbers(flags):
     assert_array_equal(choose_series(table), [3.1, NAN, NAN, 3.4, 3.5])
     assert choose_series(table).index.hour.tolist() == [0, 1, 2, 3, 4]
     assert table["Level_flag"].fillna("").tolist() == ["", "M", "N", "T", ""]
+
+
+def test_flags_without_a_number():
+    text = "year,rain,mark\n1990,3.5,M\n1991,4.5,\n1992,T,\n1993,2.5,\n"
+    cure = "table[~table['mark'].isin(['M'])]"
+    table = read(text, cure, flags={"M": "missing", "T": "missing"})
+    assert_array_equal(eval(cure, {"table": table})["rain"], [4.5, NAN, 2.5])
+    with pytest.raises(ValueError, match=r"column 'rain': 'T'.*text=\['rain'\]"):
+        read(text, flags={"T": "keep"})
 
 
 @pytest.mark.parametrize("flags", ["MN", ["M"], {"M": "drop"}, {"keep": "M", "missing": "M"}])

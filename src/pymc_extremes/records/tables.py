@@ -29,7 +29,9 @@ def as_table(data: Any) -> tuple[pd.DataFrame, str | None]:
             raise ValueError(f"Two columns are named {twice!r}. Rename one.")
         table = data.rename(columns=str)
         values = [name for name in table if name.lower() not in _TIME_COLUMNS]
-        return table, describe(data).value_column or (values[0] if len(values) == 1 else None)
+        if (usual := describe(data).value_column) is not None:
+            return table, str(usual)
+        return table, values[0] if len(values) == 1 else None
     about = describe(data)
     if hasattr(data, "dims") and data.ndim == 1:
         data = data.to_series()

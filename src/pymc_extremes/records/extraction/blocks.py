@@ -31,6 +31,8 @@ def _most_extreme(values: np.ndarray, ticks: np.ndarray, r: int, separation: int
 
 def _kept(line: Timeline, blocks: Blocks, min_coverage: float) -> np.ndarray:
     if not (keep := blocks.kept(line, min_coverage)).any():
+        if not blocks.coverage(line).any():
+            raise ValueError("No block has any values. With season=, choose other months.")
         raise ValueError(
             f"No block reaches min_coverage={min_coverage:g}; the best has "
             f"{blocks.coverage(line).max():.1%}. Lower it, use season= for a gauge that runs part "

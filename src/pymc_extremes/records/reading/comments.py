@@ -58,7 +58,8 @@ def rows_among(comments: dict[int, str], lines: list[str], data: list[str], sep:
         row = split_line(line, sep)
         if len(row) == width and row[0] != "#" and numeric and numeric[0]:
             cells = [row[n] for n in numeric if not is_blank(row[n])]
-            if cells and all(map(is_datum, cells)):
+            # "#2" is a label whatever follows it, be that a gap or a spoiled number.
+            if re.match(r"#\d", row[0]) or (cells and all(map(is_datum, cells))):
                 found[number] = line
     if found:
         # "#Mill" among rows of "Mill" has been commented out, unless quotes say that it is a name.

@@ -8,6 +8,7 @@ from itertools import islice
 
 import pandas as pd
 
+from pymc_extremes.limits import MOST_SPARSE_CELLS
 from pymc_extremes.records import names
 from pymc_extremes.records.reading.cells import SPACES, Grid, is_datum, is_units, split_line
 from pymc_extremes.records.reading.comments import find_comments, rows_among, uncommented
@@ -64,8 +65,8 @@ def _separator(lines: list[str]) -> str:
 
     for sep in "\t;|":
         splits = sum(len(split_line(line, sep)) > 1 for line in data) > len(data) / 2
-        # A sign within the names of stations leaves the numbers between their commas.
-        if splits and (frees_numbers(sep) or not frees_numbers(",")):
+        # A sign within the names of stations leaves the numbers between the true separators.
+        if splits and (frees_numbers(sep) or not any(map(frees_numbers, ";|,"))):
             texts = (line for line in reversed(words) if not any(map(is_datum, line.split())))
             heading = next((line for line in texts if not is_units(line.split())), "")
             return SPACES if sep == "\t" and _mixes_spaces_with_tabs(data, heading) else sep
@@ -148,7 +149,13 @@ def _cells(lines: list[str], sep: str) -> pd.DataFrame:
     if sep == SPACES:
         lines = ["\t".join(split_line(line, sep)) for line in lines]
         sep = "\t"
-    width = max(line.count(sep) for line in lines) + 1
+    widths = [line.count(sep) + 1 for line in lines]
+    width = max(widths)
+    if width * len(lines) > max(MOST_SPARSE_CELLS, 1000 * sum(widths)):
+        raise ValueError(
+            f"Line {widths.index(width) + 1} has {width:,} cells, so the table would be nearly "
+            f"empty. The limit for such a table is {MOST_SPARSE_CELLS:,} cells. Remove that line."
+        )
     if width * len(lines) > _MOST_CELLS or width > 20_000:
         raise ValueError(f"{len(lines):,} lines of up to {width:,} cells are too many. Split them.")
     body = "\n".join([sep * (width - 1) or '""', *lines, ""]).encode(errors="replace")

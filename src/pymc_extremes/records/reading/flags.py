@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records.reading.cells import JOINED, SPACED, UNIT
+from pymc_extremes.records.wording import listed
 
 type Flags = Mapping[str, str | Collection[str]]
 
@@ -54,7 +56,18 @@ def split_flags(cells: pd.Series, flags: Mapping[str, str]) -> tuple[pd.Series, 
     """Return a column's numbers, empty where they are flagged as missing, and its flags."""
     parts = cells.str.extract(rf"^({_NUMBER})? ?({_any_of(flags)})$")
     absent = parts[1].map(flags) == "missing"
-    return parts[0].fillna(cells).mask(absent, ""), parts[1]
+    return parts[0].fillna(cells).mask(absent, "").rename(cells.name), parts[1]
+
+
+def note_flags_apart(cells: pd.Series, flags: Mapping[str, str]) -> None:
+    """Say that a column of flags alone, which may be about any other, has changed nothing."""
+    if found := [flag for flag in flags if flags[flag] == "missing" and (cells == flag).any()]:
+        warn(
+            f"Column {cells.name!r} holds {listed(found)}, but flags= acts only on letters in a "
+            "number's own cell, so the values beside them were kept. To leave their rows out, "
+            f"take table[~table[{cells.name!r}].isin({found})].",
+            DataWarning,
+        )
 
 
 def unexplained(cells: pd.Series) -> pd.Series:

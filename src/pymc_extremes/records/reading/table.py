@@ -34,9 +34,6 @@ from pymc_extremes.records.reading.values import Options
 
 
 def _from_layout(layout: Layout, options: Options) -> pd.DataFrame:
-    for name in options.text:
-        if name not in layout.cells:
-            raise unknown("column", name, layout.cells.columns)
     lower = layout.cells.rename(columns=lambda name: name.lower().replace(" ", "_"))
     upper = lower.rename(columns=str.upper)
     if lower.columns.is_unique and upper.columns.is_unique:
@@ -84,6 +81,9 @@ def _from_grid(
 ) -> pd.DataFrame:
     layout, options = find_table(grid, header, labels), replace(options, sep=grid.sep)
     layout = _unmarked(layout) if options.flags else layout
+    for name in options.text:
+        if name not in layout.cells:
+            raise unknown("column", name, layout.cells.columns)
     if (rows := ghcn_exports.long_rows(grid, layout)) is not None:
         return ghcn_exports.read_long(rows, layout, select, options)
     return _from_layout(layout._replace(cells=select_rows(layout.cells, select)), options)

@@ -11,7 +11,7 @@ from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.records import names
 from pymc_extremes.records.gate.codes import suspected_codes
 from pymc_extremes.records.reading.cells import BLANKS, SHEET_ERRORS, STARS, UNIT, is_datum, plain
-from pymc_extremes.records.reading.flags import split_flags, unexplained
+from pymc_extremes.records.reading.flags import note_flags_apart, split_flags, unexplained
 from pymc_extremes.records.time.dates import (
     fits_format,
     looks_like_date,
@@ -246,6 +246,7 @@ def convert(cells: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, dict[s
             result[name], years[name] = _dates(emptied, options)
         elif kind == "text":
             result[name] = column.mask(column == "")
+            note_flags_apart(column, options.flags)
         else:
             result[name], (numeric[name], unit) = emptied, _digits(emptied)
             if unit:
