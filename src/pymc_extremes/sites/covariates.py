@@ -10,6 +10,7 @@ import xarray as xr
 
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.posterior.draws import as_new_table
+from pymc_extremes.records.columns import is_dated
 from pymc_extremes.records.gate.codes import Missing, without_codes
 from pymc_extremes.records.tables import numbers, with_index
 from pymc_extremes.sites.inputs import BLOCK
@@ -25,11 +26,18 @@ class Columns:
     own: dict[str, xr.DataArray]
 
 
+def _unknown(name: str, array: xr.DataArray) -> Exception:
+    error = unknown("covariate", name, array.coords)
+    for dates in (k for k, v in array.coords.items() if name == "year" and hasattr(v, "dt")):
+        return ValueError(f'{error} Add it with data.assign_coords(year=data["{dates}"].dt.year).')
+    return error
+
+
 def as_covariate(covariate: Any, array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
     """What ``covariate=`` gives, as a coordinate; matched by label where it has labels."""
     if isinstance(covariate, str):
         if covariate not in array.coords:
-            raise unknown("covariate", covariate, array.coords)
+            raise _unknown(covariate, array)
         covariate = array[covariate]
     name = str(getattr(covariate, "name", None) or "covariate")
     if isinstance(covariate, xr.DataArray):
@@ -39,6 +47,12 @@ def as_covariate(covariate: Any, array: xr.DataArray, dims: Sequence[str]) -> xr
     else:
         dim = dims[-1]
         if isinstance(covariate, pd.Series) and dim in array.indexes:
+            if is_dated(covariate.index) != is_dated(array.indexes[dim]):
+                raise ValueError(
+                    f"The covariate's index is matched with {dim}, but only one of them holds "
+                    "dates. Label both by the year, as with "
+                    "series.groupby(series.index.year).mean()."
+                )
             covariate = covariate.reindex(array.indexes[dim])
         if np.shape(covariate) != (array.sizes[dim],):
             raise ValueError(f"The covariate needs {array.sizes[dim]} values, one for each {dim}.")
@@ -58,7 +72,7 @@ def without_gaps(array: xr.DataArray, names: Sequence[str], missing: Missing) ->
     gaps = {}
     for name in names:
         if name not in array.coords:
-            raise unknown("covariate", name, array.coords)
+            raise _unknown(name, array)
         if BLOCK not in array[name].dims:
             raise ValueError(
                 f"{name} does not change within a site, and each site is fitted on its own. Leave "

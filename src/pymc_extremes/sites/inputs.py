@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_extremes.messages import unknown
-from pymc_extremes.records.description import describe, described
+from pymc_extremes.records.description import Description, describe, described
 from pymc_extremes.records.dtypes import as_pandas, widened
 from pymc_extremes.records.gate import Gate, Schedule
 from pymc_extremes.records.tables import numbers
@@ -16,43 +16,57 @@ from pymc_extremes.records.tables import numbers
 BLOCK = "_block"  # the one dimension along which a site's values lie
 
 
-def _site_and_value(
-    table: pd.DataFrame, taken: Sequence[str], site: str | None, value: str | None
-) -> tuple[str, str]:
-    others = [name for name in table if name not in (*taken, site, value)]
+def _sites_and_value(
+    table: pd.DataFrame,
+    about: Description,
+    dims: Sequence[str],
+    columns: Sequence[str],
+    sites: list[str],
+    value: Any,
+) -> tuple[list[str], str]:
+    taken = [*dims, *columns]
+    sites = sites or [name for name in about.separated_by if name in table and name not in taken]
+    if value is None and about.value_column in table:
+        value = about.value_column
+    others = [name for name in table if name not in (*taken, *sites, value)]
     measured = [name for name in others if table[name].dtype.kind == "f"]
-    if value is None and len(measured if site is None else others) == 1:
-        value = (measured if site is None else others)[0]
+    if value is None and len(others if sites else measured) == 1:
+        value = (others if sites else measured)[0]
         others.remove(value)
-    if site is None and len(others) == 1:
-        site = others.pop()
-    if site is None or value is None:
-        raise ValueError(
-            f"Name the columns with site= and value=, from: {', '.join(map(str, table.columns))}."
+    if not sites and len(others) == 1:
+        sites = others
+    if sites and value is not None:
+        return sites, value
+    message = f"Name the columns with site= and value=, from: {', '.join(map(str, table.columns))}."
+    if not table.duplicated(list(dims)).any():
+        message += (
+            " If each site has a column of its own, first put them one below another, with "
+            f'table.reset_index().melt({[*dims, *columns]}, [the sites\' columns], "site").'
         )
-    return site, value
+    raise ValueError(message)
 
 
 def _from_long(
     table: pd.DataFrame,
     dims: Sequence[str],
-    site: str | None,
+    site: str | Sequence[str] | None,
     value: str | None,
     columns: Sequence[str],
 ) -> xr.DataArray:
     about = describe(table)
     table = table.reset_index() if any(table.index.names) else table
-    for name in (*dims, site, value, *columns):
+    sites: list[Any] = list(site) if isinstance(site, list | tuple) else [site] * (site is not None)
+    for name in (*dims, *sites, value, *columns):
         if name is not None and name not in table:
             raise unknown("column", name, table.columns)
-    site, value = _site_and_value(table, [*dims, *columns], site, value)
-    keys = [site, *dims]
+    sites, value = _sites_and_value(table, about, dims, columns, sites, value)
+    keys = [*sites, *dims]
     if table[keys].isna().any(axis=None):
         raise ValueError(f"Some rows have no {' or no '.join(keys)}. Fill them in, or remove them.")
     if (twice := table.duplicated(keys)).any():
         first = table[twice].iloc[0]
-        block = " and ".join(f"{dim} {first[dim]}" for dim in dims)
-        raise ValueError(f"{site} {first[site]} has {block} twice. Keep one value a block.")
+        place, block = (" and ".join(f"{k} {first[k]}" for k in part) for part in (sites, dims))
+        raise ValueError(f"{place} has {block} twice. Keep one value a block.")
     codes, labels = zip(*(pd.factorize(table[key], sort=True) for key in keys), strict=True)
 
     def spread(cells: np.ndarray) -> np.ndarray:
@@ -74,11 +88,20 @@ def _from_long(
 
 
 def as_array(
-    data: Any, dims: Sequence[str], site: str | None, value: str | None, columns: Sequence[str]
+    data: Any,
+    dims: Sequence[str],
+    site: str | Sequence[str] | None,
+    value: str | None,
+    columns: Sequence[str],
 ) -> xr.DataArray:
     """The records as a DataArray that has the dimensions `dims`; `columns` are its covariates."""
     data = as_pandas(data)
+    if isinstance(data, pd.Series) and data.index.nlevels > 1:
+        value = "value" if data.name is None else str(data.name)
+        data = described(data.to_frame(value), describe(data))
     if isinstance(data, pd.DataFrame):
+        if data.empty:
+            raise ValueError("The table has no rows. Check any selection of them.")
         return _from_long(data, dims, site, value, columns)
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise TypeError("fit_sites takes an xarray DataArray or Dataset, or a long DataFrame.")
@@ -90,6 +113,11 @@ def as_array(
             raise ValueError(f"Pick the maxima with value=, from: {', '.join(map(str, names))}.")
         rest = [name for name in data.data_vars if name not in names]
         data = data.set_coords(rest)[value or names[0]]
+    for dim in (dim for dim, size in data.sizes.items() if not size):
+        raise ValueError(
+            f"The data are empty along {dim}. Check any selection: a slice must run the same way "
+            "as its coordinate."
+        )
     if data.dtype.kind not in "iuf":
         raise TypeError(f"The data hold {data.dtype} values, but they must be numbers.")
     if data.dtype.kind == "f" and data.dtype != float:
@@ -99,19 +127,39 @@ def as_array(
     return data
 
 
+def _gate_on(times: pd.Index, blocks_per_year: float) -> Gate:
+    gate = Gate()
+    gate.inspect(Schedule(times, blocks_per_year, one_site=True))
+    return gate
+
+
+def _is_doubtful(gate: Gate) -> bool:
+    return any(not finding.advisory for finding in gate.findings)
+
+
 def inspect_times(array: xr.DataArray, dims: Sequence[str], blocks_per_year: float) -> None:
     """Put the labels of the blocks, which all sites share, to the gate."""
     gate = Gate()
-    for index in (array.indexes[dim] for dim in dims if dim in array.indexes):
+    for dim, index in ((dim, array.indexes[dim]) for dim in dims if dim in array.indexes):
         # Members of an ensemble share their years by design.
         is_stacked = isinstance(index, pd.MultiIndex) and not index.has_duplicates
         for times in map(index.unique, range(index.nlevels)) if is_stacked else [index]:
-            gate.inspect(Schedule(times, blocks_per_year, one_site=True))
+            found = _gate_on(times, blocks_per_year)
+            if _is_doubtful(found) and not is_stacked and array.chunks is None:
+                # Where each maximum has its own date, no site has all the labels.
+                present = pd.notna(array.transpose(..., dim).values).reshape(-1, len(times))
+                each = (_gate_on(times[own], blocks_per_year) for own in present if own.any())
+                found = next(filter(_is_doubtful, each), Gate())
+            gate.findings += found.findings
     gate.report()
 
 
 def along_blocks(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
-    """With the sample dimensions as one, which comes last and is one chunk."""
+    """With the sample dimensions as one, which comes last and is one chunk, in order of time."""
+    for dim, index in [(dim, array.indexes[dim]) for dim in dims if dim in array.indexes]:
+        is_time = index.dtype.kind in "iufM" or isinstance(index, xr.CFTimeIndex | pd.PeriodIndex)
+        if is_time and not index.is_monotonic_increasing:
+            array = array.isel({dim: np.argsort(index.to_numpy(), kind="stable")})
     array = array.reset_index([dim for dim in dims if dim in array.indexes])
     array = array if array.chunks is None else array.chunk(dict.fromkeys(dims, -1))
     return array.stack({BLOCK: list(dims)}, create_index=False)

@@ -1,0 +1,68 @@
+"""`fit_sites` takes a network's records as `pe.fit` takes each of them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import gev_sample
+
+import pymc_extremes as pe
+
+QUIET = {"random_seed": 1, "progressbar": False}
+
+
+@pytest.fixture
+def table():
+    index = pd.MultiIndex.from_product([["a", "b", "c"], range(1981, 2021)], names=["site", "year"])
+    return pd.DataFrame({"flow": gev_sample(0.1, 120, 1, 50, 12)}, index).reset_index()
+
+
+def assert_same_levels(found, expected):
+    np.testing.assert_array_equal(found["return_level"], expected["return_level"])
+
+
+def test_maxima_may_have_their_own_dates(table):
+    days = pd.to_timedelta(np.random.default_rng(1).integers(0, 365, len(table)), "D")
+    dated = table.assign(year=pd.to_datetime(table["year"].astype(str)) + days)
+    dated = dated.rename(columns={"year": "date"})
+    assert_same_levels(pe.fit_sites(dated, "date", **QUIET), pe.fit_sites(table, "year", **QUIET))
+    with pytest.warns(pe.DataWarning, match="Years repeat: there are 80 rows"):
+        pe.fit_sites(
+            dated.replace({"c": "b"}).assign(date=dated["date"] + dated.index * pd.Timedelta("1s")),
+            "date",
+            **QUIET,
+        )
+
+
+def test_the_last_year_is_the_latest_in_any_order(table):
+    grid = table.set_index(["site", "year"])["flow"].to_xarray()
+    found = pe.fit_sites(grid[:, ::-1], "year", formula="~ year", **QUIET)
+    xr.testing.assert_identical(found, pe.fit_sites(grid, "year", formula="~ year", **QUIET))
+    assert found["at"] == 2020
+
+
+def test_other_layouts_of_a_table(table):
+    expected = pe.fit_sites(table, "year", **QUIET)
+    series = table.set_index(["site", "year"])["flow"]
+    assert_same_levels(pe.fit_sites(series, "year", **QUIET), expected)
+    two = pe.fit_sites(table.assign(model="m"), "year", site=["model", "site"], **QUIET)
+    assert_same_levels(two.sel(model="m"), expected)
+    read = table.assign(stage=1.5, codes="")
+    read.attrs = {"value_column": "flow", "separated_by": ["site"]}
+    assert_same_levels(pe.fit_sites(read, "year", **QUIET), expected)
+    wide = series.unstack("site")
+    with pytest.raises(ValueError, match=r"reset_index\(\).melt\(\['year'\], "):
+        pe.fit_sites(wide, "year")
+    long = wide.reset_index().melt(["year"], ["a", "b", "c"], "site")
+    assert_same_levels(pe.fit_sites(long, "year", **QUIET), expected)
+
+
+def test_errors_name_the_cure(table):
+    grid = table.set_index(["site", "year"])["flow"].to_xarray()
+    dates = pd.date_range("1981", periods=40, freq="YS")
+    with pytest.raises(ValueError, match="empty along site"):
+        pe.fit_sites(grid[:0], "year")
+    with pytest.raises(ValueError, match=r'assign_coords\(year=data\["time"\].dt.year'):
+        pe.fit_sites(grid.rename(year="time").assign_coords(time=dates), "time", formula="~ year")
+    with pytest.raises(ValueError, match="only one of them holds dates"):
+        pe.fit_sites(grid, "year", covariate=pd.Series(range(40), dates))
