@@ -8,14 +8,11 @@ import matplotlib
 import numpy as np
 import nutpie
 import pymc as pm
-import pytensor
 import pytest
 
 import pymc_extremes as pe
 
 matplotlib.use("Agg")
-# PyTensor notes the call stack in every variable that it makes, and pytest's stack is deep.
-pytensor.config.traceback__limit = 0
 
 
 def pytest_addoption(parser):

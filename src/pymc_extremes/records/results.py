@@ -127,8 +127,8 @@ class Peaks:
     window: str | None = None
     sites: tuple[str, ...] = ()
     threshold_formula: str | None = None
-    # How each site's years divide into months and steps, by its values in `sites`.
-    _watches: Mapping[tuple[Any, ...], Any] = field(default_factory=dict)  # each site's `Watch`
+    # The `Watch` of each site, by its values in `sites`: how its years divide into steps.
+    _watches: Mapping[tuple[Any, ...], Any] = field(default_factory=dict)
     _coords: Mapping[Any, Any] = field(default_factory=dict)  # of a grid, without its time
 
     @property

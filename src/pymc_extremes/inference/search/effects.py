@@ -18,7 +18,6 @@ import numpy as np
 import pymc as pm
 import pytensor.scalar as ps
 import pytensor.tensor as pt
-from pytensor import grad
 from pytensor.graph import ancestors, graph_replace
 
 from pymc_extremes import internals
@@ -164,7 +163,7 @@ class Layers:
         terms += self._express(model.potentials) if model.potentials else []
         sums, count = [term.sum() for term in terms], len(self._hyper)
         prior, likelihood = (sum(part, pt.zeros(())) for part in (sums[:count], sums[count:]))
-        slopes = grad(likelihood, self._w, disconnected_inputs="ignore")
+        slopes = pt.grad(likelihood, self._w, disconnected_inputs="ignore")
         return (
             Program(inputs, [prior, self._sds], batched=True),
             Program(inputs, [likelihood], batched=True),
