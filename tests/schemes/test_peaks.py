@@ -294,3 +294,9 @@ def test_fort_collins_harmonic_point_process_is_ismevs():
     assert_allclose(mle.params, list(ismev["mle"].values()), atol=1e-3)
     assert_allclose(mle.se, list(ismev["se"].values()), rtol=0.01)
     assert_allclose(mle.return_level(ismev["periods"]), ismev["level"], rtol=1e-3)
+
+
+def test_one_threshold_and_many_do_not_share_a_graph():
+    for threshold in (4, pd.Series(4 + np.arange(12) / 12, pd.RangeIndex(1, 13, name="month"))):
+        fit = pe.fit(noise(9), family="gpd", threshold=threshold, **QUICK)
+        assert fit.summary()["median"]["sigma"] == pytest.approx(1, abs=0.3)

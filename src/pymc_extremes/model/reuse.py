@@ -79,7 +79,7 @@ def _form(structure: Structure, priors: Mapping[str, Any], data: Mapping[str, An
         {role: predictor.slopes for role, predictor in structure.predictors.items()},
         structure.modelled is structure.observations,
         dict(priors),  # a distribution counts by its identity
-        {name: (np.shape(value)[1:], np.asarray(value).dtype) for name, value in data.items()},
+        {k: (np.ndim(v), np.shape(v)[1:], np.asarray(v).dtype) for k, v in data.items()},
     )
 
 
