@@ -80,6 +80,8 @@ class OneRow:
         The inputs of `outputs`.
     axes : list of Axis
         Those of the observations, and then those that are looked up.
+    apart : list of Axis
+        Those among them that only a further output runs along, so that no fitted row is on them.
     """
 
     def __init__(
@@ -88,6 +90,7 @@ class OneRow:
         axes: Sequence[Axis],
         dims: Mapping[str, Sequence[str | None]],
         coords: Mapping[str, pd.Index],
+        count: int | None = None,
     ) -> None:
         self.graph, self.axes = graph, list(axes)
         self.leaves: list[Leaf] = []
@@ -95,7 +98,15 @@ class OneRow:
         self._done: dict[tuple[Array, Marks], Array] = {}
         self._known: dict[tuple[Array, Marks], Leaf] = {}
         self._lookups: dict[object, Axis] = {}
-        self.outputs = [self.cut(out, _aligned(tuple(axes), out)) for out in graph.outputs]
+        self.apart: list[Axis] = []
+        self.outputs = [self.cut(out, _aligned(tuple(axes), out)) for out in graph.outputs[:count]]
+
+    def add(self, tensor: Array, marks: Marks, dims: Sequence[str | None]) -> None:
+        """Cut one of the graph's outputs after the first `count`, along axes that may be new."""
+        self.apart = [axis for axis in marks if axis and axis not in self.axes]
+        self.axes += self.apart
+        self._name_axes(tensor, marks, dims)
+        self.outputs.append(self.cut(tensor, marks))
 
     def cut(self, tensor: Array, marks: Marks = ()) -> Array:
         """A tensor with length 1 on its marked axes; without marks, its fitted value."""
@@ -113,8 +124,8 @@ class OneRow:
         shared = tensor.type.broadcastable
         return tuple(marks[i] if marks and not shared[i] else None for i in range(tensor.ndim))
 
-    def _name_axes(self, tensor: Array, marks: Marks) -> None:
-        for axis, dim in zip(marks, self._dims.get(tensor.name, ()), strict=False):
+    def _name_axes(self, tensor: Array, marks: Marks, dims: Sequence[str | None] = ()) -> None:
+        for axis, dim in zip(marks, dims or self._dims.get(tensor.name, ()), strict=False):
             taken = dim in (other.name for other in self.axes)
             if axis and dim and not axis.name and not taken and dim in self._coords:
                 labels = self._coords[dim]

@@ -38,7 +38,7 @@ def _in_place_of(original: Array, tensor: Array) -> Array:
     return internals.as_xtensor(tensor, dims=original.type.dims)
 
 
-def _data_behind(model: pm.Model, variable: Array) -> set[str]:
+def data_behind(model: pm.Model, variable: Array) -> set[str]:
     """The `pm.Data` whose values, and not just lengths, a variable or its prior depends on."""
     shapes = [
         v for v in ancestors([variable]) if v.owner and isinstance(v.owner.op, internals.Shape)
@@ -79,7 +79,7 @@ class Isolated:
         copies = {rv: pt.tensor(rv.name, dtype=rv.dtype, shape=rv.type.shape) for rv in random}
         self.inputs = list(copies.values())
         self._one_draw = {rv.name: draws[rv.name][:1] for rv in random}
-        self._origins = {copy: _data_behind(model, rv) for rv, copy in copies.items()}
+        self._origins = {copy: data_behind(model, rv) for rv, copy in copies.items()}
         self.data: dict[str, Array] = {}
         for shared in ancestors([*tensors, *observed], blockers=model.basic_RVs + kept):
             if isinstance(shared, internals.SharedVariable) and hasattr(shared.type, "shape"):

@@ -49,7 +49,7 @@ class Places:
         self._positions: dict[Axis, np.ndarray] = {}
         self._taken_as_fitted = False
         if table is None:
-            for axis in row.axes:
+            for axis in (axis for axis in row.axes if axis.roots.isdisjoint(row.apart)):
                 self.position(axis)
             return
         self._refuse_fixed_data()

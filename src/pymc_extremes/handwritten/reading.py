@@ -10,8 +10,9 @@ from pytensor.graph import ancestors
 
 from pymc_extremes.families.law import Law
 from pymc_extremes.families.mixture import just_below, point_mass
+from pymc_extremes.handwritten import rates
 from pymc_extremes.handwritten.axes import Axis, OneRow
-from pymc_extremes.handwritten.isolated import Draws, Isolated
+from pymc_extremes.handwritten.isolated import Draws, Isolated, data_behind
 from pymc_extremes.handwritten.places import Places
 from pymc_extremes.handwritten.snapshot import changed_since_sampling
 from pymc_extremes.handwritten.source import LawGraph
@@ -62,11 +63,13 @@ def read_law(
         shape = record.seen.shape
     elif record.is_ranked:
         shape = shape[:-1]
-    graph = Isolated(model, subject.parameters, draws, [model[name] for name in sorted(as_data)])
+    tensors, count = list(subject.parameters), len(subject.parameters)
+    tensors += [] if (many := rates.varying(model, rate, draws)) is None else [many]
+    graph = Isolated(model, tensors, draws, [model[name] for name in sorted(as_data)])
     if not graph.inputs:
         raise ValueError("The observed variable has no random parameter, so nothing was fitted.")
     try:
-        for output in graph.outputs:
+        for output in graph.outputs[:count]:
             np.broadcast_to(graph.example(output), shape)
     except (ValueError, IndexError) as error:
         if record.name not in model.named_vars and record.imputed is None:
@@ -80,8 +83,15 @@ def read_law(
     for axis, dim in zip(axes, model.named_vars_to_dims.get(record.name, ()), strict=False):
         if dim in coords and len(coords[dim]) == axis.size:
             axis.name, axis.labels = dim, coords[dim]
-    row = OneRow(graph, axes, model.named_vars_to_dims, coords)
+    row = OneRow(graph, axes, model.named_vars_to_dims, coords, count)
     law = LawGraph(subject.family, row, shape, rate)
+    if many is not None:
+        marks = rates.axes_of(model, many.name, graph.outputs[-1], row)
+        row.add(graph.outputs[-1], marks, model.named_vars_to_dims.get(many.name, ()))
+        rates.check_reachable(many.name, row)
+        law = replace(law, rate_axes=marks)
+    elif isinstance(rate, str) and rate in model.named_vars:
+        law = replace(law, behind_rate=frozenset(data_behind(model, model[rate])))
     for name in (name for name in law.summarised(as_data) if model[name] not in model.observed_RVs):
         raise ValueError(
             f"newdata cannot change {name}, since the model uses a summary of its imputed values. "

@@ -12,11 +12,12 @@ from pytensor.graph import ancestors
 from pymc_extremes.engine.program import Program
 from pymc_extremes.families import Family
 from pymc_extremes.families.composite import Composite, is_valid
-from pymc_extremes.handwritten.axes import Leaf, OneRow
+from pymc_extremes.handwritten import rates
+from pymc_extremes.handwritten.axes import Leaf, Marks, OneRow
 from pymc_extremes.handwritten.isolated import Draws
 from pymc_extremes.handwritten.places import Places
 from pymc_extremes.limits import check_size
-from pymc_extremes.messages import unknown
+from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.posterior.draws import Selector, StoredSource
 
 
@@ -32,6 +33,8 @@ class LawGraph:
     # same law with some of them as data, which new rows can set.
     observed: frozenset[str] = frozenset()
     with_data: Callable[[frozenset[str]], "LawGraph"] | None = None
+    rate_axes: Marks | None = None  # if the rate has many values, and is the last output of `row`
+    behind_rate: frozenset[str] = frozenset()  # the data that a single rate is made from
 
     def summarised(self, names: Iterable[str]) -> list[str]:
         """Those data that enter a row as a whole, as through their mean."""
@@ -52,6 +55,17 @@ def _by_row(value: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return _narrowed(flat.reshape(count, -1).astype(float, copy=False))
 
 
+def _rate_by_row(row: OneRow, axes: Marks, values: np.ndarray) -> np.ndarray | None:
+    """Each fitted row's rate, unless the model does not say which is whose."""
+    if not np.all(values > 0):
+        raise ValueError(rates.POSITIVE)
+    if row.apart:
+        return None
+    places = Places(row, None)
+    found = values[:, *(places.position(axis) if axis else 0 for axis in axes)]
+    return _by_row(found, places.shape)
+
+
 class GraphSource(StoredSource):
     """Parameters at the fitted rows, and at new values of the model's `pm.Data` variables."""
 
@@ -61,11 +75,15 @@ class GraphSource(StoredSource):
             size = len(next(iter(draws.values()))) * len(frame)
             cure = "Thin the draws with idata.isel(draw=slice(None, None, 10)), or use a formula."
             check_size(size, "Each parameter of this model", cure)
-        values = [_by_row(value, law.shape) for value in graph.evaluate(graph.outputs, draws)]
-        super().__init__(values, frame, _rate(law.rate, draws, len(values[0])))
+        values = list(graph.evaluate(graph.outputs, draws))
+        if law.rate_axes is None:
+            rate = rates.constant(law.rate, draws, len(values[0]))
+        else:
+            rate = _rate_by_row(law.row, law.rate_axes, values.pop())
+        super().__init__([_by_row(value, law.shape) for value in values], frame, rate)
         # Rows that happen to be equal are still a model with covariates.
         along_rows = (leaf.whole for leaf in law.row.leaves if leaf.axes)
-        self.varies = self.varies or bool(graph.data_behind(*along_rows))
+        self.varies = self.varies or bool(law.row.apart or graph.data_behind(*along_rows))
 
     @cached_property
     def _random(self) -> dict[Leaf, np.ndarray]:
@@ -84,6 +102,13 @@ class GraphSource(StoredSource):
         if self._law.with_data and (named := self._law.observed & set(table)):
             return GraphSource(self._law.with_data(named), self._draws, self.frame).select(table)
         places = Places(self._law.row, table)
+        if ignored := sorted(self._law.behind_rate & set(table)):
+            warn(
+                f"The rate, {self._law.rate}, is one number for all rows, so newdata's "
+                f"{' and '.join(ignored)} does not move it, and the levels miss that change. Name "
+                "in rate= the variable that has a value for each year, site or peak.",
+                ModelWarning,
+            )
         if not self.varies:
             return super().select(None)
         frame = places.frame()
@@ -122,7 +147,13 @@ class GraphSource(StoredSource):
                 "Keep the columns that serve as indices within their fitted range."
             ) from error
         values, family = np.array([v.reshape(len(v)) for v in results], float), self._law.family
-        if (invalid := ~is_valid(family, list(values))).any():
+        count = len(family.parameters)
+        if not np.all(values[count:] > 0):
+            raise ValueError(
+                f"At row {label} of newdata, the rate is not positive in some draws. Stay closer "
+                "to the fitted rows, or model its logarithm."
+            )
+        if (invalid := ~is_valid(family, list(values[:count]))).any():
             raise ValueError(
                 f"At row {label} of newdata, {100 * invalid.mean():.3g}% of the draws are invalid: "
                 f"the {family.label} needs finite parameters with {family.requirements}. Stay "
@@ -130,16 +161,3 @@ class GraphSource(StoredSource):
                 "sigma = exp(a + b * x) does."
             )
         return values
-
-
-def _rate(rate: float | str | None, draws: Draws, count: int) -> np.ndarray | None:
-    if rate is None:
-        return None
-    if isinstance(rate, str) and rate not in draws:
-        raise unknown("rate variable", rate, draws)
-    values = np.asarray(draws[rate] if isinstance(rate, str) else np.full(count, float(rate)))
-    if values.size != count or not np.all(values > 0):
-        raise ValueError(
-            "rate must be one positive number of peaks a year, or name a scalar variable."
-        )
-    return values.reshape(count, 1)

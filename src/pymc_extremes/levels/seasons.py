@@ -10,7 +10,7 @@ from pymc_extremes.levels import cautions
 from pymc_extremes.levels.calendar import Calendar, calendar_of, has_rate
 from pymc_extremes.levels.entries import By, Entries, as_names, labelled_rows, one_of_each, settled
 from pymc_extremes.messages import ModelWarning, warn
-from pymc_extremes.posterior.draws import Posterior, as_new_table
+from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table
 from pymc_extremes.records.groups import grouped, matched
 from pymc_extremes.records.tables import with_index
 
@@ -80,6 +80,17 @@ def _warn_of_other_count(posterior: Posterior, calendar: Calendar, names: str) -
             f"{count} blocks together. If they are the whole year, fit with "
             f"blocks_per_year={count}.",
             ModelWarning,
+        )
+
+
+def _refuse_rates_by_part(each: list[Rows], parts: list[str]) -> None:
+    """A part's share is counted from its peaks, so a rate of its own would count twice."""
+    first, *others = (rows.law().beside for rows in each)
+    if first is not None and not all(np.allclose(first, rate) for rate in others):
+        raise ValueError(
+            f"The rate varies with {' and '.join(parts)}, but a hand-written model does not say "
+            "how long each was observed. Name in rate= the number of peaks in a whole year, or "
+            "use pe.fit with a formula for the rate."
         )
 
 
@@ -161,7 +172,9 @@ def whole_years(posterior: Posterior, newdata: Any, by: By, over: By) -> Entries
         group = grouped(frame, [*keys, *parts])[1]
         counts = np.where(places < 0, 0, np.bincount(group)[group[places]])
         shares = _given_shares(posterior, calendar, seasons, counts)
-    each = (rows.take(np.where(place < 0, any_row, place), None) for place in places)
+    each = [rows.take(np.where(place < 0, any_row, place), None) for place in places]
+    if posterior.observations.exposure is None and has_rate(posterior.scheme):
+        _refuse_rates_by_part(each, parts)
     return Entries(
         posterior,
         rows.take(any_row, shown if keys else None),

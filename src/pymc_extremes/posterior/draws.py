@@ -99,7 +99,8 @@ class StoredSource:
         self, values: list[np.ndarray], frame: pd.DataFrame, rate: np.ndarray | None
     ) -> None:
         self.values, self.frame, self.rate = values, frame, rate
-        self.varies = any(value.shape[1] > 1 for value in values)
+        self._all = values if rate is None or rate.shape[1] == 1 else [*values, rate]
+        self.varies = any(value.shape[1] > 1 for value in self._all)
 
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
         if table is not None and self.varies:
@@ -108,7 +109,7 @@ class StoredSource:
                 "rows, rebuild the model and call pe.Fit.from_pymc(model, fit.idata)."
             )
         return self.frame, lambda rows: tuple(
-            v[:, rows] if v.shape[1] > 1 else v for v in self.values
+            v[:, rows] if v.shape[1] > 1 else v for v in self._all
         )
 
     def at_draws(self, index: np.ndarray) -> "StoredSource":

@@ -40,6 +40,16 @@ class AnnualPeaks(Annual):
     """Peaks at a Poisson rate, whose return period is the mean time between them."""
 
     @property
+    def rate(self) -> Array:
+        if self.per_year is None:
+            raise ValueError(
+                "The rate has values of its own, such as one for each year, and the model does not "
+                "say which is a fitted peak's. Give its covariates in newdata, to the model that "
+                "pe.Fit.from_pymc has read; or name in rate= a variable with a value for each peak."
+            )
+        return self.per_year
+
+    @property
     def lowest(self) -> Array:
         laws = (own for family, own in self.law.components() if family.starts_at_location)
         return self.law.scale.backward(np.min(np.broadcast_arrays(*(own[0] for own in laws)), 0))
@@ -210,6 +220,8 @@ class PeaksScheme(Scheme):
         # The counted rate owes nothing to the model, but is no one row's if the rate varies.
         time = record.exposure
         counted = time is not None and not (varies and len(time.cells.columns))
+        if annual.per_year is None:  # a hand-written rate, which no fitted peak is tied to
+            return np.full(np.shape(q), np.nan)
         return self.period_of(
             q * (self._counted_rate(record) if counted else np.median(annual.rate))
         )
