@@ -17,6 +17,7 @@ from pymc_extremes.messages import ModelWarning, unknown, warn
 from pymc_extremes.model.formula import split
 from pymc_extremes.model.spec import ROLES, specify, with_logarithm
 from pymc_extremes.numerics import as_seed, check_prob
+from pymc_extremes.records import Peaks
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.description import describe
 from pymc_extremes.records.gate import Missing
@@ -24,10 +25,12 @@ from pymc_extremes.schemes import look_up
 from pymc_extremes.schemes.annual import as_periods
 from pymc_extremes.sites import covariates, inputs, results
 from pymc_extremes.sites.job import Job
+from pymc_extremes.sites.peaks import PeaksJob, fit_peaks, shared_rows
 from pymc_extremes.sites.spreading import fit_all
 from pymc_extremes.sites.worker import Worker, worker_for
 
 _VALUES_WORTH_COMPILING = 20_000
+_OF_PEAKS = ("gpd", "pp")
 
 
 def _trend_formulas(name: str, trend: str | Sequence[str]) -> dict[str, str]:
@@ -47,6 +50,28 @@ def _warn_of_rows(worker: Worker) -> None:
     warn_of_seasons(example.scheme, replace(example.observations, frame=shared))
 
 
+def _check_family(family: str, data: Any, rate: str | None) -> None:
+    if isinstance(data, Peaks):
+        if family not in _OF_PEAKS:
+            raise ValueError('These data are peaks, so pass family="gpd", or "pp".')
+    elif family in _OF_PEAKS or rate is not None:
+        raise ValueError(
+            f"{'rate=' if rate else f'The family {family}'} is for peaks. Pass what "
+            'pe.peaks_over_threshold(data, threshold) returns, with family="gpd".'
+        )
+    elif family not in MAXIMA:
+        raise unknown("family for many sites", family, MAXIMA)
+
+
+def _refuse_for_peaks(dim: Any, **keywords: Any) -> None:
+    if dim not in ("time", "year"):
+        raise ValueError(f'Peaks lie along "time", but dim is {dim!r}. Pass dim="time".')
+    for name in (name for name, given in keywords.items() if given is not None):
+        of_model = name in ("covariate", "at")
+        cure = "Use formulas and newdata=" if of_model else "Settle that in the extraction"
+        raise ValueError(f"{name}= does not apply to peaks. {cure}.")
+
+
 def fit_sites(
     dataarray: Any,
     dim: str | Sequence[str],
@@ -55,6 +80,7 @@ def fit_sites(
     formula: str | None = None,
     scale: str = "~ 1",
     shape: str = "~ 1",
+    rate: str | None = None,
     newdata: Any = None,
     family: str = "gev",
     site: str | None = None,
@@ -83,21 +109,22 @@ def fit_sites(
 
     Parameters
     ----------
-    dataarray : DataArray, Dataset or DataFrame
+    dataarray : DataArray, Dataset, DataFrame or Peaks
         Block maxima, with NaN for gaps. A DataFrame has one row for each site and block. With
-        Dask-backed data the result is lazy, and runs chunk by chunk on your scheduler.
+        Dask-backed data the result is lazy, and runs chunk by chunk on your scheduler. Or what
+        `peaks_over_threshold` took from a grid or from several stations.
     dim : str or sequence of str
         The dimension or column of the blocks, such as "year". With several, such as
-        ``["member", "year"]``, all their values are one site's sample.
+        ``["member", "year"]``, all their values are one site's sample. For peaks it is "time".
     periods : float or sequence of float
-    formula, scale, shape : str, optional
+    formula, scale, shape, rate : str, optional
         As for `Model`. The covariates are coordinates, variables or columns of the data, and may
         differ by site.
     newdata : mapping, DataFrame or Dataset, optional
         The covariates at which to give levels; by default, each one's last value. A DataArray
         among them may differ by site.
     family : str
-        Any law for maxima that `Model` takes.
+        Any law for maxima that `Model` takes; for peaks, "gpd" or "pp".
     site, value : str, optional
         A DataFrame's columns, or a Dataset's variable, where they are not obvious.
     covariate : str, DataArray, Series or array, optional
@@ -136,7 +163,8 @@ def fit_sites(
         ``predictive_level``; and for each site ``n``, ``ess``, ``r_hat``, ``sampler`` and
         ``status``, which is "ok" or says what is wrong. Several rows of `newdata` add the dimension
         ``at``. With `low_outliers` or `floor`, also the number ``censored`` and the
-        ``low_threshold``.
+        ``low_threshold``. For peaks, also ``years_observed``, and the ``threshold`` unless it
+        varies within the site.
 
     Examples
     --------
@@ -145,13 +173,31 @@ def fit_sites(
     >>> fits["return_level"].dims, fits["status"].values.tolist()
     (('port', 'period', 'stat'), ['ok', 'ok'])
     """
-    if family not in MAXIMA:
-        raise unknown("family for many sites", family, MAXIMA)
+    _check_family(family, dataarray, rate)
     check_options(sampler, draws, chains)
     check_prob(prob)
-    dims: list[Any] = list(dim) if isinstance(dim, list | tuple) else [dim]
     response, location = split(formula)
     formulas = {"location": f"~ {location}", "scale": scale, "shape": shape}
+    request = Request(family, response, (), minima, blocks_per_year=blocks_per_year)
+    request = with_logarithm(replace(request, low_outliers=low_outliers, floor=floor), dataarray)
+    if isinstance(dataarray, Peaks):
+        _refuse_for_peaks(dim, site=site, value=value, covariate=covariate, at=at, missing=missing)
+        spec = specify(family, formulas | {"rate": rate}, priors, multiplicative=multiplicative)
+        of_peaks = PeaksJob(
+            spec=spec,
+            request=replace(request, columns=spec.columns, rate_columns=spec.rate_columns),
+            priors=dict(priors or {}),
+            at=None if newdata is None else shared_rows(newdata),
+            periods=as_periods(periods, look_up(family)[0].shortest_period).copy(),
+            prob=prob,
+            seed=as_seed(random_seed),
+            plan=Plan(draws, chains, sampler, min_ess),
+            keep_draws=keep_draws,
+        )
+        found = fit_peaks(dataarray, of_peaks, workers, progressbar)
+        results.warn_of_statuses(found)
+        return found
+    dims: list[Any] = list(dim) if isinstance(dim, list | tuple) else [dim]
     if covariate is not None and set(formulas.values()) != {"~ 1"}:
         raise ValueError("Give covariate= or formulas, not both. Name the covariate in a formula.")
     if at is not None and covariate is None:
@@ -161,8 +207,6 @@ def fit_sites(
         )
     if at is not None and newdata is not None:
         raise ValueError("Give at= or newdata=, not both.")
-    request = Request(family, response, (), minima, blocks_per_year=blocks_per_year)
-    request = with_logarithm(replace(request, low_outliers=low_outliers, floor=floor), dataarray)
     if value is not None and request.response not in (None, value):
         raise ValueError(f"The formula is for {request.response}, but value= is {value}. Drop one.")
 

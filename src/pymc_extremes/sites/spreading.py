@@ -1,5 +1,6 @@
 """Spread the sites over threads, processes or Dask chunks."""
 
+from collections.abc import Callable, Iterator
 from functools import partial
 from math import prod
 from typing import Any
@@ -16,30 +17,47 @@ from pymc_extremes.sites.worker import fit_block, fit_piece, worker_for
 _SITES_WORTH_A_WORKER = 300  # starting a process costs about as much as so many single fits
 
 
-def _in_memory(
-    values: np.ndarray, *others: np.ndarray, job: Job, workers: int | None, progressbar: bool
-) -> np.ndarray:
+def spread(
+    fit: Callable[[Any, Any], Any],
+    sites_of: Callable[[slice], Any],
+    count: int,
+    job: Any,
+    workers: int | None,
+    progressbar: bool,
+    *,
+    worth_a_worker: int = _SITES_WORTH_A_WORKER,
+    most: int = AT_ONCE,
+    in_threads: bool = False,
+) -> Iterator[tuple[slice, Any]]:
+    """Each piece of so many sites, with what `fit` makes of those sites and the job."""
     import joblib
     from rich.console import Console
     from rich.progress import Progress
 
+    workers = workers or max(1, min(joblib.cpu_count(), count // worth_a_worker))
+    step = max(1, min(most, count // (4 * max(workers, 1))))
+    pieces = [slice(i, min(i + step, count)) for i in range(0, count, step)]
+    kind = "threads" if in_threads else "processes"
+    done = joblib.Parallel(workers, prefer=kind, return_as="generator", batch_size=1)(
+        joblib.delayed(fit)(sites_of(piece), job) for piece in pieces
+    )
+    with Progress(console=Console(stderr=True), disable=not progressbar) as progress:
+        task = progress.add_task(f"Fitting {count:,} sites", total=count)
+        for found, piece in zip(done, pieces, strict=True):
+            yield piece, found
+            progress.advance(task, piece.stop - piece.start)
+
+
+def _in_memory(values: np.ndarray, *others: np.ndarray, job: Job, **options: Any) -> np.ndarray:
     worker, sites = worker_for(job), Block.of(job, values, *others)
     results = worker.blank(len(sites.values))
     todo = np.flatnonzero(~np.isnan(sites.values).all(axis=1))
-    workers = workers or max(1, min(joblib.cpu_count(), len(todo) // _SITES_WORTH_A_WORKER))
-    step = max(1, min(AT_ONCE, len(todo) // (4 * max(workers, 1))))
-    pieces = [todo[i : i + step] for i in range(0, len(todo), step)]
     # Compiled code runs without Python's lock, but a site that is admitted alone holds it.
     in_threads = job.plan.compiled and job.plan.sampler == "auto" and worker.stacker is not None
-    kind = "threads" if in_threads else "processes"
-    done = joblib.Parallel(workers, prefer=kind, return_as="generator", batch_size=1)(
-        joblib.delayed(fit_piece)(sites[piece], job) for piece in pieces
-    )
-    with Progress(console=Console(stderr=True), disable=not progressbar) as progress:
-        task = progress.add_task(f"Fitting {len(todo):,} sites", total=len(todo))
-        for found, piece in zip(done, pieces, strict=True):
-            results[piece] = found
-            progress.advance(task, len(piece))
+    for piece, found in spread(
+        fit_piece, lambda some: sites[todo[some]], len(todo), job, in_threads=in_threads, **options
+    ):
+        results[todo[piece]] = found
     return results.reshape(values.shape[:-1])
 
 

@@ -199,11 +199,16 @@ def peaks_over_threshold(
     if cap is None:
         _warn_of_bounds(table)
     described(table, missing=once_removed(describe(series).codes(missing)))
-    coords = series.coords if is_grid(series) else {}
+    coords = {}
+    if is_grid(series):  # an axis without labels gets numbers, which keep the grid's shape
+        coords = series.assign_coords({dim: series[dim] for dim in sites}).coords
+    total = exposure["years"].sum()
+    if isinstance(years_observed, int | float | np.number):  # as stated, without the sum's rounding
+        total = years_observed * len(found)
     return Peaks(
         table=table,
         threshold=cut,
-        years_observed=float(exposure["years"].sum()),
+        years_observed=float(total),
         exposure=exposure,
         extremal_index=len(table) / sum(own.exceedances for own in found.values()),
         intervals_index=float(pd.Series([own.intervals_index for own in found.values()]).mean()),
