@@ -90,6 +90,25 @@ def test_peaks(run):
     assert_prints(out, fit(peaks, family="gpd"))
 
 
+def test_a_trend_moves_the_rate_of_peaks_over_a_quantile(run, files):
+    flow = files + 2 * (files.index.year - 1990)
+    flow.to_csv("rising.csv")
+    flags = "--threshold 98% --trend --at 2005 2020"
+    status, out, _ = run("rising.csv", *flags.split())
+    assert status == 0 and f"--threshold 98% is {flow.quantile(0.98):.6g}." in out
+    expected = fit(flow, family="gpd", threshold="98%", rate="~ year", scale="~ year")
+    assert_prints(out, expected, {"year": [2005, 2020]})
+
+
+def test_a_threshold_that_chooses_itself_and_short_periods(run):
+    path = DATA / "nidd_thresh.csv"
+    flags = "--threshold auto --years-observed 35 --periods 0.5 1 100"
+    status, out, _ = run(path, *flags.split())
+    chosen = pe.peaks_over_threshold(pd.read_csv(path), "auto", years_observed=35).threshold
+    assert status == 0 and f"auto is {chosen:.6g}." in out
+    assert "\n   0.5 " in out and "NaN" not in out
+
+
 def test_r_largest_and_a_chosen_column(run):
     venice = pd.read_csv(DATA / "venice.csv")
     out = run(DATA / "venice.csv", "--r", 3, "--trend")[1]

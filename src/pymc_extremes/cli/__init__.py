@@ -66,7 +66,8 @@ def _fit(args: argparse.Namespace, report: Report) -> int:
     first, several = fits[args.family], len(fits) > 1
     fit, data, newdata = pe.average(fits) if several else first, record_of(first), None
     if args.trend:
-        newdata = {"year": args.at or [float(data.frame["year"].max())]}
+        fitted = data.frame if data.exposure is None else data.exposure.frame
+        newdata = {"year": args.at or [float(fitted["year"].max())]}
     tabulate = fit.aep_table if args.aep else fit.return_level_table
     levels = _flat(tabulate(args.aep or args.periods, newdata, args.prob), newdata)
     report.say("".join(f"\n{own}\n" for own in fits.values()) + f"Seed {first.random_seed}.")

@@ -85,7 +85,9 @@ def read_models(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     column = "value"
     if args.threshold is not None:
         data = pe.peaks_over_threshold(table, **given(args, *PEAKS), **common)
-        if min(args.periods) * data.rate <= 1 and "gpd" in args.families:
+        if isinstance(args.threshold, str):
+            report.say(f"--threshold {args.threshold} is {data.threshold:.6g}.")
+        if min(args.periods) * data.rate <= 1 and "gpd" in args.families and not args.trend:
             raise ValueError(
                 f"Peaks come once in {1 / data.rate:.3g} years, so the {min(args.periods):g}-year "
                 "level is short of the threshold. Use longer --periods, or a milder --threshold."
@@ -107,7 +109,7 @@ def read_models(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     def model(family: str) -> Any:
         own = options | known[family] | {"family": family}
         if args.trend and family == "gpd":
-            return pe.Model(data, f"{left} ~ 1", scale="~ year", **own)
+            return pe.Model(data, f"{left} ~ 1", scale="~ year", rate="~ year", **own)
         return pe.Model(data, f"{left} ~ {'year' if args.trend else 1}", **own)
 
     return {family: model(family) for family in args.families}

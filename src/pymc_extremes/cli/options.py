@@ -42,6 +42,12 @@ def _number_or_text(text: str) -> float | str:
         return text
 
 
+def _threshold(text: str) -> float | str:
+    if isinstance(_number_or_text(text.removesuffix("%")), str) and text != "auto":
+        raise argparse.ArgumentTypeError(f"{text!r} is no number, percentage or the word auto")
+    return _number_or_text(text)
+
+
 def _yes_or_no(text: str) -> bool:
     if text.lower() not in ("true", "yes", "false", "no"):
         raise argparse.ArgumentTypeError(f"{text!r} is neither true nor false")
@@ -90,7 +96,10 @@ BLOCKS: _Options = {
     "separation": (_whole_or_text, "the least distance between those, such as 3D"),
 }
 PEAKS: _Options = {
-    "threshold": (float, "take the peaks beyond this"),
+    "threshold": (
+        _threshold,
+        "take the peaks beyond this number, a quantile such as 98%%, or auto",
+    ),
     "run": (_whole_or_text, "one peak for exceedances up to this far apart: steps, or such as 3D"),
     "years_observed": (float, "the record's length, for a list of peaks"),
     "rate": (float, "peaks a year, in place of --years-observed"),
@@ -197,7 +206,11 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("--prob", type=float, default=0.95, help="the probability of the intervals (0.95)")
     add("--minima", action="store_true", help="small values are the extreme ones")
-    add("--trend", action="store_true", help="make the location (a GPD's log scale) linear in time")
+    add(
+        "--trend",
+        action="store_true",
+        help="a linear trend in the location, or a GPD's rate and scale",
+    )
     add("--at", nargs="+", type=float, metavar="YEAR", help="years for a trend's levels (the last)")
     add("--seed", type=int, help="to repeat a run")
     add("--draws", type=int, default=1000, help="in each of 4 chains (1000)")
@@ -246,9 +259,11 @@ def check_options(args: argparse.Namespace) -> None:
         if not all(0 < aep < 1 for aep in args.aep):
             raise ValueError("--aep takes probabilities between 0 and 1: 1% is 0.01.")
         args.periods = [1 / aep for aep in args.aep]
-    for period in (period for period in args.periods if not 1 < period < math.inf):
-        raise ValueError(f"--periods must be finite and above 1 year, but one is {period:g}.")
     blocks, peaks = bool(given(args, "block", "season")), args.threshold is not None
+    shortest = 0 if args.families == ["gpd"] or (peaks and not args.families) else 1
+    for period in (period for period in args.periods if not shortest < period < math.inf):
+        least = "1 year" if shortest else "0"
+        raise ValueError(f"--periods must be finite and above {least}, but one is {period:g}.")
     faults = {
         "--prob must lie strictly between 0 and 1, as 0.95 does.": not 0 < args.prob < 1,
         "--blocks-per-year must be positive.": (

@@ -20,6 +20,10 @@ _PHRASES = {
     r"historical=pe\.Historical\((threshold, years=\(first, last\)|\.\.\.)\)": (
         "--historical THRESHOLD FIRST LAST"
     ),
+    r'Use family="pp", with "year" in the formula, or pass rate="~ year"': "Pass --trend",
+    # In Python rate= is a formula, and no number as --rate is.
+    r'(?:pass|fit with) rate="(~[^"]+)"': r'work in Python and give the rate the formula "\1"',
+    r'Add ("[^"]+") to rate=': r"Work in Python and add \1 to the formula of the rate",
     r'add "year" to the formula|pass scale="~ year"': "pass --trend",
     r'(add "[^"]+" to the formula|pass scale="[^"]+")': r"work in Python and \1",
     r"historical= does": "--historical does",
