@@ -73,11 +73,15 @@ def test_draws_have_the_posteriors_moments(count, length, tolerance):
     np.testing.assert_allclose(draws.std(1), sd, 0.1)
 
 
-def test_the_density_of_the_sds_and_the_length():
-    case = two_layers(60, 20)
+def first_marginal(case):
     factors = Normals(case.pool.factors.mean[:, :1], case.pool.factors.covariance[:, :1, :1])
     prior, storms = case.pool.priors[0], Storms(SimpleNamespace(record=None), factors, None)
-    marginal = Marginal(0, prior, case.pool.network, factors, factors, storms)
+    return Marginal(0, prior, case.pool.network, factors, factors, storms), factors
+
+
+def test_the_density_of_the_sds_and_the_length():
+    case = two_layers(60, 20)
+    marginal, factors = first_marginal(case)
     points = np.array([[0.4, 0.7, 3.0], [0.7, 0.5, 1.0], [0.2, 0.9, 4.0]])
     values = marginal.values(points)
     exact = [
@@ -88,3 +92,15 @@ def test_the_density_of_the_sds_and_the_length():
     ]
     exact += np.log(values[:, :2]).sum(axis=1) * 2 / 3 + np.log(values[:, 2])  # Jacobian
     np.testing.assert_allclose(np.diff(marginal.log_density(points)), np.diff(exact), 1e-8)
+
+
+@pytest.mark.parametrize("expected", [60, 400])
+def test_a_short_range_is_found_where_a_long_one_was_expected(expected):
+    marginal, _ = first_marginal(two_layers(600, 3))
+    marginal.prior.hypers[:] = [
+        *[Hyper("sd", 0.3, lambda x: -x / 0.3)] * 2,
+        Hyper("length", expected, lambda x: stats.lognorm.logpdf(x, 1.25, 0, expected), True),
+    ]
+    truth = [(0.1 / 0.3) ** (1 / 3), (0.4 / 0.3) ** (1 / 3), np.log(3 / expected)]
+    at_found, at_truth = marginal.log_density(np.array([marginal.mode(None), truth]))
+    assert at_found > at_truth - 0.1

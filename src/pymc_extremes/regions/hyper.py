@@ -24,6 +24,7 @@ _INNER = 4  # points of the latent terms' sds for each costly one of the field's
 _TAIL = 5  # degrees of freedom of the proposal
 _ENOUGH, _MOST_ROUNDS = 0.4, 4  # the effective share of points at which the proposal is kept
 _STEP = 0.02  # of a second difference
+_FLAT = 0.2  # slope of the log-density, per sd, at which the search for its top ends
 _WIDEST = 1.5  # sd of a proposal's coordinate; no default prior is wider
 
 
@@ -66,7 +67,7 @@ class Marginal:
         rest: Normals,
         storms: Storms,
     ) -> None:
-        self.prior, sequence = prior, network.sequence
+        self.prior, self._network, sequence = prior, network, network.sequence
         chosen = np.linspace(0, len(sequence) - 1, min(len(sequence), _MOST_SETS)).round()
         self.sets = [sequence[int(i)] for i in chosen]
         estimate, sd, contrasts = _message(k, factors, rest)
@@ -133,17 +134,29 @@ class Marginal:
         guess, bounds = zip(
             *(self.prior.hypers[i].start_and_bounds() for i in self.free), strict=True
         )
-        start = np.array(guess) if start is None else start
-        # From the start's own value, so that the tolerance is one of log-density.
+        starts = [np.array(guess) if start is None else start]
+        for j, hyper in enumerate(self.prior.hypers[i] for i in self.free):
+            if hyper.is_length and start is None:
+                # From a long range, a short one looks like site effects and has no slope.
+                starts.append(np.array(guess))
+                short = 2 * np.median(self._network.gaps)
+                starts[1][j] = np.clip(np.log(short / hyper.typical), *bounds[j])
+        tops = np.array([self._climb(one, np.array(bounds)) for one in starts])
+        return tops[self.log_density(tops).argmax()]
+
+    def _climb(self, start: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        # A site effect's sd may be known 50 times better than a length. In their own units the
+        # search would crawl along that ridge, and stop far from its top.
+        unit = np.sqrt(np.diag(self._covariance(start)))
         level = self.log_density(start[None])[0]
         found = optimize.minimize(
-            lambda x: min(level - self.log_density(x[None])[0], 1e12) / 10,
-            start,
+            lambda x: min(level - self.log_density(x[None] * unit)[0], 1e12),
+            start / unit,
             method="L-BFGS-B",
-            bounds=bounds,
-            options={"eps": 1e-5, "ftol": 3e-4, "maxiter": 60},
+            bounds=bounds / unit[:, None],
+            options={"eps": 1e-4, "gtol": _FLAT, "ftol": 1e-5, "maxiter": 60},
         )
-        return found.x
+        return found.x * unit
 
     def _covariance(self, mode: np.ndarray) -> np.ndarray:
         """That of the normal law with the density's curvature."""
