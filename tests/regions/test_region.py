@@ -141,7 +141,9 @@ def test_cross_validation_is_a_refit_without_the_site(fit):
     assert table.attrs["error_factor"] == pytest.approx(
         np.exp(np.sqrt(np.mean(table["error"] ** 2)))
     )
-    without = pe.fit_region(GAUGED.query("station != 7"), FORMULA, sites=SITES, **QUICK)
+    without = pe.fit_region(
+        GAUGED.query("station != 7").merge(SITES), FORMULA, sites=SITES, **QUICK
+    )
     refit = without.return_level_table(2, SITES[7:8]).iloc[0]
     ends, width = ["lower", "median", "upper"], refit["upper"] - refit["lower"]
     np.testing.assert_allclose(table.loc[7, ends], refit[ends], atol=0.2 * width)
@@ -239,6 +241,7 @@ def test_the_plots_of_a_fit(fit):
     for ax in (fit.plot_return_levels(newdata={"station": 3}), fit.plot_covariate("area")):
         assert ax.lines
     assert fit.plot_latent().collections
+    assert len(fit.plot_diagnostics({"station": 3}).axes) == 4
 
 
 def test_a_doubtful_fit_says_so(monkeypatch):
@@ -253,6 +256,8 @@ def test_a_doubtful_fit_says_so(monkeypatch):
         ({"sites": SITES.drop(3)}, "no row for station 3"),
         ({"sites": SITES.assign(area=SITES["area"].drop(3))}, "station 3 has no area"),
         ({"sites": pd.concat([SITES, SITES[3:4]])}, "station 3 more than once"),
+        ({"sites": SITES.assign(area=SITES["area"].mask(SITES.index == 3, 0))}, "row 3\\."),
+        ({"maxima": FEW.assign(area=5.0)}, "both have area"),
         ({"maxima": FEW.query("station < 2")}, "at least 3 sites"),
         ({"maxima": FEW.assign(flow=FEW["flow"].mask(FEW.index == 125, -9999))}, "station 3"),
         ({"historical": {77: pe.Historical(1e4, 50)}}, "station 77"),

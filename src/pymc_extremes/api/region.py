@@ -13,6 +13,7 @@ import xarray as xr
 
 from pymc_extremes.api.fit import Fit
 from pymc_extremes.inference.keywords import check_options
+from pymc_extremes.levels.entries import By
 from pymc_extremes.levels.results import years_shown
 from pymc_extremes.limits import working
 from pymc_extremes.messages import ConvergenceWarning, ExtremesWarning, ModelWarning, unknown, warn
@@ -194,18 +195,22 @@ class RegionFit(Fit):
         )
 
     def return_levels_data(
-        self, periods: Any = None, newdata: Any = None, prob: float = 0.95, *, aep: bool = False
+        self,
+        periods: Any = None,
+        newdata: Any = None,
+        prob: float = 0.95,
+        *,
+        aep: bool = False,
+        over: By = None,
     ) -> PlotData:
         """The numbers of `plot_return_levels`. The observations are those of the gauge, if any."""
         posterior = self._at_gauge(newdata)
-        if posterior is not self._posterior:
-            return curves.level_curves(posterior, periods, newdata, prob, aep)
-        # A short record without values, so that the curves start at the usual period.
-        record = self._region.of_site(int(self._region.counts.argmax()))
-        unseen = replace(record, lower=np.full(len(record.lower), -np.inf))
-        return curves.level_curves(
-            replace(posterior, observations=unseen), periods, newdata, prob, aep
-        )
+        if posterior is self._posterior:
+            # A short record without values, so that the curves start at the usual period.
+            record = self._region.of_site(int(self._region.counts.argmax()))
+            unseen = replace(record, lower=np.full(len(record.lower), -np.inf))
+            posterior = replace(posterior, observations=unseen)
+        return curves.level_curves(posterior, periods, newdata, prob, aep, over)
 
     def density_data(
         self, newdata: Any = None, prob: float = 0.95, bins: int | None = None

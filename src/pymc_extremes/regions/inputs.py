@@ -103,6 +103,13 @@ def as_sites(sites: Any, site: str) -> pd.DataFrame:
     return table.set_axis(pd.Index(table[site].to_numpy()))
 
 
+def same(given: pd.Series, other: pd.Series) -> np.ndarray:
+    """Where two columns agree, apart from rounding."""
+    if given.dtype.kind in "iuf" and other.dtype.kind in "iuf":
+        return np.isclose(given.to_numpy(float), other.to_numpy(float), rtol=1e-6, atol=0)
+    return given.to_numpy(object, na_value=None) == other.to_numpy(object, na_value=None)
+
+
 def descriptors(
     maxima: Maxima, sites: pd.DataFrame | None, columns: Sequence[str], missing: Missing
 ) -> pd.DataFrame:
@@ -119,6 +126,13 @@ def descriptors(
     for name in columns:
         if sites is not None and name in sites:
             found[name] = sites[name].reindex(labels.tolist()).array
+            if name in table:
+                theirs = sites[name].reindex(table[site].tolist())
+                if (apart := table[name].notna() & ~same(table[name], theirs)).any():
+                    raise ValueError(
+                        f"The maxima and sites both have {name}, and they differ at {site} "
+                        f"{listed(table[site][apart].unique())}. Drop or rename either column."
+                    )
         elif name in table and groups[name].nunique().max() <= 1 and not names.is_year(name):
             found[name] = groups[name].first()
     gate = Gate(missing)

@@ -12,7 +12,7 @@ from pymc_extremes.model.newdata import like_fitted
 from pymc_extremes.posterior.draws import Selector
 from pymc_extremes.records.tables import with_index
 from pymc_extremes.records.wording import listed
-from pymc_extremes.regions.inputs import refuse_missing
+from pymc_extremes.regions.inputs import refuse_missing, same
 from pymc_extremes.regions.network import JITTER, KERNELS, as_points
 from pymc_extremes.regions.structure import Layer, Region
 
@@ -26,7 +26,8 @@ _FAR_WIDTHS = 0.5  # of a term's fitted range, beyond which a place is unlike ev
 class RegionSource:
     """Parameters from a region's draws. A place without a gauge gets a fresh effect of its own."""
 
-    varies, rate = True, None
+    varies = True
+    rate: np.ndarray | None = None
 
     def __init__(self, region: Region, draws: Mapping[str, np.ndarray], seed: int) -> None:
         self.region, self.draws, self.seed = region, draws, seed
@@ -78,7 +79,7 @@ class RegionSource:
             if name in table and (fresh.any() or table[name].notna().any()):
                 filled[name] = table[name].where(fresh | table[name].notna(), theirs[name].array)
                 if name in region.needed:
-                    changed |= ~fresh & ~_same(filled[name], theirs[name])
+                    changed |= ~fresh & ~same(filled[name], theirs[name])
             elif not fresh.any():
                 filled[name] = theirs[name]
             elif name in region.needed:
@@ -232,9 +233,3 @@ class RegionSource:
             return region.parameters([layer(rows) for layer in layers], at_rows)
 
         return frame, selector
-
-
-def _same(given: pd.Series, fitted: pd.Series) -> np.ndarray:
-    if given.dtype.kind in "iuf" and fitted.dtype.kind in "iuf":
-        return np.isclose(given.to_numpy(float), fitted.to_numpy(float), rtol=1e-6, atol=0)
-    return given.to_numpy(object) == fitted.to_numpy(object)

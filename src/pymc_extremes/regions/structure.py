@@ -132,7 +132,8 @@ class Region:
         fixed = [term for term in terms.fixed if term not in timed]
         used_columns = [*(columns[term] for term in fixed), *(call.columns for call in latent)]
         own = Terms(tuple(fixed), tuple(latent), tuple(dict.fromkeys(sum(used_columns, ()))))
-        predictor = Predictor(name, link, own, self.sites, self.shape_bounds)
+        named = self.sites.set_axis(self.labels.to_numpy())  # for errors
+        predictor = Predictor(name, link, own, named, self.shape_bounds)
         return Layer(role, predictor, smoothness_of(fields[0]) if fields else None)
 
     def _slopes(self, layer: Layer) -> list[Layer]:
