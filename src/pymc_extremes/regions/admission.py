@@ -111,7 +111,8 @@ def admit_sites(maxima: Maxima, request: Request, constant: list[str]) -> dict[A
     own, plain = _by_site(request, labels, site), _plain(maxima, table, request, rows)
     records, found, example = {}, defaultdict(list), None
     for label in labels:
-        asked = replace(request, **{name: values.get(label) for name, values in own.items()})
+        theirs: dict[str, Any] = {name: values.get(label) for name, values in own.items()}
+        asked = replace(request, **theirs)
         is_plain = label in plain and all(getattr(asked, name) is None for name in _BY_SITE)
         if is_plain and example is not None:
             records[label] = replace(example, **plain[label])

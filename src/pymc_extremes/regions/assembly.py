@@ -123,7 +123,7 @@ def assemble(
     inputs.refuse_missing(described, described.index, site, "remove that site's maxima")
 
     cluster, timed = request.cluster, [k for k in used if k not in (site, *described)]
-    own_cluster = [cluster] if cluster not in (None, "year", *timed) else []
+    own_cluster = [cluster] if cluster and cluster not in ("year", *timed) else []
     request = replace(
         request,
         response=maxima.response,

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import unknown
+from pymc_extremes.model.latent.base import Latent
 from pymc_extremes.model.latent.group import Group
+from pymc_extremes.model.predictor import Predictor
 from pymc_extremes.numerics import interval
 from pymc_extremes.plots.data.curves import BAND
 from pymc_extremes.regions.structure import Region
@@ -16,7 +18,8 @@ def latent_effect(
     region: Region, draws: Mapping[str, np.ndarray], name: str | None, prob: float
 ) -> pd.DataFrame:
     """A term at its own points, on the link scale of its parameter."""
-    sites, terms = region.sites, {}
+    sites = region.sites
+    terms: dict[str, tuple[Predictor, Latent | None, pd.DataFrame]] = {}
     for layer in region.layers:
         predictor = layer.predictor
         if layer.smoothness:

@@ -117,7 +117,7 @@ def sample(
     ]
     distinct = min(count, _MOST_VALUES, max(_WORK // sites, _FEWEST_VALUES))
     values = [one.resampled(distinct, rng) for one in weighted]
-    effective = {}
+    effective: dict[str, float] = {}
     for prior, one in zip(priors, weighted, strict=True):
         effective |= {hyper.name: min(one.effective, distinct) for hyper in prior.hypers}
         if not one.effective >= _FEWEST_EFFECTIVE:

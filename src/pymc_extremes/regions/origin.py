@@ -59,7 +59,8 @@ def arranged(
 ) -> tuple[RegionOrigin, xr.DataTree]:
     """Label a region's draws."""
     site = region.spec.site.replace("/", "÷")
-    dims, coords = {}, {site: region.labels.to_numpy()}
+    dims: dict[str, str] = {}
+    coords = {site: region.labels.to_numpy()}
     for layer in region.layers:
         dims |= dict.fromkeys([layer.site_name, layer.field_name], site)
         for latent in layer.predictor.latents:
@@ -80,7 +81,7 @@ def arranged(
         {"layers": (("sample", site, "layer"), sampled.left_out)},
         {site: coords[site], "layer": names},
     )
-    name = variable_name(region.record, posterior, negated=False)
+    name = variable_name(region.record, [*variables, *coords], negated=False)
     layout, observed = observed_group(region.scheme, region.record, name)
     observed.coords[site] = "observation", coords[site][region.site_of_value]
     groups = {"posterior": posterior, "observed_data": observed, LEFT_OUT: left_out}

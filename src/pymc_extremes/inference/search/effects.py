@@ -191,8 +191,11 @@ class Layers:
         start = target.unclipped(start[None], data)[0]
         position = dict(zip(target.model.free_RVs, [0, *accumulate(target.sizes)], strict=False))
         hyper, others = ([position[rv] for rv in rvs] for rvs in (self._hyper, self._others))
+        prior, likelihood, slope = (self._bound(program, data) for program in self._programs)
         return Layered(
-            *(self._bound(program, data) for program in self._programs),
+            prior,
+            likelihood,
+            slope,
             h=start[hyper],
             w=np.r_[effects, start[others]],
             steps=scales[others],
