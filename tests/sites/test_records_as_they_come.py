@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from sites_support import assert_same_posterior
 from support import gev_sample
 
 import pymc_extremes as pe
@@ -19,6 +20,21 @@ def table():
 
 def assert_same_levels(found, expected):
     np.testing.assert_array_equal(found["return_level"], expected["return_level"])
+
+
+@pytest.mark.parametrize("minima", [False, True])
+def test_censored_values_enter_as_in_a_single_fit(table, minima):
+    drowned = (table["flow"] > 65) & (table["site"] == "a")
+    table = table.assign(flow=table["flow"].mask(drowned), flow_lower=np.where(drowned, 65, np.nan))
+    table = table.drop(index=np.flatnonzero(~drowned)[0])
+    with pytest.warns(pe.DataWarning, match=f"{drowned.sum()} blocks .* censored"):
+        found = pe.fit_sites(table, "year", 20, minima=minima, **QUIET)
+    with pytest.warns(pe.DataWarning, match="censored"):
+        fit = pe.fit(table[table["site"] == "a"], "flow", minima=minima, random_seed=1)
+    assert_same_posterior(found.sel(site="a"), fit)
+    assert found["n"].values.tolist() == [39, 40, 40] and (found["status"] == "ok").all()
+    lazy = table.set_index(["site", "year"]).to_xarray().chunk(site=2, year=7)
+    assert_same_levels(pe.fit_sites(lazy, "year", 20, minima=minima, **QUIET), found)
 
 
 def test_maxima_may_have_their_own_dates(table):

@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_extremes.messages import unknown
+from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records.description import Description, describe, described
 from pymc_extremes.records.dtypes import as_pandas, widened
 from pymc_extremes.records.gate import Gate, Schedule
 from pymc_extremes.records.tables import numbers
 
 BLOCK = "_block"  # the one dimension along which a site's values lie
+
+
+def _bound_names(*names: Any) -> list[str]:
+    return [f"{name}_{side}" for name in names for side in ("lower", "upper")]
 
 
 def _sites_and_value(
@@ -24,7 +28,7 @@ def _sites_and_value(
     sites: list[str],
     value: Any,
 ) -> tuple[list[str], str]:
-    taken = [*dims, *columns]
+    taken = [*dims, *columns, *_bound_names(*table)]
     sites = sites or [name for name in about.separated_by if name in table and name not in taken]
     if value is None and about.value_column in table:
         value = about.value_column
@@ -77,6 +81,9 @@ def _from_long(
     coords = {key: own.to_numpy() for key, own in zip(keys, labels, strict=True)}
     array = xr.DataArray(spread(numbers(table[value], allow_infinite=True)), coords, keys, value)
     for name in (name for name in table if name not in (*keys, value)):
+        if name in _bound_names(value):
+            array.coords[name] = (keys, spread(numbers(table[name], allow_infinite=True)))
+            continue
         for key in keys:
             groups = table.groupby(key, observed=True)[name]
             if (groups.nunique() <= 1).all():
@@ -108,7 +115,8 @@ def as_array(
     for dim in (dim for dim in dims if dim not in data.dims):
         raise unknown("dimension", dim, data.dims)
     if isinstance(data, xr.Dataset):
-        names = [k for k, v in data.items() if set(dims) < set(v.dims) and k not in columns]
+        taken = [*columns, *(name for name in _bound_names(*data) if name != value)]
+        names = [k for k, v in data.items() if set(dims) < set(v.dims) and k not in taken]
         if (value is None and len(names) != 1) or value not in (None, *names):
             raise ValueError(f"Pick the maxima with value=, from: {', '.join(map(str, names))}.")
         rest = [name for name in data.data_vars if name not in names]
@@ -125,6 +133,24 @@ def as_array(
             widened, data, dask="parallelized", output_dtypes=[float], keep_attrs=True
         )
     return data
+
+
+def bounds_of(array: xr.DataArray) -> list[xr.DataArray]:
+    """The lower and upper bounds of censored values, named as for `pe.fit`; or neither."""
+    names = _bound_names(array.name)
+    if not (given := [name for name in names if name in array.coords]):
+        return []
+    cells = (array[name].variable if name in given else xr.Variable((), np.nan) for name in names)
+    bounds = [xr.DataArray(own.astype(float).set_dims(array.sizes)) for own in cells]
+    if array.chunks is None and (
+        count := np.sum(np.isnan(array.values) & np.isfinite(bounds).any(0))
+    ):
+        warn(
+            f"{count} blocks have no {array.name}, but have bounds in {' or '.join(given)}: they "
+            "enter the fits as censored values.",
+            DataWarning,
+        )
+    return bounds
 
 
 def _gate_on(times: pd.Index, blocks_per_year: float) -> Gate:

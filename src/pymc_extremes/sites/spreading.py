@@ -10,7 +10,7 @@ import xarray as xr
 
 from pymc_extremes.batch.draws import AT_ONCE
 from pymc_extremes.sites.covariates import AT
-from pymc_extremes.sites.inputs import BLOCK
+from pymc_extremes.sites.inputs import BLOCK, bounds_of
 from pymc_extremes.sites.job import Block, Job
 from pymc_extremes.sites.worker import fit_block, fit_piece, worker_for
 
@@ -83,8 +83,8 @@ def fit_all(
     **in_memory: Any,
 ) -> xr.DataArray:
     """Each site's record, from its values and its own covariates and newdata."""
-    own = [*covariates, *at]
-    cores = [[BLOCK], [], *[[BLOCK]] * len(covariates), *[[AT]] * len(at)]
+    own = [*covariates, *at, *(bounds := bounds_of(array))]
+    cores = [[BLOCK], [], *[[BLOCK]] * len(covariates), *[[AT]] * len(at), *[[BLOCK]] * len(bounds)]
     if array.chunks is None:
         function, own = partial(_in_memory, **in_memory), [cells.compute() for cells in own]
     else:

@@ -96,7 +96,7 @@ class Stacker:
     def plain(self, block: Block) -> Iterator[Plain]:
         """The block's plain sites, a stack for each length."""
         job, request, present = self._job, self._job.request, ~np.isnan(block.values)
-        usable = ~np.isinf(block.values).any(axis=1)
+        usable = ~(np.isinf(block.values) | block.censored).any(axis=1)
         if self._scale.logarithm or "factor" in self._designs:
             usable &= ~(block.values <= 0).any(axis=1)
         own = {k: np.where(present, v, job.covariates[k]) for k, v in block.covariates.items()}

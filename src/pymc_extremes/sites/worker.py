@@ -22,7 +22,7 @@ from pymc_extremes.posterior.predictive import gumbel_scale
 from pymc_extremes.records.gate import Course, Gate
 from pymc_extremes.records.gate.codes import without_codes
 from pymc_extremes.schemes.annual import Year
-from pymc_extremes.sites.job import Block, Job, table_of
+from pymc_extremes.sites.job import BOUNDS, Block, Job, table_of
 from pymc_extremes.sites.stacks import Plain, Stacker
 from pymc_extremes.sites.years import Years
 
@@ -109,7 +109,12 @@ class Worker:
         job, values = self.job, site.values[0]
         table = table_of(job.covariates, site.covariates)
         table = table.assign(**{str(job.request.response): values})
-        record = self.example.structure.scheme.admit(table[~np.isnan(values)], job.request, gate)
+        request, censored = job.request, site.censored[0]
+        if censored.any():
+            bounds = {k: np.where(censored, v[0], np.nan) for k, v in site.bounds.items()}
+            table, request = table.assign(**bounds), replace(request, bounds=BOUNDS)
+        rows = table[censored | ~np.isnan(values)]
+        record = self.example.structure.scheme.admit(rows, request, gate)
         return Structure(job.spec, record)
 
     def _rngs(self, block: Block) -> list[np.random.Generator]:
@@ -171,6 +176,8 @@ class Worker:
             model = Assembled.of(structure, self.job.priors)
         except (TypeError, ValueError):
             result["status"] = gate.status if gate.refusal else "unusable covariates"
+            if site.censored.any() and not gate.refusal:
+                result["status"] = "failed"  # the fault may lie with the bounds
             if np.isinf(site.values).any():
                 result["status"] = "infinite values"
             return None
@@ -227,6 +234,9 @@ class Worker:
             for k, v in block.covariates.items()
         }
         block = replace(block, values=without_codes(block.values, missing), covariates=own)
+        block = replace(
+            block, bounds={k: without_codes(v, missing) for k, v in block.bounds.items()}
+        )
         results = self.blank(len(block.values))
         results["n"] = (~np.isnan(block.values)).sum(axis=1)
         others = results["n"] > 0
