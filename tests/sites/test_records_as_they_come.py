@@ -82,3 +82,11 @@ def test_errors_name_the_cure(table):
         pe.fit_sites(grid.rename(year="time").assign_coords(time=dates), "time", formula="~ year")
     with pytest.raises(ValueError, match="only one of them holds dates"):
         pe.fit_sites(grid, "year", covariate=pd.Series(range(40), dates))
+
+
+def test_the_advice_on_seasons_is_for_fit_sites(table):
+    grid = table.set_index(["site", "year"])["flow"].to_xarray().rename(year="time")
+    grid["time"] = pd.date_range("2001", periods=40, freq="QS")
+    with pytest.warns(pe.ModelWarning, match="fit_sites has no over="):
+        grid = grid.assign_coords(quarter=grid["time"].dt.quarter)
+        pe.fit_sites(grid, "time", formula="~ C(quarter)", blocks_per_year=4, **QUIET)

@@ -45,7 +45,11 @@ def seasonal(scheme: Scheme, record: Observations) -> list[str]:
 
 
 def warn_of_seasons(
-    scheme: Scheme, record: Observations, handled: Collection[str] = (), over: Sequence[str] = ()
+    scheme: Scheme,
+    record: Observations,
+    handled: Collection[str] = (),
+    over: Sequence[str] = (),
+    note: str = "",
 ) -> None:
     """Say that a row's level is that of a year which is like that row throughout."""
     changing = seasonal(scheme, record)
@@ -63,7 +67,7 @@ def warn_of_seasons(
     warn(
         f"{' and '.join(names)} changes within the year, but each row is taken to hold all year, "
         f"{harm}. For the level of a real year, {cure} to return_levels, return_level_table, "
-        'return_periods or change; or pass per="block" to design_life_level.',
+        f'return_periods or change; or pass per="block" to design_life_level.{note}',
         ModelWarning,
     )
 

@@ -47,7 +47,8 @@ def _warn_of_rows(worker: Worker) -> None:
     for _, message in extrapolations(job.covariates, job.at, apart):
         warn(message, ModelWarning)
     shared = example.observations.frame.drop(columns=list(job.own_covariates))
-    warn_of_seasons(example.scheme, replace(example.observations, frame=shared))
+    note = " fit_sites has no over=, so use pe.fit at each site, or a formula without that term."
+    warn_of_seasons(example.scheme, replace(example.observations, frame=shared), note=note)
 
 
 def _check_family(family: str, data: Any, rate: str | None) -> None:
@@ -83,7 +84,7 @@ def fit_sites(
     rate: str | None = None,
     newdata: Any = None,
     family: str = "gev",
-    site: str | None = None,
+    site: str | Sequence[str] | None = None,
     value: str | None = None,
     covariate: Any = None,
     trend: str | Sequence[str] = "location",
@@ -126,7 +127,8 @@ def fit_sites(
     family : str
         Any law for maxima that `Model` takes; for peaks, "gpd" or "pp".
     site, value : str, optional
-        A DataFrame's columns, or a Dataset's variable, where they are not obvious.
+        A DataFrame's columns, or a Dataset's variable, where they are not obvious. `site` may be
+        a list. Bounds of censored values are read from ``<value>_lower`` and ``<value>_upper``.
     covariate : str, DataArray, Series or array, optional
         In place of the formulas: one value for each block, or a coordinate's or column's name.
     trend : str or sequence of str
