@@ -22,7 +22,7 @@ ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "pymc_extremes"
 LAYERS = [
     *("messages", "internals", "numerics", "display", "limits", "datasets", "response"),
-    *("splines", "ops", "engine", "families"),
+    *("pickling", "splines", "ops", "engine", "families"),
     *("distributions", "records", "schemes", "model", "inference", "posterior", "levels"),
     "batch",
     *("storage", "dependence", "handwritten", "idata", "plots", "checks", "combined", "estimation"),

@@ -91,5 +91,12 @@ def test_a_pickle_works_and_holds_no_other_record(options, monkeypatch):
         pd.testing.assert_frame_equal(again.return_level_table(100), fit.return_level_table(100))
 
 
+def test_a_maximum_likelihood_fit_can_be_pickled():
+    mle = pe.Model(record(2, 30), "y").mle()
+    again = pickle.loads(pickle.dumps(mle))
+    assert again.return_level(100) == mle.return_level(100)
+    np.testing.assert_allclose(again.profile_interval(10), mle.profile_interval(10))
+
+
 def test_every_law_is_itself_after_pickling():
     assert all(pickle.loads(pickle.dumps(law)) is law for law in FAMILIES.values())

@@ -14,7 +14,6 @@ from pymc_extremes.api.fit import Fit
 from pymc_extremes.api.idf import Durations
 from pymc_extremes.api.level_plots import LevelPlots
 from pymc_extremes.api.levels import Levels
-from pymc_extremes.api.pickling import Picklable
 from pymc_extremes.combined import causes, results, storage
 from pymc_extremes.combined.joint import Joint, lead_of
 from pymc_extremes.combined.rules import Causes, Rivals, Rule
@@ -22,6 +21,7 @@ from pymc_extremes.display import html_report
 from pymc_extremes.inference.reporting.trace import health_of
 from pymc_extremes.levels.entries import By
 from pymc_extremes.limits import working
+from pymc_extremes.pickling import Picklable
 from pymc_extremes.plots.data.curves import PlotData
 from pymc_extremes.storage import netcdf
 

@@ -11,7 +11,6 @@ import xarray as xr
 
 from pymc_extremes.api.idf import Durations
 from pymc_extremes.api.levels import Levels
-from pymc_extremes.api.pickling import Picklable
 from pymc_extremes.api.plotting import Plotting
 from pymc_extremes.checks import comparison, table
 from pymc_extremes.checks.refit import Fitted
@@ -21,6 +20,7 @@ from pymc_extremes.handwritten.origin import read_model
 from pymc_extremes.idata.tree import Tree
 from pymc_extremes.inference.reporting.trace import health_of
 from pymc_extremes.limits import working
+from pymc_extremes.pickling import Picklable
 from pymc_extremes.posterior import groups
 from pymc_extremes.posterior.draws import Posterior, flatten
 from pymc_extremes.posterior.summary import parameter_table

@@ -10,7 +10,6 @@ import pandas as pd
 import pymc as pm
 
 from pymc_extremes.api.fit import Fit
-from pymc_extremes.api.pickling import Picklable
 from pymc_extremes.checks.times import table_in
 from pymc_extremes.dependence.draws import allow_for_clusters, check_size
 from pymc_extremes.estimation.mle import MLE, Profile
@@ -20,6 +19,7 @@ from pymc_extremes.model.assembly import assemble
 from pymc_extremes.model.formula import split
 from pymc_extremes.model.spec import specify
 from pymc_extremes.numerics import as_seed
+from pymc_extremes.pickling import Picklable
 from pymc_extremes.records.admitted.historical import Historical
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Missing

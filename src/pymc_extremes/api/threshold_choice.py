@@ -12,7 +12,6 @@ from scipy import special
 
 from pymc_extremes.api.combination import Combination
 from pymc_extremes.api.fit import Fit
-from pymc_extremes.api.pickling import Picklable
 from pymc_extremes.batch.draws import Drawn, draw_records
 from pymc_extremes.combined.rules import Thresholds
 from pymc_extremes.display import html_report
@@ -24,6 +23,7 @@ from pymc_extremes.model.assembly import assemble
 from pymc_extremes.model.spec import specify
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.numerics import as_seed, interval
+from pymc_extremes.pickling import Picklable
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.time.timeline import Length
 from pymc_extremes.records.wording import listed

@@ -18,6 +18,7 @@ from pymc_extremes.messages import ConvergenceWarning, unknown, warn
 from pymc_extremes.model.build import Built, build
 from pymc_extremes.model.structure import Structure
 from pymc_extremes.numerics import check_prob
+from pymc_extremes.pickling import Picklable
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.schemes.annual import as_periods
 
@@ -56,7 +57,7 @@ def _estimated(structure: Structure) -> list[str]:
     return names + ([structure.family.extra.name] if structure.family.extra else [])
 
 
-class MLE:
+class MLE(Picklable):
     """A maximum-likelihood fit, as `Model.mle` returns it.
 
     Attributes
