@@ -1,6 +1,6 @@
 """How often a sound record gets any finding or warning, and how often a fault is found.
 
-Run: python benchmarks/checks.py [RECORDS]
+Run: python benchmarks/checks.py [RECORDS [KINDS]]
 """
 
 import sys
@@ -14,6 +14,7 @@ from scipy import stats
 import pymc_extremes as pe
 
 WORDS = {"trend": "a trend that", "step": "in a step", "serial": "serial dep", "lower": "steering"}
+WORDS |= {"outlier": "very unlikely", "prior": "reject the prior"}
 
 
 def findings(y, seed):
@@ -40,9 +41,10 @@ def record(kind, rng):
     return y.round(decimals)
 
 
-def main(records=500):
+def main(records=500, kinds=4):
     rng, rows = np.random.default_rng(7), {}
-    for kind, share in {"sound": 1, "trend": 0.6, "step": 0.3, "AR(1) of 0.5": 0.2}.items():
+    shares = {"sound": 1, "trend": 0.6, "step": 0.3, "AR(1) of 0.5": 0.2}
+    for kind, share in list(shares.items())[:kinds]:
         count = round(share * records)
         found = pd.DataFrame([findings(record(kind, rng), seed) for seed in range(count)])
         rows[kind] = {"records": count, **found.mean()}

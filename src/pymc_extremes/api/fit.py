@@ -13,6 +13,7 @@ from pymc_extremes.api.idf import Durations
 from pymc_extremes.api.levels import Levels
 from pymc_extremes.api.plotting import Plotting
 from pymc_extremes.checks import comparison, table
+from pymc_extremes.checks.priors import warn_if_overruled
 from pymc_extremes.checks.refit import Fitted
 from pymc_extremes.checks.verdict import Check
 from pymc_extremes.display import html_report
@@ -102,6 +103,8 @@ class Fit(Levels, Plotting, Durations, Picklable):
         -----
         ConvergenceWarning
             If the draws have not converged, or do not seem to be this model's.
+        ModelWarning
+            If the data reject a prior, and the 100-year level would differ markedly without it.
 
         Examples
         --------
@@ -125,6 +128,7 @@ class Fit(Levels, Plotting, Durations, Picklable):
             cluster=cluster,
             law=law,
             observed=observed,
+            examine=warn_if_overruled,
         )
         return cls(origin, draws)
 
@@ -258,7 +262,8 @@ class Fit(Levels, Plotting, Durations, Picklable):
         -------
         Check
             A verdict in words, with the tests behind it: of the upper tail and the law's shape; for
-            a trend, a step and dependence; and for small values that steer the large levels.
+            a trend, a step and dependence; for small values that steer the large levels; and for
+            a prior that overrules the data.
 
         Examples
         --------

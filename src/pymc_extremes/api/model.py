@@ -10,6 +10,7 @@ import pandas as pd
 import pymc as pm
 
 from pymc_extremes.api.fit import Fit
+from pymc_extremes.checks.priors import warn_if_overruled
 from pymc_extremes.checks.times import table_in
 from pymc_extremes.dependence.draws import allow_for_clusters, check_size
 from pymc_extremes.estimation.mle import MLE, Profile
@@ -191,6 +192,11 @@ class Model(Picklable):
         Returns
         -------
         Fit
+
+        Warns
+        -----
+        ModelWarning
+            If the data reject a prior, and the 100-year level would differ markedly without it.
         """
         for name in (name for name in ("var_names", "return_inferencedata") if name in kwargs):
             raise ValueError(
@@ -209,7 +215,7 @@ class Model(Picklable):
         if idata is None:
             idata = sample(draws, model=self.pymc, **options, **kwargs)
         origin = replace(Origin.of_model(model, idata, seed), changed=changed, table=self._table)
-        return Fit(allow_for_clusters(origin, idata), idata)
+        return Fit(warn_if_overruled(allow_for_clusters(origin, idata), idata), idata)
 
     def mle(self) -> MLE:
         """Maximise the same likelihood. Fixed values stay fixed; priors play no part.

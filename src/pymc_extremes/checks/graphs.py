@@ -18,6 +18,8 @@ from pymc_extremes.model.level_priors import level_potentials, other_potentials
 type Draws = Mapping[str, np.ndarray]
 type Data = Mapping[str, Any] | None
 
+_JACOBIAN, _POTENTIALS = " jacobian", " potentials"  # names of terms, which no variable has
+
 
 class Graphs:
     """A model's density without the observed variables that are `covered` by a `Posterior`.
@@ -50,6 +52,19 @@ class Graphs:
         plain = [rv for rv in self.free if rv in chosen and not rv.owner.op.ndim_supp]
         names = [rv.name for rv in plain if rv.dtype.startswith("float")]
         return [*names, *level_potentials(self.model)]
+
+    @property
+    def likelihood_terms(self) -> list[str]:
+        """The terms that may hold data."""
+        return [*(rv.name for rv in self._others), _POTENTIALS]
+
+    def limits(self, name: str) -> tuple[float, float] | None:
+        """The range of a formula's parameter. That of a hand-written one is not known."""
+        return getattr(self.model[name].tag, "limits", None)
+
+    def keeps_positive(self, name: str) -> bool:
+        """Whether a point holds the variable's logarithm."""
+        return isinstance(self._transforms.get(self.model[name]), internals.LogTransform)
 
     def log_prior(self, name: str, data: Data) -> Callable[[np.ndarray], np.ndarray]:
         """One of those priors as a function of its variable's draws, element by element."""
@@ -88,10 +103,12 @@ class Graphs:
         unneeded = set(model.free_RVs) - set(self.free)
         derived = [v for v in model.deterministics if unneeded.isdisjoint(ancestors([v]))]
         variables, levels = [*self.free, *derived], level_potentials(model)
-        rest = pt.add(pt.zeros(()), *slopes, *(p.sum() for p in other_potentials(model)))
-        outputs = internals.replace_rvs_by_values([*levels.values(), rest, *variables], **mapping)
+        potentials = [potential.sum() for potential in other_potentials(model)]
+        rest = [sum(parts, pt.zeros(())) for parts in (slopes, potentials)]
+        outputs = internals.replace_rvs_by_values([*levels.values(), *rest, *variables], **mapping)
         program = Program([values[rv] for rv in self.free], [*terms, *outputs], batched=True)
-        return [*(rv.name for rv in rvs), *levels, ""], [v.name for v in variables], program
+        names = [*(rv.name for rv in rvs), *levels, _JACOBIAN, _POTENTIALS]
+        return names, [v.name for v in variables], program
 
     def evaluate(self, parts: list[np.ndarray], data: Data) -> tuple[Draws, Draws]:
         """At some points: the terms of the log-density, and the variables, both by name."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymc_extremes.checks.refit import FEWEST_EFFECTIVE, Fitted, NoRefit, effective
+from pymc_extremes.checks.refit import Fitted, NoRefit
 from pymc_extremes.families import Family
 from pymc_extremes.families.law import Law
 from pymc_extremes.limits import check_size
@@ -27,7 +27,6 @@ _MODEST_WEIGHT = 5.0  # times the mean; if none is larger, the shape of their ta
 # cut off so close has lost an eighth of its mass.
 _NEAR_THE_END = 1.7
 _MOST_REFITS = 20  # of the worst; a model with more such terms is too loose to be scored this way
-_SAME_POSTERIOR = 0.5  # standard deviations between the fit's mean and the one that a refit implies
 
 
 @dataclass
@@ -138,19 +137,10 @@ def _refit(
 ) -> None:
     """Replace one entry's estimates with those of a fit without it."""
     again = fitted.refit(lambda posterior: _split(posterior, groups, entry)[0])
-    possible = np.flatnonzero(np.isfinite(again.log_weights))
-    posterior, log_weights = again.posterior.at_draws(possible), again.log_weights[possible]
-    log_weights = special.log_softmax(log_weights)
+    posterior, log_weights = again.posterior, again.log_weights
     with np.errstate(all="ignore"):
-        whole = np.nan_to_num(
-            log_weights + _split(posterior, groups, entry)[1], nan=-np.inf, neginf=-np.inf
-        )
-    # With the entry put back the weights must give the fit again, or the model is not the fit's.
-    if effective(whole) < FEWEST_EFFECTIVE / 2:
-        raise NoRefit("importance sampling did not converge")
-    mean, own = special.softmax(whole) @ again.points[possible], fitted.ellipse
-    if own.squared_distance(mean) > _SAME_POSTERIOR**2 * mean.size:
-        raise NoRefit("the draws are not those of the model as it stands")
+        term = _split(posterior, groups, entry)[1]
+    whole = (log_weights + term)[fitted.weights_back(again, term) > 0]
     found.elpd[entry], found.pareto_k[entry] = special.logsumexp(whole), 0.0
     if found.tails is not None and entry < found.tails.shape[1]:
         piece, law = next(p for p in posterior.observed_laws() if entry < p[0].stop)

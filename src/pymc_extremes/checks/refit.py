@@ -26,6 +26,7 @@ MOST_PARAMETERS = 30  # beyond it no Student-t is close enough to a posterior
 FEWEST_EFFECTIVE = 100  # draws, which give a mean to a tenth of a standard deviation
 _POINTS_PER_PARAMETER, _FEWEST_POINTS, _ROUNDS = 250, 1000, 8
 _GOOD_EFFICIENCY = 0.4
+_SAME_POSTERIOR = 0.5  # standard deviations between the fit's mean and the one that a refit implies
 _SAME_DENSITY = 0.05  # the sd of the difference of two log-priors; rounding gives far less
 
 _shared_graphs = lru_cache(KEPT)(Graphs)
@@ -44,12 +45,14 @@ def effective(log_weights: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Weighted:
-    """Points of a refit, as a posterior and by name, with the logarithms of their weights."""
+    """The possible points of a refit, as a posterior and by name, with their log-weights."""
 
     posterior: Posterior
     variables: Draws
     points: np.ndarray
     log_weights: np.ndarray
+    log_likelihood: np.ndarray  # of all the data that were kept
+    log_prior: np.ndarray  # that was left out
 
 
 @dataclass(frozen=True)
@@ -145,31 +148,53 @@ class Fitted:
 
         Some of the points lie about the fit itself, so that the weights can be taken back to it.
         """
-        own = self.ellipse
+        own, of_data = self.ellipse, self.model[0].likelihood_terms
 
-        def weigh(points: np.ndarray) -> tuple[Posterior, Draws, np.ndarray]:
+        def weigh(points: np.ndarray) -> Weighted:
             with np.errstate(all="ignore"):
                 there, variables, terms = self._at(points)
-                total = np.where(_has_a_law(there), log_likelihood(there), -np.inf)
-                for name, term in terms.items():
-                    if name == without:
-                        inside = (limits[0] < variables[name]) & (variables[name] < limits[1])
-                        term = np.where(inside, 0.0, -np.inf)
-                    total = total + term.reshape(len(points), -1).sum(axis=1)
-            return there, variables, np.where(total < np.inf, total, -np.inf)
+                sums = {k: term.reshape(len(points), -1).sum(axis=1) for k, term in terms.items()}
+                possible, dropped = _has_a_law(there), np.zeros(len(points))
+                if without is not None:
+                    values, dropped = variables[without].reshape(len(points), -1), sums.pop(without)
+                    possible &= ((limits[0] < values) & (values < limits[1])).all(axis=1)
+                data = log_likelihood(there) + sum(sums.pop(name) for name in of_data)
+                total = data + sum(sums.values())
+            total = np.where(possible & (total < np.inf), total, -np.inf)
+            return Weighted(there, variables, points, total, data, dropped)
 
-        density = Density(lambda x: weigh(x)[2], own.centre, np.sqrt((own.root**2).sum(axis=1)))
+        scales = np.sqrt((own.root**2).sum(axis=1))
+        density = Density(lambda x: weigh(x).log_weights, own.centre, scales)
         rng = np.random.default_rng([self.origin.seed, 4])
         count = max(_POINTS_PER_PARAMETER * own.centre.size, _FEWEST_POINTS)
         try:
             proposal = Mixture((own, _adapted(density, own, count, rng)), np.array([0.2, 0.8]))
             points, log_proposal = proposal.propose(rng, 4 * count)
-            there, variables, total = weigh(points)
+            found = weigh(points)
         except ValueError as error:
             raise NoRefit(f"the model refuses other values of its parameters ({error})") from error
-        if effective(total - log_proposal) < FEWEST_EFFECTIVE:
+        log_weights = found.log_weights - log_proposal
+        if effective(log_weights) < FEWEST_EFFECTIVE:
             raise NoRefit("importance sampling did not converge")
-        return Weighted(there, variables, points, total - log_proposal)
+        kept = np.flatnonzero(np.isfinite(log_weights))
+        return Weighted(
+            found.posterior.at_draws(kept),
+            {name: values[kept] for name, values in found.variables.items()},
+            points[kept],
+            special.log_softmax(log_weights[kept]),
+            found.log_likelihood[kept],
+            found.log_prior[kept],
+        )
+
+    def weights_back(self, again: Weighted, left_out: np.ndarray) -> np.ndarray:
+        """A refit's weights with the term that it `left_out`, which must give the fit again."""
+        log_weights = again.log_weights + np.where(np.isnan(left_out), -np.inf, left_out)
+        if effective(log_weights) < FEWEST_EFFECTIVE / 2:
+            raise NoRefit("importance sampling did not converge")
+        weights, own = special.softmax(log_weights), self.ellipse
+        if own.squared_distance(weights @ again.points) > _SAME_POSTERIOR**2 * own.centre.size:
+            raise NoRefit("the draws are not those of the model as it stands")
+        return weights
 
 
 def _has_a_law(posterior: Posterior) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.checks import assumptions, counts, law, lower_tail
+from pymc_extremes.checks import assumptions, counts, law, lower_tail, priors
 from pymc_extremes.checks.evidence import Evidence, Outcome
 from pymc_extremes.checks.refit import Fitted
 from pymc_extremes.checks.verdict import Check
@@ -16,6 +16,7 @@ CHECKS: list[Callable[[Evidence], Iterable[Outcome]]] = [
     law.piles,
     assumptions.in_time,
     lower_tail.small_values,
+    priors.rejected,
     law.tail,
     law.shape,
     law.outliers,

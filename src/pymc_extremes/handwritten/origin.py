@@ -1,5 +1,6 @@
 """Describe a PyMC model that the user wrote, so that its draws can be read as a fit."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,7 +18,7 @@ from pymc_extremes.families import Family
 from pymc_extremes.families.composite import is_valid, leaves
 from pymc_extremes.families.derived import Truncated
 from pymc_extremes.families.law import Law
-from pymc_extremes.families.mixture import just_below, point_mass
+from pymc_extremes.families.mixture import PointMass, just_below, point_mass
 from pymc_extremes.handwritten import bambi, reading
 from pymc_extremes.handwritten.isolated import Draws
 from pymc_extremes.handwritten.provenance import Untestable, objection, signs_of_foreign_draws
@@ -189,10 +190,14 @@ def read_model(
     minima: bool,
     units: str | None,
     cluster: str | ArrayLike | None,
+    examine: Callable[[Origin, xr.DataTree], Origin],
     law: Any = None,
     observed: Any = None,
 ) -> tuple[Origin, xr.DataTree]:
-    """Return the fit's origin, and a copy of the draws; the arguments are `Fit.from_pymc`'s."""
+    """Return the fit's origin, and a copy of the draws; the arguments are `Fit.from_pymc`'s.
+
+    `examine` sees the fit while it has the PyMC model that was sampled, which Bambi's then loses.
+    """
     if "posterior" not in getattr(idata, "children", ()):
         raise ValueError("idata has no posterior group. Pass what pm.sample or pe.sample returned.")
     if UNADJUSTED in idata.children and cluster is None:
@@ -203,8 +208,9 @@ def read_model(
                 "cluster= and law= need a PyMC model. Build Bambi's with center_predictors=False, "
                 "fit it with omit_offsets=False, and pass model.backend.model."
             )
-        options = {"blocks_per_year": blocks_per_year, "rate": rate, "minima": minima}
-        read = partial(read_model, var_name=var_name, units=units, cluster=None, **options)
+        options: dict[str, Any] = {"var_name": var_name, "units": units, "examine": examine}
+        options |= {"blocks_per_year": blocks_per_year, "rate": rate, "minima": minima}
+        read = partial(read_model, cluster=None, **options)
         return bambi.read_bambi(model, idata, read)
     if not hasattr(model, "free_RVs"):
         raise TypeError(f"from_pymc takes a pm.Model or Bambi's, not {type(model).__name__}.")
@@ -269,8 +275,8 @@ def read_model(
     if rate is None:
         _warn_of_separate_hurdle(model, observations)
     else:
-        laws = [Law(family, tuple(own)) for family, own in fitted.components()]
-        starts = [part.quantile(0.0, 1.0).max() for part in laws if part.family is not point_mass]
+        parts = [(k, own) for k, own in fitted.components() if not isinstance(k, PointMass)]
+        starts = [Law(family, tuple(own)).quantile(0.0, 1.0).max() for family, own in parts]
         observations = replace(observations, threshold=float(min(starts)))
     _warn_of_truncation(posterior)
     if not (subject.latent or done or _is_in_support(posterior)):
@@ -284,4 +290,5 @@ def read_model(
     health_of(idata, free or origin.reported).warn_if_poor()
     if cluster is not None:
         observations = _clustered(model, observations, cluster, graph.shape)
-    return allow_for_clusters(replace(origin, observations=observations), idata), idata
+    origin = replace(origin, observations=observations, changed=bool(done or doubt))
+    return examine(allow_for_clusters(origin, idata), idata), idata

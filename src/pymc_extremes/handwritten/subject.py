@@ -95,9 +95,9 @@ def choose_subject(model: pm.Model, var_name: str | None) -> Subject:
     free = [Record(rv.name, "plain", rv, rv, rv) for rv in model.free_RVs if rv.ndim]
     latent = {r.name: r for r in free if r.dist not in gaps and _is_ours(model, r)}
     name = _default_name(model, observed, list(latent)) if var_name is None else var_name
-    if (record := (observed | latent).get(name)) is None:
+    if (chosen := (observed | latent).get(name)) is None:
         raise unknown("observed variable", name, observed | latent)
-    return Subject(record, *_reading(model, record), latent=name in latent)
+    return Subject(chosen, *_reading(model, chosen), latent=name in latent)
 
 
 def check_named(law: Any, observed: Any) -> None:

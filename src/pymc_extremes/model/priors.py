@@ -117,6 +117,7 @@ class PriorBook:
         if prior is not default:
             prior = self._within(name, prior, bounds)
         self.note(name, prior)
+        prior.tag.limits = bounds  # how far the data could take it without this prior
         if for_log is not None and support(prior) == POSITIVE:
             return pm.modelcontext(None).register_rv(prior, name, default_transform=for_log)
         return pm.modelcontext(None).register_rv(prior, name)

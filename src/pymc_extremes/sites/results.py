@@ -8,6 +8,7 @@ import xarray as xr
 from pymc_extremes.messages import DataWarning, warn
 from pymc_extremes.sites.covariates import AT, Columns
 from pymc_extremes.sites.inputs import BLOCK
+from pymc_extremes.sites.priors import OVERRULED
 from pymc_extremes.sites.worker import Worker
 
 _IN_THE_DATAS_UNITS = {"return_level", "return_level_draws", "predictive_level"}
@@ -69,7 +70,9 @@ def warn_of_statuses(result: xr.Dataset) -> None:
     """Count aloud the sites that have something wrong."""
     counts = Counter(result["status"].values.ravel().tolist()).most_common()
     if found := [f"{n} {status}" for status, n in counts if status not in ("ok", "masked")]:
+        cure = f' At a site with "{OVERRULED}", pe.fit names a prior that would serve.'
         warn(
-            f"Some sites have no sound fit ({', '.join(found)}). See the result's status.",
+            f"Some sites have no sound fit ({', '.join(found)}). See the result's status."
+            + cure * (OVERRULED in dict(counts)),
             DataWarning,
         )

@@ -23,6 +23,7 @@ from pymc_extremes.records.gate import Course, Gate
 from pymc_extremes.records.gate.codes import without_codes
 from pymc_extremes.schemes.annual import Year
 from pymc_extremes.sites.job import BOUNDS, Block, Job, table_of
+from pymc_extremes.sites.priors import SharedPriors
 from pymc_extremes.sites.stacks import Plain, Stacker
 from pymc_extremes.sites.years import Years
 
@@ -58,6 +59,7 @@ class Worker:
         self._values = np.exp(request.sign * 0.1 * gumbel_scale(uniform, 1 - uniform))
         table = job.covariates.assign(**{str(request.response): self._values})
         self.example = assemble(table, job.spec, request, job.priors, self._gate())
+        self._priors = SharedPriors(self.example)
         if not job.own_covariates:
             self.example.structure.lay_out(job.at)
 
@@ -161,10 +163,15 @@ class Worker:
         if places.size:
             with one_at_a_time:
                 make = self._years
-            rows = ({role: at[role][:, i] for role in at} for i in range(len(job.at)))
+
+            def years_at(sites: Any) -> list[Year]:
+                rows = ({role: at[role][sites, i] for role in at} for i in range(len(job.at)))
+                return [make.at(found[sites].variables, row) for row in rows]
+
             unfloored = ~(block.values[places] < 0).any(axis=1) & job.request.scale.is_plain
             own = results[places]
-            self._summarise(own, found, [make.at(found.variables, row) for row in rows], unfloored)
+            self._priors.mark(own["status"], found.variables, years_at)
+            self._summarise(own, found, years_at(slice(None)), unfloored)
             results[places] = own
 
     def _model(self, site: Block, result: np.ndarray) -> Assembled | None:
@@ -213,6 +220,7 @@ class Worker:
             unfloored = (
                 ~(block.values[site] < 0).any(axis=1) & posterior.observations.scale.is_plain
             )
+            self._priors.mark(results["status"][site], found.variables, lambda _: years)  # noqa: B023
             self._summarise(results[site], found, years, unfloored)
 
     def _extrapolated(self, block: Block) -> np.ndarray:

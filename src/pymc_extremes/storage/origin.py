@@ -42,7 +42,7 @@ class Origin:
     # None of these is saved:
     by_hand: pm.Model | None = None
     assembled: Assembled | None = None
-    changed: bool = False  # the user altered the assembled model before it was sampled
+    changed: bool = False  # an assembled model before it was sampled, or a hand-written one since
     table: pd.DataFrame | None = None  # the data as they came, with the columns that were not used
     # One of these says how the law's parameters follow from the draws:
     structure: Structure | None = None
