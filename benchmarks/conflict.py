@@ -67,9 +67,7 @@ def rates(records, priors=None, cures=False):
         values, truth = (np.array([record[i] for record in records]) for i in (0, 1))
         table = pd.DataFrame(values).rename_axis(index="site", columns="year").stack().to_xarray()
         with warnings.catch_warnings(action="ignore"):
-            sites = pe.fit_sites(
-                table, "year", 100, priors=priors, random_seed=1, workers=1
-            )
+            sites = pe.fit_sites(table, "year", 100, priors=priors, random_seed=1, workers=1)
         _, low, high = sites["return_level"].values[:, 0].T
         row["site marked"] = (sites["status"] == "prior overrules data").mean().item()
         row["site silent"] = np.mean(

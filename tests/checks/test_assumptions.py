@@ -62,7 +62,7 @@ def test_stations_that_share_storms_are_pointed_to_cluster():
 
 def test_small_floods_that_steer_the_large_ones_are_named():
     peaks = pe.datasets.load("b17c_peaks").query("site == 'orestimba'").drop(columns="site")
-    with pytest.warns(pe.DataWarning, match="zero"):
+    with pytest.warns(pe.DataWarning, match="zero"), pytest.warns(pe.ModelWarning, match="steer"):
         found = pe.fit(peaks, random_seed=1).check()
     assert 'markedly lower. Pass low_outliers="mgbt"' in found.message
     assert "12 of the 82 values are zero" in found.problems[0]
@@ -71,7 +71,8 @@ def test_small_floods_that_steer_the_large_ones_are_named():
 
 def test_the_wimmera_is_named_too():
     flows = validation("wimmera_glynwylln.csv")["flow_m3s"]
-    assert "low_outliers" in pe.fit(flows, random_seed=1).check().message
+    with pytest.warns(pe.ModelWarning, match="prior on xi.*small values steer"):
+        assert "low_outliers" in pe.fit(flows, random_seed=1).check().message
 
 
 def test_peaks_that_become_more_frequent():

@@ -76,9 +76,10 @@ class Advice:
             elif "bgev" in posterior.scheme.laws:
                 cures.append('try family="bgev", which has no end point')
         cures = cures or [self.other_tail()]
+        how = "pe.LargestOf" if self.by_hand else "pe.largest_of"
         return (
             f"{cures[0]}; or, if it had a cause of its own, model each cause and join them with "
-            "pe.largest_of"
+            f"{how}"
         )
 
 
