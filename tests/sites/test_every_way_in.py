@@ -77,3 +77,25 @@ def test_every_way_in_agrees(seed, tmp_path, capsys):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore" if words else "error", pe.ModelWarning)
             assert_same_posterior(sites.isel(cell=0), fit)
+
+
+def test_a_table_of_minima_is_not_fitted_as_maxima_in_silence():
+    days = pd.date_range("1981", "2010-12-31")
+    flows = np.random.default_rng(1).lognormal(3, 0.3, (2, len(days)))
+    lows = [pe.block_maxima(pd.Series(flow, days), minima=True) for flow in flows]
+    table = pd.concat(low.table.assign(site=site) for site, low in enumerate(lows))
+    ways = [
+        lambda **sign: pe.Model(lows[0].table, **sign),
+        lambda **sign: pe.Model(lows[0].table["value"], **sign),
+        lambda **sign: pe.Model(lows[0].table[["value"]].add_prefix("low_"), **sign),
+        lambda **sign: pe.fit_sites(table, "year", site="site", **sign, **QUIET),
+    ]
+    for way in ways:
+        with pytest.warns(pe.DataWarning, match="extracted as minima"):
+            way()
+    for way in ways:
+        assert heard(lambda way=way: way(minima=True))[1] == []
+    turned = -lows[0].table["value"]
+    turned.attrs.clear()
+    assert heard(lambda: pe.Model(turned))[1] == []
+    assert_same_posterior(ways[-1](minima=True).sel(site=0), pe.fit(lows[0], **QUIET))

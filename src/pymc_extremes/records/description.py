@@ -31,6 +31,7 @@ class Description:
     annual_maxima: bool = False
     minima: bool = False
     blocks_per_year: float | None = None
+    were_minima: bool = False  # a table, whose user may have changed their sign since
     # Of a list of peaks:
     threshold: float | None = None
     years_observed: float | None = None
@@ -70,11 +71,15 @@ def _several(value: Any) -> tuple[Any, ...]:
     return tuple(np.atleast_1d(_parsed(value)).tolist())
 
 
+def _truth(value: Any) -> bool:
+    return bool(int(value))
+
+
 # Files return a list of one as a scalar, and a truth value as a number.
 _READERS: dict[str, Any] = {
     "units": lambda value: _parsed(value) if str(value).startswith("{") else value,
     **dict.fromkeys(["separated_by", "missing", "observed_periods"], _several),
-    **dict.fromkeys(["extracted", "annual_maxima", "minima"], lambda value: bool(int(value))),
+    **dict.fromkeys(["extracted", "annual_maxima", "minima", "were_minima"], _truth),
     **dict.fromkeys(["blocks_per_year", "threshold", "years_observed", "peak_sum"], float),
 }
 _BLANK = vars(Description())

@@ -29,7 +29,7 @@ def as_table(data: Any) -> tuple[pd.DataFrame, str | None]:
             raise ValueError(f"Two columns are named {twice!r}. Rename one.")
         table = data.rename(columns=str)
         values = [name for name in table if name.lower() not in _TIME_COLUMNS]
-        if (usual := describe(data).value_column) is not None:
+        if (usual := describe(data).value_column) is not None and str(usual) in table:
             return table, str(usual)
         return table, values[0] if len(values) == 1 else None
     about = describe(data)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.messages import unknown
+from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records.admitted.historical import Historical
 from pymc_extremes.records.description import describe
 from pymc_extremes.records.gate.codes import Missing
@@ -97,6 +97,12 @@ class Request:
             about = describe(data)
             per_year = about.settle("blocks_per_year", self.blocks_per_year, 1)
             minima = about.settle("minima", self.minima, False)
+            if about.were_minima and not minima:
+                warn(
+                    "These values were extracted as minima, but are fitted as maxima. Pass "
+                    "minima=True; or if you have changed their sign, call .attrs.clear() on them.",
+                    DataWarning,
+                )
             return replace(self, minima=minima, blocks_per_year=per_year)
         names = ("minima", "blocks_per_year", "threshold", "years_observed")
         learned = {name: getattr(data, name) for name in names if hasattr(data, name)}

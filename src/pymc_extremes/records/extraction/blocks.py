@@ -253,6 +253,7 @@ def block_maxima(
         _report_dropped(dropped, table["value"], min_coverage, sign)
     # A code that hid among the readings may stand apart among their extremes, so a fit looks again.
     described(table, missing=once_removed(codes), separated_by=["duration"] if several else ())
+    described(table, value_column="value", were_minima=bool(minima))
     warn_of_bounds(series, table)
     kind = "depth" if statistic == "sum" else "intensity"
     return BlockMaxima(
