@@ -76,7 +76,7 @@ def rates(records, priors=None, cures=False):
     return row
 
 
-def main(records=80, seed=1):
+def main(records=60, seed=1):
     rng, began = np.random.default_rng(seed), time.process_time()
 
     def show(label, row):

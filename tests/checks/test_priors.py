@@ -75,6 +75,12 @@ def test_heavy_losses_get_a_prior_that_serves_and_the_finding_is_kept(tmp_path):
     assert level(fit) < stats.genpareto.isf(1 / 400, 1.2, 1) / 3 < level(cured) / 2
 
 
+def test_a_slight_pull_on_a_long_tail_counts():
+    # The likelihood gains nothing on average without the prior, but the level rises by a third.
+    losses = stats.genpareto.ppf(np.arange(0.5, 200) / 200, 0.66, 1)[::-1]
+    warned(pe.fit, losses, family="gpd", threshold=1, years_observed=20, random_seed=1)
+
+
 @pytest.mark.parametrize(
     ("name", "prior", "truth"),
     [

@@ -56,8 +56,7 @@ class _Verdict:
     @property
     def row(self) -> int | None:
         """Where the prior overrules the data most, if it does."""
-        # What the data do not know drifts far without its prior, and fits them no better for it.
-        found = conflict.overrules(np.array(self.p_value), self.shifts) & (self.gain >= 0)
+        found = conflict.overrules(np.array(self.p_value), self.shifts)
         return int(np.where(found, np.abs(self.shifts), 0).argmax()) if found.any() else None
 
 
@@ -182,7 +181,7 @@ class _Prior:
         if not is_hidden and guess.p_value.min() > _WORTH_A_REFIT * conflict.ALARM_IF_MILDER:
             return None
         try:
-            return self._by_refit(guess)
+            found = self._by_refit(guess)
         except NoRefit:
             if self._tail_of is None and self.fitted.origin.structure is None:
                 # Only the model could say that this is no probability or correlation.
@@ -191,6 +190,8 @@ class _Prior:
             i = guess.p_value.argmin()
             shifts = conflict.level_shift(self.values[i], guess.quantile(0.5)[i], *self.levels)
             return _Verdict(guess, shifts)
+        # What the data do not know drifts without end, and fits them no better for it.
+        return None if found.gain < 0 and np.isinf(self._limits).any() else found
 
     def _cure(self, released: conflict.Released) -> str:
         """A prior that would serve, as code."""
