@@ -86,8 +86,9 @@ def test_the_long_layout_of_ghcn(names):
 @pytest.mark.parametrize(
     "names", ["Q_FLAG,DATA_VALUE,ELEMENT,DATE,ID", "qflag,value,element,date,id"]
 )
-def test_the_long_layout_of_ghcn_once_it_has_been_edited(names):
-    text = f"{names}\n,12.0,PRCP,1/13/2000,Mill\nX,9000.0,PRCP,1/14/2000,Mill\n"
+@pytest.mark.parametrize("site", ["Mill", "17", ""])
+def test_the_long_layout_of_ghcn_once_it_has_been_edited(names, site):
+    text = f"{names}\n,12.0,PRCP,1/13/2000,{site}\nX,9000.0,PRCP,1/14/2000,{site}\n"
     assert_array_equal(choose_series(read(text, "flag 1 value")), [1.2, NAN])
     converted = text.replace("12.0", "1.2").replace("9000.0", "900")
     assert_array_equal(choose_series(read(converted, "flag 1 value")), [1.2, NAN])

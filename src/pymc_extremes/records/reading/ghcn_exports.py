@@ -77,6 +77,7 @@ def read_long(
 
     keys = [name_of["site"], name_of["time"]]
     table = convert(chosen.drop(columns=name_of["time"]), options)[0]
+    table[keys[0]] = chosen[keys[0]]  # as `wide` has it, even if it is a number or empty
     table.insert(chosen.columns.get_loc(keys[1]), keys[1], long["time"])
     table[name_of["value"]] = table[name_of["value"]].mask(long["failed"])
     by_day = wide.set_index(["site", "time"]).rename_axis(keys)
