@@ -1,16 +1,19 @@
-"""Intervals for the 100-year level under each rule for weights, on records of known laws.
+"""Measure one answer from several fits: rival laws, rival thresholds and two causes.
 
-Run: python benchmarks/averaging.py [--records N] [--seed N]
+Run: python benchmarks/averaging.py [STUDY ...]
 
-The default rule was chosen on seed 0. The interval score is the width of the 90% interval, plus 20
-times any miss, over the true level. It is shown relative to the GEV's, and less is better.
+The studies are listed in `STUDIES`. All but `weights` and `speed` need the validation records.
 """
 
 import argparse
+import json
+import time
 import warnings
 
 import numpy as np
 import pandas as pd
+from common import VALIDATION, validation
+from regions import gauged, show
 from scipy import special, stats
 
 import pymc_extremes as pe
@@ -71,8 +74,8 @@ def table(results, chosen, rules):
     rows = []
     for kind, name, truth, scores, levels in results:
         scores, alone = scores[chosen], np.eye(len(chosen))
-        weights = {"GEV alone": alone[0], "best alone": alone[scores.sum(axis=1).argmax()]}
-        for rule, own in (weights | {rule: by_rule(rule, scores) for rule in rules}).items():
+        single = {"GEV alone": alone[0], "best alone": alone[scores.sum(axis=1).argmax()]}
+        for rule, own in (single | {rule: by_rule(rule, scores) for rule in rules}).items():
             rows.append(
                 {"rule": rule, "kind": kind, "law": name} | judged(truth, levels[chosen], own)
             )
@@ -94,13 +97,13 @@ def report(rows):
     ).round(3)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--records", type=int, default=900)
-    parser.add_argument("--seed", type=int, default=1)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", pe.ExtremesWarning)
-    results = list(fitted(arguments.records, arguments.seed))
+def weights(records=900, seed=1):
+    """Intervals for the 100-year level under each rule for weights, on records of known laws.
+
+    The default rule was chosen on seed 0. The interval score is the width of the 90% interval, plus
+    20 times any miss, over the true level. It is shown relative to the GEV's, and less is better.
+    """
+    results = list(fitted(records, seed))
     for title, chosen in LISTS.items():
         rows = table(results, chosen, RULES)
         shown = rows[rows["rule"].isin(["GEV alone", "plausible"])]
@@ -108,5 +111,84 @@ def main():
         print(f"\n{title}", report(rows).to_string(), by_law.to_string(), sep="\n\n")
 
 
+def at_each_station(maxima, sites, periods):
+    """The levels of three laws and of their average, each as (site, period)."""
+    levels = {}
+    for station, own in maxima.groupby("station")["flow_m3s"]:
+        options = {"draws": 250, "random_seed": int(station), "progressbar": False}
+        fits = {k: pe.fit(own.to_numpy(), family=k, **options) for k in ("gev", "glo", "lp3")}
+        for name, fit in (fits | {"average": pe.average(fits)}).items():
+            found = fit.return_level_table(periods)
+            for column in ("median", "predictive"):
+                levels.setdefault(f"{name}, {column}", []).append(found[column])
+    return {method: np.array(own) for method, own in levels.items()}
+
+
+def rivers():
+    """The benchmark on UK gauges of regions.py, on its first split."""
+    gauged(1, at_each_station)
+
+
+def peer(topic, name):
+    return json.loads((VALIDATION.parent / "reference_peers.json").read_text())[topic][name]
+
+
+def thresholds():
+    """The Gulf of Mexico and the Nidd, at the candidates that threshr was given."""
+    records = {"gulf": validation("gulf_of_mexico_hs.csv"), "nidd": pe.datasets.load("nidd_thresh")}
+    for name, record in records.items():
+        y, theirs = record.iloc[:, -1], peer("peaks", f"{name}_threshold")
+        options, threshr = {"years_observed": theirs["years"], "random_seed": 1}, theirs["threshr"]
+        choice = pe.choose_threshold(y, threshr["candidates"], **options)
+        default = pe.choose_threshold(y, **options)
+        rows = {
+            "threshr, eqd": [threshr["best"], theirs["eqd"]["threshold"]]
+            + threshr["level100_averaged_q025_50_975"]
+        }
+        for label, own in (("their candidates", choice), ("default candidates", default)):
+            level = own.average().return_level_table(100).iloc[0][["lower", "median", "upper"]]
+            rows[label] = [own.threshold, own.second_opinion, *level]
+        columns = ["cross-validation", "discrepancy", "lower", "100-year level", "upper"]
+        show(name, pd.DataFrame(rows, columns).T)
+        behind = max(threshr["cv_score"]) - threshr["cv_score"][choice.table["score"].idxmax()]
+        print(f"By threshr's scores, our choice is {behind:.2f} behind its own.")
+
+
+def speed():
+    """Processor seconds for 40 candidates, once the package is imported."""
+    rain, choose = pe.datasets.load("rain"), pe.choose_threshold
+    for call in ("first", "second"):
+        began = time.process_time()
+        choose(rain, np.linspace(15.05, 40.15, 40), run=1, per_year=365, random_seed=1)
+        print(f"40 thresholds, {call} call: {time.process_time() - began:.1f} s")
+
+
+def folsom():
+    """Two seasons as two causes, beside the laws fitted by moments."""
+    data, theirs = validation("folsom_seasonal_maxima.csv"), peer("averaging", "folsom")
+    columns, options = ("oct_mar", "apr_sep", "annual"), {"random_seed": 1, "progressbar": False}
+    fits = {k: pe.fit(data[k] / 1000, family="lp3", **options) for k in columns}
+    annual, periods = fits.pop("annual"), theirs["periods"]
+    both = pe.largest_of(fits)
+    print(both)
+    levels = {
+        "largest_of": both.return_level_table(periods)["median"],
+        "product, by moments": theirs["seasonal_lp3_product"]["level"],
+        "annual maxima": annual.return_level_table(periods)["median"],
+        "annual, by moments": theirs["single_lp3"]["level"],
+        "chance of winter": both.summary(periods)["weight"]["oct_mar"],
+    }
+    show("Folsom, in thousands of cfs", levels)
+
+
+STUDIES = {study.__name__: study for study in (speed, weights, rivers, thresholds, folsom)}
+
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("studies", nargs="*", choices=STUDIES, help="by default, all of them")
+    warnings.simplefilter("ignore", pe.ExtremesWarning)
+    for name in parser.parse_args().studies or STUDIES:
+        if VALIDATION.is_dir() or name in ("weights", "speed"):
+            STUDIES[name]()
+        else:
+            print(f"Skipped {name}: the validation records are not beside this checkout.")
