@@ -156,3 +156,9 @@ def test_auto_takes_the_choice_unless_a_column_has_that_name():
     table = NIDD.to_frame("flow").assign(auto=100.0)
     peaks = pe.peaks_over_threshold(table, "auto", column="flow", years_observed=35)
     assert len(peaks.table) == (NIDD > 100).sum()
+
+
+def test_long_records_stay_on_the_batched_path():
+    rain, levels = pe.datasets.load("rain"), [16.35, 16.95, 18.95, 40.15]
+    choice = pe.choose_threshold(rain, levels, run=1, per_year=365, random_seed=1)
+    assert {fit.sampler for fit in choice._fits} == {"importance"}

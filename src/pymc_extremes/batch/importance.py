@@ -19,6 +19,7 @@ from pymc_extremes.inference.search.ellipse import DEGREES, log_student, moments
 from pymc_extremes.inference.search.modes import newton_step
 
 _FIRST_AXES = 0.03  # of the priors' widths: about a posterior standard deviation or less
+_MOVES, _ROUNDS_OF_MOVES = (-2, -1, 1, 2), 2  # in the priors' widths; for a rate, and for a scale
 _NEWTON_STEPS = 25  # five do for an ordinary record
 _NEAR = 1.5  # standard deviations from the mode, from where the pilot finds the rest of the way
 _PILOT = 48  # points for each parameter
@@ -67,11 +68,27 @@ def _possible(logp: np.ndarray) -> np.ndarray:
     return np.where(logp < np.inf, logp, -np.inf).astype(float)
 
 
+def _nearer(
+    function: OverSites, sites: np.ndarray, x: np.ndarray, scales: np.ndarray
+) -> np.ndarray:
+    """Better starts, by moves along one coordinate at a time.
+
+    A wide log-normal prior starts at its mean, which for a long record is dozens of standard
+    deviations out. From there Newton's method can leap to the edge of the support, and stay.
+    """
+    moves = np.c_[np.zeros(x.shape[1]), np.kron(np.eye(x.shape[1]), _MOVES)]
+    for _ in range(_ROUNDS_OF_MOVES):
+        points = x[..., None] + scales[..., None] * moves
+        x = points[np.arange(len(x)), :, _possible(function(points, sites)[0]).argmax(axis=1)]
+    return x
+
+
 def _modes(
     function: OverSites, sites: np.ndarray, x: np.ndarray, scales: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each site's centre and root, and whether they describe a hill."""
-    x, roots = x.copy(), _FIRST_AXES * scales[:, :, None] * np.eye(x.shape[1])
+    x = _nearer(function, sites, x, scales)
+    roots = _FIRST_AXES * scales[:, :, None] * np.eye(x.shape[1])
     going = np.arange(len(x))
     for _ in range(_NEWTON_STEPS):
         if not going.size:
@@ -185,7 +202,8 @@ def sample(
     wanted = min(max(min_ess, metropolis.USUAL_ESS_SHARE * total, 2 * _PILOT * size), 2 * total)
     points = 32 * int(np.ceil(_POINTS * _GROWTH ** (size - 3) * wanted / 32))
     for function, multiples in ((posteriors.quick, (1, 2)), (posteriors.exact, (4,))):
-        sites = np.flatnonzero(~vouched)
+        if not (sites := np.flatnonzero(~vouched)).size:
+            break
         *found, on_hill = _modes(function, sites, posteriors.start[sites], posteriors.scales[sites])
         if not (sites := sites[on_hill]).size:
             continue
