@@ -97,10 +97,10 @@ def report(rows):
     ).round(3)
 
 
-def weights(records=900, seed=1):
+def weights(records=600, seed=2):
     """Intervals for the 100-year level under each rule for weights, on records of known laws.
 
-    The default rule was chosen on seed 0. The interval score is the width of the 90% interval, plus
+    The default rule was chosen on seed 1. The interval score is the width of the 90% interval, plus
     20 times any miss, over the true level. It is shown relative to the GEV's, and less is better.
     """
     results = list(fitted(records, seed))
@@ -114,7 +114,8 @@ def weights(records=900, seed=1):
 def at_each_station(maxima, sites, periods):
     """The levels of three laws and of their average, each as (site, period)."""
     levels = {}
-    for station, own in maxima.groupby("station")["flow_m3s"]:
+    flowing = maxima[maxima["flow_m3s"] > 0]  # one year is 0, which LP3 alone would censor
+    for station, own in flowing.groupby("station")["flow_m3s"]:
         options = {"draws": 250, "random_seed": int(station), "progressbar": False}
         fits = {k: pe.fit(own.to_numpy(), family=k, **options) for k in ("gev", "glo", "lp3")}
         for name, fit in (fits | {"average": pe.average(fits)}).items():

@@ -45,7 +45,8 @@ def test_the_predictive_level_averages_probabilities_and_not_levels(fits):
 
 
 def test_a_plainly_rejected_model_gets_no_weight_unless_asked(fits):
-    assert pe.average(fits).weights.tolist() == [0.5, 0.5, 0]
+    weights = pe.average(fits).weights
+    assert weights["gumbel"] == 0 and weights[["gev", "lp3"]].min() > 0.1
     with pytest.warns(pe.ModelWarning, match="plainly reject 'gumbel'"):
         assert pe.average(fits, "equal").weights.nunique() == 1
 
@@ -55,7 +56,11 @@ def test_the_rules_on_scores_with_known_answers():
     np.testing.assert_allclose(by_rule("loo", scores), [81 / 82, 1 / 82, 0], atol=1e-8)
     # The mixture's chance of the first kind of row, 0.1 + 0.8 w, is then its share, 3/4.
     np.testing.assert_allclose(by_rule("stacking", scores), [0.8125, 0.1875, 0], atol=1e-5)
-    np.testing.assert_allclose(by_rule("plausible", -np.c_[[0, 1.9, 3.5, 5]]), [0.4, 0.4, 0.2, 0])
+    behind = np.array([0, 1.9, 3.5, 5])  # in one row, which no reweighting changes
+    tapered = np.exp(-behind) * [1, 1, 0.5, 0]
+    np.testing.assert_allclose(by_rule("plausible", -behind[:, None]), tapered / tapered.sum())
+    one_miss = np.array([np.zeros(50), np.r_[-6, np.zeros(49)]])
+    assert by_rule("bootstrap", one_miss)[1] > 0.05 and by_rule("plausible", one_miss)[1] == 0
     assert 0.5 < by_rule("bootstrap", scores)[0] < 81 / 82
     scores[2, 0] = -np.inf
     assert all(by_rule(rule, scores)[2] < 1e-8 for rule in set(RULES) - {"equal"})

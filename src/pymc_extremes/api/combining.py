@@ -47,9 +47,9 @@ def average(
         Fits to the same values. They may differ in family, logarithm, covariates and priors.
     weights : str, mapping or sequence, default "plausible"
         A number for each fit, in any units, or a rule. "equal" treats all alike, and the others
-        rest on the leave-one-out scores of `compare`. "plausible" is equal for all within 2 of the
-        best score, and falls to 0 at 5 behind it. "loo" is in proportion to exp(score), and
-        "bootstrap" averages that over reweightings of the rows. "stacking" gives the mixture that
+        rest on the leave-one-out scores of `compare`. "loo" is in proportion to exp(score), and
+        "bootstrap" averages that over reweightings of the rows. "plausible" is "bootstrap", tapered
+        to 0 for models from 2 to 5 behind the best score. "stacking" gives the mixture that
         predicts the rows best.
     random_seed : int or Generator, optional
         Picks the draws. By default it follows from the seeds of the fits.
@@ -62,8 +62,8 @@ def average(
     --------
     >>> flows = pe.datasets.load("sask")
     >>> fits = {family: pe.fit(flows, family=family, random_seed=1) for family in ("gev", "lp3")}
-    >>> pe.average(fits).summary(100)["weight"].round(1).tolist()
-    [0.5, 0.5, 1.0]
+    >>> pe.average(fits).summary(100).index.unique("member").tolist()
+    ['gev', 'lp3', 'average']
     """
     fits = _named(fits, "average", Rivals.name, '{"gev": a, "lp3": b}')
     for name in (name for name, fit in fits.items() if not isinstance(fit, Fit)):

@@ -26,12 +26,12 @@ def rejected(scores: np.ndarray) -> np.ndarray:
 
 
 def plausible(scores: np.ndarray) -> np.ndarray:
-    """Equal for the models that the data cannot tell apart, and tapering to 0 for the others.
+    """The bootstrap's weights, tapering to 0 for the models that are far behind.
 
-    The standard error of a difference plays no part: it is as large as the difference itself when
-    a model misses one great flood, which is the miss that matters most.
+    The bootstrap alone keeps a model that misses one great flood, since some reweightings all but
+    leave that flood out. Yet that is the miss that matters most.
     """
-    return np.interp(_behind(scores), [_AS_GOOD, _REJECTED], [1.0, 0.0])
+    return _bootstrap(scores) * np.interp(_behind(scores), [_AS_GOOD, _REJECTED], [1.0, 0.0])
 
 
 def _bootstrap(scores: np.ndarray) -> np.ndarray:
