@@ -153,6 +153,10 @@ def test_peaks_say_nothing_of_a_milder_threshold():
 def test_auto_takes_the_choice_unless_a_column_has_that_name():
     chosen = pe.choose_threshold(NIDD, years_observed=35, random_seed=0).threshold
     assert pe.peaks_over_threshold(NIDD, "auto", years_observed=35).threshold == chosen
+    options = {"family": "gpd", "threshold": "auto", "years_observed": 35}
+    with pytest.warns(pe.DataWarning, match="Left out"):
+        model = pe.Model((-NIDD).to_frame("low").assign(x=1.0), "low ~ 1", minima=True, **options)
+    assert f"beyond {-chosen:g} in 35 years" in repr(model)
     table = NIDD.to_frame("flow").assign(auto=100.0)
     peaks = pe.peaks_over_threshold(table, "auto", column="flow", years_observed=35)
     assert len(peaks.table) == (NIDD > 100).sum()

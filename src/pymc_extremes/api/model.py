@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
+from pymc_extremes.api.extraction import settled
 from pymc_extremes.api.fit import Fit
 from pymc_extremes.checks.priors import warn_if_overruled
 from pymc_extremes.checks.times import table_in
@@ -18,13 +19,23 @@ from pymc_extremes.inference.keywords import check_keywords, check_options
 from pymc_extremes.inference.sampling import sample, sample_like
 from pymc_extremes.model.assembly import assemble
 from pymc_extremes.model.formula import split
-from pymc_extremes.model.spec import specify
+from pymc_extremes.model.spec import specify, with_logarithm
 from pymc_extremes.numerics import as_seed
 from pymc_extremes.pickling import Picklable
 from pymc_extremes.records.admitted.historical import Historical
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Missing
+from pymc_extremes.schemes import look_up
 from pymc_extremes.storage.origin import Origin
+
+
+def _with_threshold(request: Request, data: Any) -> Request:
+    """The request with a number in place of ``threshold="auto"``."""
+    if "threshold" not in look_up(request.family)[0].options:
+        return request
+    column = with_logarithm(request, data).response if getattr(data, "ndim", 1) == 2 else None
+    reading = {name: getattr(request, name) for name in ("years_observed", "minima", "missing")}
+    return replace(request, threshold=settled(request.threshold, data, column=column, **reading))
 
 
 class Model(Picklable):
@@ -156,7 +167,7 @@ class Model(Picklable):
             cluster=cluster,
             rate_columns=spec.rate_columns,
         )
-        self._model = assemble(data, spec, request, priors)
+        self._model = assemble(data, spec, _with_threshold(request, data), priors)
         self._structure, self._table = self._model.structure, table_in(data)
 
     @cached_property
