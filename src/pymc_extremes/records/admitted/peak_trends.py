@@ -13,13 +13,13 @@ _ALARM, _FEWEST_YEARS = 0.01, 5
 
 
 def _by_year(record: Observations, year: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each year's label and observed time. A plain list is taken to have no gaps."""
+    """Each gauged year's label and observed time. A plain list is taken to have no gaps."""
     time = record.exposure
     assert time is not None
     if "year" not in time.frame:
         labels = np.arange(year.min(), year.max() + 1)
         return labels, np.ones(len(labels))
-    years = pd.Series(time.years).groupby(time.frame["year"]).sum()
+    years = pd.Series(time.years)[time.gauged].groupby(time.frame["year"]).sum()
     return years.index.to_numpy(), years.to_numpy()
 
 
