@@ -11,6 +11,11 @@ import pytensor
 import pytest
 from scipy import stats
 
+import pymc_extremes as pe
+from pymc_extremes.dependence.draws import allow_for_clusters
+from pymc_extremes.engine.program import Program
+from pymc_extremes.storage.origin import Origin
+
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
 VALIDATION = ROOT.parent / "shared" / "data" / "validation"
@@ -60,6 +65,10 @@ def exact_tails(family, y, mu, sigma, xi, *extra):
         return 1 / (1 + t), t / (1 + t)
     if family == "GNO":
         return mp.ncdf(-mp.log(t)), mp.ncdf(mp.log(t))
+    if family == "GGEV" and t < 1:  # where mpmath takes long over the upper integral
+        with mp.extradps(10):
+            above = mp.gammainc(extra[0], 0, t, regularized=True)
+            return 1 - above, above
     if family == "GGEV":
         return tuple(mp.gammainc(extra[0], *ends, regularized=True) for ends in ((t,), (0, t)))
     if family == "EGEV":
@@ -79,6 +88,17 @@ def made_up(**variables):
     """A posterior of four chains from flat arrays."""
     arrays = {k: np.reshape(v, (4, -1, *np.shape(v)[1:])) for k, v in variables.items()}
     return arviz_base.from_dict({"posterior": arrays})
+
+
+def at_draws(tensors, model, draws):
+    """Tensors of a PyMC model at each draw of its free variables."""
+    values = [np.atleast_1d(draws[rv.name]) for rv in model.free_RVs]
+    return Program(model.free_RVs, tensors, batched=True).bind()(*values) if tensors else []
+
+
+def fit_of(model, idata):
+    """The fit of a `pe.Model` whose sampler had given these draws."""
+    return pe.Fit(allow_for_clusters(Origin.of_model(model._model, idata, 1), idata), idata)
 
 
 def gev_sample(xi, n, seed, mu=100.0, sigma=20.0):

@@ -68,3 +68,14 @@ def test_a_law_with_names_of_its_own(monkeypatch, tmp_path):
     expected = stats.genextreme.isf(0.01, -k, u, 20)
     np.testing.assert_allclose(fit.return_levels(100).values.reshape(-1, 1), expected)
     check_plot_and_save(fit, tmp_path / "fit.nc")
+
+
+def test_a_new_family_takes_one_class_and_one_row(monkeypatch, sea_levels, stationary):
+    class Twin(GEVFamily):
+        name, label = "twin", "Twin"
+
+    twin = Twin()
+    for table in (families.MAXIMA, families.FAMILIES):
+        monkeypatch.setitem(table, "twin", twin)
+    fit = pe.fit(sea_levels, family="twin", random_seed=1)
+    np.testing.assert_array_equal(fit.return_levels(100), stationary.return_levels(100))
