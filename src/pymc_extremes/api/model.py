@@ -52,8 +52,10 @@ class Model(Picklable):
     family : str, default "gev"
         For block maxima: "gev", "bgev", "ggev", "egev", "tgev", "glo", "gno", "pearson3", or "lp3",
         which is "pearson3" for log10 of the response. Otherwise "gpd", "pp" or "rlargest".
-    scale, shape : str
-        Terms for the log of the scale, and for the logit of xi between the bounds of its prior.
+    scale : str
+        Terms for the log of the scale.
+    shape : str
+        Terms for the logit of xi between the bounds of its prior.
     priors : mapping, optional
         From a name in the summary to ``pm.X.dist(...)``, or to a number that fixes it, in the units
         of the data. Print the model to see every prior in force. Without covariates, a name such as
@@ -64,10 +66,16 @@ class Model(Picklable):
         So that periods are in years.
     parametrisation : {"location", "quantile"}, optional
         ``mu, sigma`` or ``q, spread``. The default is "quantile" for the bGEV only.
-    p_q, p_spread : float, default 0.5 and 0.25
-        The probabilities that define ``q`` and ``spread``.
-    p_a, p_b, blend : float, default 0.05, 0.2 and 5
-        The bGEV's blend.
+    p_q : float, default 0.5
+        The probability at which ``q`` is the quantile.
+    p_spread : float, default 0.25
+        The probability outside the two quantiles that are ``spread`` apart, half on each side.
+    p_a : float, default 0.05
+        Below the GEV's quantile at this probability, the bGEV is a Gumbel.
+    p_b : float, default 0.2
+        Above the quantile at this one, it is the GEV.
+    blend : float, default 5
+        Both parameters of the beta law that weighs the two in between.
     bounds : (str, str), optional
         Columns with the lower and upper bound of censored values, whose response is NaN. Either may
         be None. By default ``<response>_lower`` and ``<response>_upper``, if present.

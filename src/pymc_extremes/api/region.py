@@ -301,8 +301,10 @@ def fit_region(
     sites : DataFrame, optional
         A row of descriptors for each site, with `site` as a column or the index. Descriptors may
         also be columns of `maxima`, or coordinates of a grid.
-    scale, shape : str
-        Terms for the log of the scale, and for the logit of the shape between its default bounds.
+    scale : str
+        Terms for the log of the scale.
+    shape : str
+        Terms for the logit of the shape between its default bounds.
     family : {"gev", "glo", "gno", "pearson3", "lp3", "bgev"}
     multiplicative : bool, optional
         `formula` is for the log of the median, and `scale` for the log of the dispersion, which is
@@ -323,9 +325,10 @@ def fit_region(
         As for `Model`, site by site; or from some sites to their own choice.
     bounds, floor, minima, blocks_per_year, covariates, units, missing
         As for `Model`.
-    draws, chains : int
-        The shape of the draws, which come from no Markov chain. By default each has 1,000 draws,
-        500 beyond 500 sites, and 250 beyond 2,000.
+    draws : int, optional
+        For each chain: by default 1,000, or 500 beyond 500 sites, and 250 beyond 2,000.
+    chains : int
+        It only shapes the draws, which come from no Markov chain.
     random_seed : int, optional
     progressbar : bool, optional
 

@@ -20,10 +20,15 @@ class GEV(MaximaDistribution):
         Scale, positive.
     xi : tensor_like, default 0
         Shape, any real number. Positive is a heavy tail; SciPy's ``c`` is ``-xi``.
-    q, spread : tensor_like, optional
-        In place of `mu` and `sigma`: the `p_q`-quantile, and the distance from the
-        ``p_spread / 2``-quantile to the ``1 - p_spread / 2``-quantile.
-    p_q, p_spread : float, default 0.5 and 0.25
+    q : tensor_like, optional
+        In place of `mu`, and with `spread`: the `p_q`-quantile.
+    spread : tensor_like, optional
+        In place of `sigma`: the distance from the ``p_spread / 2``-quantile to the ``1 - p_spread /
+        2``-quantile.
+    p_q : float, default 0.5
+        The probability at which ``q`` is the quantile.
+    p_spread : float, default 0.25
+        The probability outside the two quantiles that are ``spread`` apart, half on each side.
 
     Examples
     --------
@@ -46,12 +51,18 @@ class BGEV(MaximaDistribution):
 
     Parameters
     ----------
-    mu, sigma : tensor_like
-        Location and scale of the GEV part.
+    mu : tensor_like
+        Location of the GEV part.
+    sigma : tensor_like
+        Its scale.
     xi : tensor_like, default 0
         Shape, not negative.
-    p_a, p_b : tensor_like, default 0.05 and 0.2
+    p_a : tensor_like, default 0.05
+        Below the GEV's quantile at this probability, the bGEV is a Gumbel.
+    p_b : tensor_like, default 0.2
+        Above the quantile at this one, it is the GEV.
     blend : tensor_like, default 5
+        Both parameters of the beta law that weighs the two in between.
     q, spread, p_q, p_spread : optional
         In place of `mu` and `sigma`, as for `GEV`. They describe the GEV part, as in R-INLA, and
         so are the bGEV's own only for probabilities of `p_b` or more.

@@ -50,10 +50,14 @@ class PCTail(internals.BoundedContinuous):
     ----------
     lam : tensor_like, default 7
         The rate of the penalty; larger shrinks harder.
-    lower, upper : tensor_like, default 0 and 0.5
-        `lower` may be negative, and `upper` is at most 1.
-    threshold, prob : float, optional
-        In place of `lam`: the statement P(xi > `threshold`) = `prob`.
+    lower : tensor_like, default 0
+        The least xi, which may be negative.
+    upper : tensor_like, default 0.5
+        The greatest xi, at most 1.
+    threshold : float, optional
+        With `prob`, and in place of `lam`: a value of xi.
+    prob : float, optional
+        The probability that xi is above `threshold`.
 
     Examples
     --------

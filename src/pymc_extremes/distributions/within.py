@@ -136,8 +136,10 @@ class Within(pm.Distribution):
     name : str
     dist : tensor
         The law of the true values, made with ``.dist``, such as ``pe.GEV.dist(mu, sigma, xi)``.
-    lower, upper : array_like or tensor
-        An open end is ``-np.inf`` or ``np.inf``, or None for every row.
+    lower : array_like or tensor
+        The least that each value can be: ``-np.inf`` for an open end, or None for every row.
+    upper : array_like or tensor
+        The most: ``np.inf`` for an open end, or None for every row.
     **kwargs
         Such as ``dims``, as for any PyMC distribution.
 

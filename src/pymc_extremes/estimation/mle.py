@@ -62,11 +62,18 @@ class MLE(Picklable):
 
     Attributes
     ----------
-    params, se : pandas.Series
-        Estimates, and standard errors from the analytic Hessian (0 for a fixed value).
+    params : pandas.Series
+        The estimates.
+    se : pandas.Series
+        Standard errors from the analytic Hessian (0 for a fixed value).
     cov : pandas.DataFrame
-    nll, aic, bic : float
-        For a GPD, of the peaks' sizes, and of what a formula for the rate gains over one rate.
+    nll : float
+        The negative log-likelihood. For a GPD, of the peaks' sizes, and of what a formula for the
+        rate gains over one rate.
+    aic : float
+        Akaike's criterion, from `nll`.
+    bic : float
+        Schwarz's criterion, from `nll`.
     converged : bool
     problems : list of str
         Why the maximum is not to be trusted; empty if it is.

@@ -39,8 +39,10 @@ class BlockMaxima:
         Whether the values are the smallest of their blocks.
     r : int
         The most values that a block has.
-    name, units : str
-        Of the series; ``units`` is None when unknown.
+    name : str
+        Of the series.
+    units : str or None
+        None when unknown.
     dropped : pandas.DataFrame
         The blocks left out, with their ``reason`` and the most extreme ``value`` seen in them.
     durations : {"depth", "intensity"} or None
@@ -105,8 +107,10 @@ class Peaks:
         The intervals estimate of the extremal index, which does not depend on ``run``.
     minima : bool
         Whether the peaks are troughs below the threshold.
-    name, units : str
-        Of the series; ``units`` is None when unknown.
+    name : str
+        Of the series.
+    units : str or None
+        None when unknown.
     window : str or None
         What each value is, if it was taken over a duration: "3-day total", for example.
     sites : tuple of str

@@ -126,9 +126,11 @@ def fit_sites(
         among them may differ by site.
     family : str
         Any law for maxima that `Model` takes; for peaks, "gpd" or "pp".
-    site, value : str, optional
-        A DataFrame's columns, or a Dataset's variable, where they are not obvious. `site` may be
-        a list. Bounds of censored values are read from ``<value>_lower`` and ``<value>_upper``.
+    site : str or list, optional
+        A DataFrame's column or columns that tell sites apart, where that is not obvious.
+    value : str, optional
+        Its column of values, or a Dataset's variable, likewise. Bounds of censored values are read
+        from ``<value>_lower`` and ``<value>_upper``.
     covariate : str, DataArray, Series or array, optional
         In place of the formulas: one value for each block, or a coordinate's or column's name.
     trend : str or sequence of str
@@ -142,7 +144,10 @@ def fit_sites(
         `block_maxima` brings its own `minima` and `blocks_per_year`.
     prob : float
         The probability of the equal-tailed intervals.
-    draws, chains : int
+    draws : int
+        For each chain, at each site.
+    chains : int
+        The number of chains.
     sampler : {"auto", "metropolis", "nuts"}
         "auto" weights quasi-random draws at many sites together, and hands a site that fails a
         check to the sampler of `fit`. The others use that sampler at every site.

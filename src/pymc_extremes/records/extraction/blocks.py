@@ -170,9 +170,10 @@ def block_maxima(
         The longest interval that is not a gap, for times with no single regular step.
     duplicates : {"error", "max", "min", "mean", "first", "last"}
         What to do with different values at the same time.
-    column, time : str, optional
-        The columns of a DataFrame, where more than one could be meant. For a grid, ``time`` is
-        the dimension.
+    column : str, optional
+        A DataFrame's column of values, where more than one could be meant.
+    time : str, optional
+        Its column of times, likewise. For a grid, the dimension.
     units : str, optional
         By default from ``series.attrs["units"]``.
     missing : number or list of numbers, optional

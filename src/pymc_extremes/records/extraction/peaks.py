@@ -114,10 +114,11 @@ def peaks_over_threshold(
         exceedance is a peak.
     minima : bool
         Take troughs below the threshold. They keep their sign.
-    rate, years_observed : float, optional
-        State one of them, in peaks a year or in years, to override what the times show. The other
-        and ``exposure`` follow. A list of peaks needs one, unless its file gave the years, as
-        the NRFA's .PT files do. Each holds for every site; the years may be a mapping by site.
+    rate : float, optional
+        Peaks a year at every site, to override what the times show. ``exposure`` follows.
+    years_observed : float or mapping, optional
+        The length of the record, for every site or by site, in place of `rate`. A list of peaks
+        needs one of the two, unless its file gave the years, as the NRFA's .PT files do.
     start_month : int
         The first month of the years in ``table`` and ``exposure``.
     season : str or sequence of int, optional

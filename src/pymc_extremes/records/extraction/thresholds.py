@@ -46,8 +46,10 @@ def mean_residual_life(
         The probability of the normal interval, which takes the exceedances as independent.
     minima : bool
         Use the shortfall below each threshold, as a positive number.
-    column, time : str, optional
-        The columns of a DataFrame, where more than one could be meant.
+    column : str, optional
+        A DataFrame's column of values, where more than one could be meant.
+    time : str, optional
+        Its column of times, likewise.
     missing : number or list of numbers, optional
         Codes that mean "no value". An empty list says that numbers such as -999 are data.
 
