@@ -1,5 +1,6 @@
 """`pe.sample` and `pe.find_MAP` in the place of PyMC's own."""
 
+import warnings
 from functools import wraps
 
 import numpy as np
@@ -126,6 +127,13 @@ def test_find_map_finds_the_mode(seed):
     right = optimize.minimize(depth, [32, 5, 0], method="Nelder-Mead", tol=1e-7).x
     assert_allclose([found[k] for k in ("mu", "sigma", "xi")], right, atol=1e-4)
     assert set(found) == {"mu", "sigma", "sigma_log__", "xi", "sum"}
+
+
+def test_pymc_s_own_search_gets_a_warning():
+    with pm.Model(), warnings.catch_warnings(action="error", category=pe.ConvergenceWarning):
+        pe.GEV("y", *priors(), observed=Y)
+        with pytest.raises(pe.ConvergenceWarning, match=r"Use pe\.find_MAP"):
+            pm.find_MAP()
 
 
 def test_find_map_with_many_parameters():

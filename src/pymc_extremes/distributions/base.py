@@ -1,5 +1,6 @@
 """Turns a family into a PyMC distribution."""
 
+import traceback
 from collections.abc import Callable
 from functools import cache
 from typing import Any, ClassVar
@@ -19,6 +20,7 @@ from pymc_extremes.distributions.random import (
 from pymc_extremes.families import FAMILIES, Family
 from pymc_extremes.families.base import P_Q, P_SPREAD, to_w, to_z
 from pymc_extremes.families.moments import Moments, moments
+from pymc_extremes.messages import ConvergenceWarning, warn
 from pymc_extremes.ops import math as m
 from pymc_extremes.ops.math import Array
 
@@ -65,8 +67,22 @@ def _transform(op: FamilyRV, rv: Array) -> internals.Transform | None:
     return ResidualTransform(op.family) if op.family.has_wall else None
 
 
+def _warn_in_find_map(family: Family) -> None:
+    """No density with an edge can suit PyMC's optimiser, and nothing else would say so."""
+    frames = (frame for frame, _ in traceback.walk_stack(None))
+    callers = [f.f_globals.get("__name__", "") for f in frames if f.f_code.co_name == "find_MAP"]
+    if {name.split(".")[0] for name in callers} & {"pymc", "pymc_extremes"} == {"pymc"}:
+        warn(
+            f"pm.find_MAP stops at its first step beyond the end of the {family.label}'s support, "
+            "often at its very start, and reports success. Use pe.find_MAP.",
+            ConvergenceWarning,
+        )
+
+
 def checked(family: Family, value: Array, parameters: tuple[Array, ...]) -> Array:
     """Apply PyMC's convention for invalid parameters to a log-probability."""
+    if family.has_wall:
+        _warn_in_find_map(family)
     return internals.check_parameters(
         value, *family.conditions(*parameters[1:]), msg=family.requirements
     )
