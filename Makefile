@@ -1,16 +1,20 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 OLDER_VENV ?= .venv-older
 export PYTHON
 
-.PHONY: demo test lint older docs notebooks benchmarks dev
+.PHONY: demo test test-all lint older docs notebooks benchmarks dev
 
 demo: ## Port Pirie's return levels, with the plots in out/
 	@bash scripts/setup-env $(VENV)
 	$(BIN)/pymc-extremes fit data/portpirie.csv --units m --periods 10 50 100 1000 --seed 1 --out out
 
 test: dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) -m "not thorough"
+
+test-all: dev ## also the repeats that mostly compile, such as every law on every backend
+	$(PYTEST)
 
 lint: dev
 	$(BIN)/ruff check .

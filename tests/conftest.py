@@ -27,6 +27,7 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "nuts: samples with NUTS, so must pass on any seed")
+    config.addinivalue_line("markers", "thorough: a slow repeat of what a quicker test covers")
 
 
 def pytest_collection_finish():

@@ -25,6 +25,11 @@ R_FITS = json.loads((DATA / "reference_fits.json").read_text())
 PYTHON = pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
 
 
+def thorough(*values, **options):
+    """A case that repeats another with more compiling: `make test-all` runs it, `make test` not."""
+    return pytest.param(*values, marks=pytest.mark.thorough, **options)
+
+
 def validation(name):
     if not VALIDATION.is_dir():
         pytest.skip("the validation records are not beside this checkout")

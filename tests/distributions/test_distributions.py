@@ -13,7 +13,7 @@ import pytest
 from pymc import testing
 from pymc.logprob.utils import ParameterValueError
 from scipy import integrate, special, stats
-from support import PYTHON
+from support import PYTHON, thorough
 
 import pymc_extremes as pe
 from pymc_extremes.families.law import Law
@@ -33,7 +33,7 @@ each_family = pytest.mark.parametrize("name", CASES)
 
 @pytest.fixture(autouse=True)
 def _no_compiler(request):
-    if "compiled" in request.node.name:
+    if "compiled" in request.node.name or "NUMBA" in request.node.name:
         yield
     else:
         with pytensor.config.change_flags(mode="FAST_COMPILE"):
@@ -61,9 +61,16 @@ def integral(function, the_law):
     )
 
 
-@each_family
-def test_compiled_draws_follow_the_distribution_function(name):
-    draws = pm.draw(dist(name, size=20_000), random_seed=1)
+each_family_and_backend = pytest.mark.parametrize(
+    ("name", "mode"),
+    [pytest.param(name, PYTHON, id=f"python-{name}") for name in CASES]
+    + [(pytest.param if name == "GEV" else thorough)(name, "NUMBA") for name in CASES],
+)
+
+
+@each_family_and_backend
+def test_draws_follow_the_distribution_function(name, mode):
+    draws = pm.draw(dist(name, size=20_000), random_seed=1, mode=mode)
     assert stats.kstest(draws, lambda y: np.exp(law(name).logcdf(y))).pvalue > 0.001
 
 
@@ -199,8 +206,7 @@ def test_support_point_is_the_median(name):
     testing.assert_support_point_is_expected(model, np.tile([median, median + 1], (3, 1)))
 
 
-@each_family
-@pytest.mark.parametrize("mode", [PYTHON, "NUMBA"], ids=["python", "compiled"])
+@each_family_and_backend
 def test_outside_the_support_no_gradient_is_nan(name, mode):
     parameters = pt.dscalars(3 + len(CASES[name]))
     y = np.array([-np.inf, -1e100, -1e4, -700, -30, -2, 0, 2, 30, 1e4, 1e100, np.inf])

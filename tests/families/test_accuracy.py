@@ -1,6 +1,7 @@
 """The laws against the reference table, and against mpmath between its rows."""
 
 from functools import cache
+from itertools import product
 
 import mpmath as mp
 import numpy as np
@@ -9,7 +10,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from support import DATA, PYTHON, assert_close, exact_tails
+from support import DATA, PYTHON, assert_close, exact_tails, thorough
 
 import pymc_extremes as pe
 from pymc_extremes.families.law import Law
@@ -37,11 +38,15 @@ def compiled(name, mode):
     )
 
 
-@pytest.mark.parametrize(
-    ("name", "mode"),
-    [(name, mode) for name in NAMES for mode in ("NUMBA", "JAX", PYTHON)] + [("GEV", "CVM")],
-    ids=lambda value: value if isinstance(value, str) else "python",
-)
+def on_backends(names, *compilers):
+    """Each law's graph in Python, and by each compiler. All share their kernels with the GEV."""
+    cases = [pytest.param(name, PYTHON, id=f"{name}-python") for name in names]
+    for name, mode in product(names, compilers):
+        cases.append((name, mode) if name == "GEV" else thorough(name, mode))
+    return cases
+
+
+@pytest.mark.parametrize(("name", "mode"), [*on_backends(NAMES, "NUMBA", "JAX"), ("GEV", "CVM")])
 def test_reference_table(name, mode):
     rows = TABLE[TABLE.family == name]
     for key, values in compiled(name, mode)(*rows[["y", *columns(name)]].to_numpy().T).items():
@@ -53,12 +58,13 @@ def law_of(name, *parameters):
     return Law(family, (*parameters, *family.settings.values()))
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_reference_quantiles_and_the_numpy_path(name):
+@pytest.mark.parametrize(("name", "mode"), on_backends(NAMES, "NUMBA"))
+def test_reference_quantiles_and_the_numpy_path(name, mode):
     rows = TABLE[TABLE.family == name]
     values, p = rows[columns(name)].to_numpy().T, rows.p.to_numpy()
     inputs = [pt.dvector() for _ in range(len(values) + 1)]
-    icdf = pytensor.function(inputs, pm.icdf(getattr(pe, name).dist(*inputs[1:]), inputs[0]))
+    level = pm.icdf(getattr(pe, name).dist(*inputs[1:]), inputs[0])
+    icdf = pytensor.function(inputs, level, mode=mode)
     law = law_of(name, *values)
     assert_close(icdf(p, *values), rows.y, 1e-9)
     assert_close(law.quantile(p, 1 - p), rows.y, 1e-9)
@@ -71,8 +77,8 @@ def exact_logp(name, y, *parameters):
     return mp.log(abs(mp.diff(lambda v: exact_tails(name, v, *parameters)[int(upper)], y)))
 
 
-@pytest.mark.parametrize("name", [*NAMES, "GLO", "GNO"])
-def test_between_the_rows_and_across_the_series(name):
+@pytest.mark.parametrize(("name", "mode"), on_backends([*NAMES, "GLO", "GNO"], "NUMBA"))
+def test_between_the_rows_and_across_the_series(name, mode):
     rng, n = np.random.default_rng(1), 24
     xi = 10 ** np.r_[rng.uniform(-10, -2, 6), rng.uniform(-2, 0.2, n - 6)]
     xi *= 1 if name == "BGEV" else rng.choice([-0.5, 1], n)
@@ -80,7 +86,7 @@ def test_between_the_rows_and_across_the_series(name):
     values = [rng.normal(size=n), rng.uniform(0.5, 3, n), xi, extra][: len(columns(name))]
     p = rng.uniform(size=n) ** 2
     y = law_of(name, *values).quantile(p, 1 - p)
-    ours = compiled(name, "NUMBA")(y, *values)
+    ours = compiled(name, mode)(y, *values)
     with mp.workdps(40):
         for i, point in enumerate(zip(*values, strict=True)):
             below, above = exact_tails(name, y[i], *point)
@@ -101,8 +107,7 @@ def test_between_the_rows_and_across_the_series(name):
                 assert_close(ours[key][i], float(value), TOLERANCE.get(key, 1e-9))
 
 
-@pytest.mark.parametrize("mode", ["NUMBA", "JAX", PYTHON], ids=["numba", "jax", "python"])
-@pytest.mark.parametrize("name", ["GLO", "GNO"])
+@pytest.mark.parametrize(("name", "mode"), on_backends(["GLO", "GNO"], "NUMBA", "JAX"))
 def test_glo_and_gno_at_zero_shape_the_median_and_far_out(name, mode):
     xi = np.array([0, 0, 0, 0, 0, 0, 1e-12, -1e-9, 0.2, -0.3])
     y = np.array([0, 1.5, -19.9, 20.1, -45, 300, 2, -3, 0, 3.33])

@@ -10,7 +10,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from scipy import integrate, stats
-from support import PYTHON, assert_close
+from support import PYTHON, assert_close, thorough
 
 import pymc_extremes as pe
 from pymc_extremes.engine.program import Program
@@ -50,7 +50,9 @@ def exact(which):
     return np.array(values, dtype=float)
 
 
-@pytest.mark.parametrize(("which", "mode"), [(0, "NUMBA"), (2, "JAX"), *product(range(3), [None])])
+@pytest.mark.parametrize(
+    ("which", "mode"), [thorough(0, "NUMBA"), thorough(2, "JAX"), *product(range(3), [None])]
+)
 def test_values_and_derivatives(which, mode):
     inputs = [pt.dvector() for _ in range(4)]
     value = FUNCTIONS[which](pe.EGPD.dist(*inputs), ROWS[:, 0])

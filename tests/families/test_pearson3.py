@@ -11,7 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from scipy import stats
-from support import PYTHON, assert_close
+from support import PYTHON, assert_close, thorough
 
 import pymc_extremes as pe
 from pymc_extremes.engine.program import Program
@@ -119,7 +119,7 @@ FUNCTIONS = [pm.logp, pm.logcdf, pm.logccdf]
 
 @pytest.mark.parametrize(
     ("which", "mode", "how_many"),
-    [(k, "numpy", 5) for k in range(3)] + [(1, "NUMBA", 4), (2, "JAX", 4)],
+    [(k, "numpy", 5) for k in range(3)] + [thorough(1, "NUMBA", 4), thorough(2, "JAX", 4)],
 )
 def test_values_and_derivatives(which, mode, how_many):
     for k, values in enumerate(derivatives(FUNCTIONS[which], mode, how_many)):

@@ -1,4 +1,4 @@
-"""Both samplers against three-dimensional quadrature, on SciPy's GEV and none of our code."""
+"""Both samplers against three-dimensional quadrature, which uses none of our code."""
 
 import arviz_stats
 import numpy as np
@@ -8,6 +8,14 @@ from scipy import stats
 from support import gev_sample
 
 import pymc_extremes as pe
+
+
+def gev_logpdf(y, mu, sigma, xi):
+    """The textbook's formula, since SciPy's spends most of its time on checking arguments."""
+    base = 1 + xi * (y - mu) / sigma
+    with np.errstate(all="ignore"):
+        log_t = -np.log(base) / xi
+        return np.where(base > 0, (1 + xi) * log_t - np.exp(log_t) - np.log(sigma), -np.inf)
 
 
 def quadrature(y, lam, lower, upper):
@@ -21,8 +29,9 @@ def quadrature(y, lam, lower, upper):
     logp = (
         logp + stats.norm.logpdf(mu, centre, 5 * spread) + stats.norm.logpdf(np.log(sigma / spread))
     )
-    for value, count in zip(*np.unique(y, return_counts=True), strict=True):
-        logp = logp + count * stats.genextreme.logpdf(value, -xi, mu, sigma)
+    for plane, shape in zip(logp, xi.ravel(), strict=True):  # a plane at a time stays in the cache
+        for value, count in zip(*np.unique(y, return_counts=True), strict=True):
+            plane += count * gev_logpdf(value, mu, sigma, shape)
     weight = np.exp(logp - logp.max())
     weight /= weight.sum()
     assert weight[:, [0, -1]].sum() + weight[:, :, [0, -1]].sum() < 1e-4, "the grid is too small"
