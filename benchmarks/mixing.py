@@ -56,7 +56,7 @@ def rivers(count=None):
 
 def fort_collins(name, threshold, **options):
     series = table(name).pipe(lambda t: t.set_index(pd.to_datetime(t["date"])).iloc[:, 1])
-    peaks = pe.peaks_over_threshold(series, threshold, run=0)
+    peaks = pe.peaks_over_threshold(series, threshold)
     return pe.Model(peaks, family="gpd", scale=SEASON, **options)
 
 
