@@ -300,3 +300,15 @@ def test_one_threshold_and_many_do_not_share_a_graph():
     for threshold in (4, pd.Series(4 + np.arange(12) / 12, pd.RangeIndex(1, 13, name="month"))):
         fit = pe.fit(noise(9), family="gpd", threshold=threshold, **QUICK)
         assert fit.summary()["median"]["sigma"] == pytest.approx(1, abs=0.3)
+
+
+def test_a_rate_with_a_trend_and_a_season_is_a_poisson_regression():
+    series = noise(10) + 0.02 * (DAYS.year - 2000) + WINTER
+    mle = pe.Model(series, family="gpd", threshold=4, rate="~ year + season").mle()
+    x = np.column_stack([DAYS.year - 2000, pd.get_dummies(DAYS.month % 12 // 3)]).astype(float)
+    days = 365 + DAYS.is_leap_year
+    found = optimize.root(lambda b: x.T @ ((series > 4) - np.exp(x @ b) / days), [0, 2, 2, 2, 2]).x
+    assert mle.params["log_rate_year"] == pytest.approx(found[0], rel=1e-4)
+    level = mle.return_level(10, {"year": 2000}).item()
+    passing = stats.genpareto.sf(level, mle.params["xi"], 4, mle.params["sigma"])
+    assert passing * np.exp(found[1:]) @ [90.25, 92, 92, 91] / 365.25 == pytest.approx(0.1, 1e-3)

@@ -53,7 +53,9 @@ class Structure:
         }
         self.formulas = dict(spec.formulas)
         if "rate" in self.scheme.roles and (time := observations.exposure) is not None:
-            formula = self.formulas.setdefault("rate", self._by_site(list(time.cells)))
+            if "rate" not in self.formulas:
+                self.formulas["rate"] = self._by_site(list(time.cells))
+            formula = self.formulas["rate"]
             self.predictors["rate"] = Predictor("rate", "log", parse(formula), time.cells, POSITIVE)
         if self.factor:
             self.predictors = {"factor": self.factor, **self.predictors}
@@ -61,7 +63,7 @@ class Structure:
             for role in MULTIPLIED if self.factor.coefficients else ():
                 predictor = self.predictors[role]
                 predictor.coefficients = [predictor.intercept, *predictor.slopes]
-        parts = [*self.predictors.values(), *filter(None, [observations.thresholds])]
+        parts: list[Any] = [*self.predictors.values(), *filter(None, [observations.thresholds])]
         self.columns = list(dict.fromkeys(name for part in parts for name in part.columns))
         self.latents = [latent for p in self.predictors.values() for latent in p.latents]
         self.probabilities = {key: spec.settings[key] for key in ("p_q", "p_spread")}
