@@ -29,8 +29,8 @@ def same_data(first: Posterior, second: Posterior) -> bool:
     if _counts(first) or _counts(second):
         names += ["span"]
         # Each model may weigh the months in its own way, but the time itself must be the same.
-        times = [p.observations.exposure for p in (first, second)]
-        if not all(times) or not np.isclose(*(time.observed for time in times if time)):
+        ours, theirs = first.observations.exposure, second.observations.exposure
+        if not (ours and theirs and np.isclose(ours.observed, theirs.observed)):
             return False
     a, b = first.observations, second.observations
     return all(np.array_equal(getattr(a, name), getattr(b, name)) for name in names)

@@ -107,7 +107,7 @@ def read_models(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         left = f"{args.logarithm}(`{column}`)"
 
     def model(family: str) -> Any:
-        own = options | known[family] | {"family": family}
+        own: dict[str, Any] = options | known[family] | {"family": family}
         if args.trend and family == "gpd":
             return pe.Model(data, f"{left} ~ 1", scale="~ year", rate="~ year", **own)
         return pe.Model(data, f"{left} ~ {'year' if args.trend else 1}", **own)

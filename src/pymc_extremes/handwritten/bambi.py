@@ -74,6 +74,8 @@ class _Source(StoredSource):
         graph: Callable[..., Any] = origin.graph  # type: ignore[assignment]
         fitted = graph({**draws, **_centred(model, draws)}, frame)
         super().__init__(fitted.values, frame, fitted.rate)
+        if self.rate is not None and self.rate.shape[1] > 1:
+            raise ValueError("With Bambi, rate= is one number. Else pass model.backend.model.")
         self._model, self._law, self._like = model, origin.law, like
         self.categories = [str(k) for k in frame if frame[k].dtype.kind not in "iuf"]
 

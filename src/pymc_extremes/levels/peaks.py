@@ -142,7 +142,8 @@ def _at_mean_rate(
     filled = {name: table[name].iloc[0] for name in parts if name not in of_time}
     each = years.drop_duplicates("_entry").drop(columns=parts, errors="ignore").assign(**filled)
     laws, places, shares = _entries(posterior, _in_parts(posterior, each, of_time))
-    mean = sum(share * laws.law(place).beside for place, share in zip(places, shares, strict=True))
+    pairs = zip(places, shares, strict=True)
+    mean = np.asarray(sum(share * laws.law(place).beside for place, share in pairs))
     entry = table["_entry"].to_numpy()
     return replace(rows, selector=lambda some: (*rows.selector(some)[:-1], mean[:, entry[some]]))
 

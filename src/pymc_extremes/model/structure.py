@@ -1,7 +1,7 @@
 """How the law's parameters follow from coefficients and covariates, for tensors and draws alike."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd

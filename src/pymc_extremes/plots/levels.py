@@ -97,9 +97,8 @@ def covariate(
     style.marks(ax, x, observed["level"], "Observed")
     if "threshold" in model:
         along = np.arange(len(names)) if about["discrete"] else curve["x"]
-        look = {"linestyle": "", "marker": "_", "markersize": 30} if about["discrete"] else {}
-        look = {"color": style.INK, "linewidth": 1.2, "linestyle": "--", **look}
-        ax.plot(along, curve["threshold"], label="Threshold", **look)
+        line = "_" if about["discrete"] else "--"
+        ax.plot(along, curve["threshold"], line, color=style.INK, lw=1.2, ms=18, label="Threshold")
     if about["discrete"]:
         style.name_ticks(ax, names)
     # Room for the legend, through the data limits so that the axes still grow with what is added.

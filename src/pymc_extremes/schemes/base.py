@@ -18,7 +18,7 @@ from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.description import describe
 from pymc_extremes.records.gate import Extremes, Gate
-from pymc_extremes.schemes.annual import Annual
+from pymc_extremes.schemes.annual import Annual, Year
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,7 @@ class Scheme(ABC):
         return -1 / np.expm1(record.blocks_per_year * np.log1p(-q))
 
     def period_range(
-        self, annuals: Sequence[Annual], record: Observations, asked: float
+        self, annuals: Sequence[Year], record: Observations, asked: float
     ) -> tuple[float, float]:
         """The periods that a plot should span; `asked` is the shortest that the user wants."""
         return max(1 + 1 / len(record.lower), 1.001), record.duration

@@ -51,7 +51,8 @@ class AnnualPeaks(Annual):
 
     @property
     def lowest(self) -> Array:
-        laws = (own for family, own in self.law.components() if family.starts_at_location)
+        parts = self.law.components()
+        laws = (own for family, own in parts if getattr(family, "starts_at_location", False))
         return self.law.scale.backward(np.min(np.broadcast_arrays(*(own[0] for own in laws)), 0))
 
     def level_staying_below(self, log_probability: Array) -> np.ndarray:
@@ -88,7 +89,9 @@ class PeaksScheme(Scheme):
             table, default = tables.as_table(data)
             if listing := listing_of(table, table[request.response_in(table, default)]):
                 given, years = request.threshold, request.years_observed
-                least = given if given is None or isinstance(given, Real) else listing.threshold
+                least: Any = (
+                    given if given is None or isinstance(given, Real) else listing.threshold
+                )
                 listing.check(least, request.minima, years is not None)
                 request = replace(
                     request,

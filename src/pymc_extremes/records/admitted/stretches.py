@@ -16,8 +16,14 @@ from pymc_extremes.records.results import Peaks
 from pymc_extremes.records.time.watch import TIME_OF_YEAR
 
 # What a threshold that is given by row may turn out to follow, the simplest first.
-_KEYS = (*((name,) for name in ("season", "month", "day_of_year", "year")),)
-_KEYS += (("year", "month"), ("year", "day_of_year"))  # type: ignore[assignment]
+_KEYS = [
+    ["season"],
+    ["month"],
+    ["day_of_year"],
+    ["year"],
+    ["year", "month"],
+    ["year", "day_of_year"],
+]
 _BY_MONTH = 0.75  # the share of a covariate's variance; that of a third harmonic is 0.81
 
 

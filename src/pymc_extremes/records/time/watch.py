@@ -143,7 +143,7 @@ class Watch:
 
     def _steps(self) -> tuple[np.ndarray, np.ndarray]:
         """The tick and the length of each step that was seen."""
-        assert self.ticks is not None
+        assert self.ticks is not None and self.step is not None
         ticks = self.ticks
         if self.seen is not None:
             ticks = ticks[np.unpackbits(self.seen, count=len(ticks)).astype(bool)]
