@@ -340,7 +340,7 @@ def test_a_missing_value_code_is_refused_wherever_it_stands(fremantle):
     with pytest.raises(ValueError, match="holds -999"):
         pe.Model(pe.datasets.load("venice").fillna(-999), family="rlargest")
     lows = np.r_[fremantle.sea_level_m, -999]
-    with pytest.raises(ValueError, match="peaks holds -999"):
+    with pytest.raises(ValueError, match="y holds -999"):
         pe.Model(lows, family="gpd", threshold=2, years_observed=40, minima=True)
     censored = pd.DataFrame({"y": np.where(lows > 0, lows, np.nan)})
     with pytest.raises(ValueError, match="bound on y holds -999"):
