@@ -33,9 +33,34 @@ def _warn_of_no_names(table: pd.DataFrame, first_line: int) -> None:
     )
 
 
+def _filled_down(cells: pd.DataFrame) -> pd.DataFrame:
+    """Repeat a year, month or date that is written once for its rows, as in merged cells."""
+    parts = names.date_parts(cells.columns)
+    timing = [name for name in cells if names.is_time(name) or name in parts.values()]
+    given = cells[timing] != ""
+    sparse = [name for name in timing if given[name].iloc[0] and given[name].mean() <= 0.5]
+    # Only a finer part of the time, which starts again and again, shows that the rows belong.
+    finer = [name for name in timing if given[name].mean() > 0.9]
+    if not sparse or not finer or cells[finer].duplicated().mean() < 1 / 3:
+        return cells
+    # Beside whole years or dates, an empty month or hour is unknown.
+    if all(names.is_year(name) or names.is_date(name) for name in finer):
+        return cells
+    rows = given[finer].all(axis=1)
+    filled = cells[timing].where(given).ffill()[rows]
+    if filled[sparse + finer].duplicated().any():
+        return cells
+    warn(
+        f"Most cells of {listed(map(repr, sparse))} are empty, so each was taken to repeat the "
+        "one above it.",
+        DataWarning,
+    )
+    return cells.assign(**{name: cells[name].mask(rows, filled[name]) for name in sparse})
+
+
 def read(layout: Layout, options: Options) -> pd.DataFrame:
     """Convert the cells, and attach the units."""
-    cells = layout.cells
+    cells = _filled_down(layout.cells)
     if options.missing != ():
         measured = [name for name in cells if name not in options.text]
         cells = without_codes(cells, notes.stated_codes(layout.notes, measured))

@@ -286,6 +286,12 @@ def timeline(
         undated = times.isna()
         if np.isnan(values[~undated]).all():
             raise ValueError("No value has a time. Check the time column.")
+        # What is left would pass for a whole record with a longer step.
+        if not events and undated[~np.isnan(values)].mean() > 0.5:
+            raise ValueError(
+                "Most values have no time. If a year or date is written once for the rows below "
+                "it, fill its column down with .ffill(). Otherwise remove those rows."
+            )
         warn(f"Left out {counted(int(undated.sum()), 'row')} with no time.", DataWarning)
         values, times = values[~undated], times[~undated]
 

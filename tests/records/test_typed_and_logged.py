@@ -1,0 +1,53 @@
+"""Tables as people type them and as loggers write them."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pymc_extremes as pe
+
+DAYS = pd.date_range("2001", "2003-12-31")
+FLOW = pd.Series(np.random.default_rng(0).gamma(2, 10, len(DAYS)).round(2), DAYS)
+TOPS = FLOW.groupby(DAYS.year).max().tolist()
+
+
+def read(text, **options):
+    return pe.read_table(io.StringIO(text), **options)
+
+
+def tops(table, **options):
+    return pe.block_maxima(table, **options).table["value"].tolist()
+
+
+def once(values):
+    cells = pd.Series(values).astype(str)
+    return cells.mask(cells == cells.shift())
+
+
+@pytest.mark.parametrize("months", [DAYS.month, DAYS.strftime("%b")])
+def test_years_and_months_that_are_written_once(months):
+    typed = {"Year": once(DAYS.year), "Month": once(months), "Day": DAYS.day, "Q": FLOW.array}
+    with pytest.warns(pe.DataWarning, match="'Year', 'Month' are empty"):
+        assert tops(read(pd.DataFrame(typed).to_csv(index=False))) == TOPS
+
+
+def test_dates_that_are_written_once():
+    hours = pd.date_range("2001", periods=12, freq="6h")
+    typed = {"Date": once(hours.date), "Time": hours.strftime("%H:%M"), "Q": FLOW.array[:12]}
+    with pytest.warns(pe.DataWarning, match="'Date' are empty"):
+        table = read(pd.DataFrame(typed).to_csv(index=False))
+    assert pe.records.choose_series(table).index.tolist() == hours.tolist()
+
+
+def test_unknown_months_stay_unknown():
+    table = read("year,month,q\n1990,3,1.5\n1991,,2.5\n1992,,3.5\n1993,,4.5")
+    assert table["month"].count() == 1
+
+
+def test_a_table_whose_values_mostly_lack_a_time_is_refused():
+    table = pd.DataFrame({"year": once(DAYS.year).astype(float), "q": FLOW.array})
+    with pytest.raises(ValueError, match=r"\.ffill\(\)"):
+        tops(table)
+    assert tops(table.assign(year=table["year"].ffill())) == TOPS
