@@ -57,3 +57,12 @@ def test_a_table_whose_values_mostly_lack_a_time_is_refused():
 def test_years_name_columns(corner):
     table = read(f"{corner},2001,2002,2003\nMill,1.5,2.5,3.5\nWeir,4.5,5.5,6.5\nFord,1,2,3")
     assert table["2002"].tolist() == [2.5, 5.5, 2]
+
+
+@pytest.mark.parametrize("word", ["T", "Trace", "dry"])
+def test_a_word_for_zero_leaves_no_gap(word):
+    text = FLOW.astype(str).mask(FLOW < 10, word).rename("rain").to_csv(index_label="date")
+    with pytest.raises(ValueError, match=f"flags={{'{word}': 'zero'}}"):
+        read(text)
+    table = read(text, flags={word: "zero"})
+    assert table["rain"].tolist() == FLOW.mask(FLOW < 10, 0).tolist() and tops(table) == TOPS

@@ -12,14 +12,14 @@ from pymc_extremes.records.wording import listed
 
 type Flags = Mapping[str, str | Collection[str]]
 
-_MEANINGS = ("keep", "missing")
-_FLAG = r"[^\W\d_]{1,3}|[*#?!+&$^]{1,2}"
+_MEANINGS = ("keep", "missing", "zero")
+_FLAG = r"(?i:trace)|[^\W\d_]{1,3}|[*#?!+&$^]{1,2}"
 _NUMBER = r"[+-]?[.,]?\d[\d.,' ]*?"
 _UNMARK = {ord(JOINED): "", ord(SPACED): " "}
 
 
 def meanings(flags: Any) -> dict[str, str]:
-    """Return "keep" or "missing" for each flag, given that or the flags of each meaning."""
+    """Return "keep", "missing" or "zero" for each flag, given that or the flags of each meaning."""
     if flags is None:
         return {}
     pairs = list(flags.items()) if isinstance(flags, Mapping) else []
@@ -55,13 +55,14 @@ def unmarked(text: str) -> str:
 def split_flags(cells: pd.Series, flags: Mapping[str, str]) -> tuple[pd.Series, pd.Series]:
     """Return a column's numbers, empty where they are flagged as missing, and its flags."""
     parts = cells.str.extract(rf"^({_NUMBER})? ?({_any_of(flags)})$")
-    absent = parts[1].map(flags) == "missing"
-    return parts[0].fillna(cells).mask(absent, "").rename(cells.name), parts[1]
+    meaning = parts[1].map(flags)
+    numbers = parts[0].fillna(cells).mask(meaning == "missing", "").mask(meaning == "zero", "0")
+    return numbers.rename(cells.name), parts[1]
 
 
 def note_flags_apart(cells: pd.Series, flags: Mapping[str, str]) -> None:
     """Say that a column of flags alone, which may be about any other, has changed nothing."""
-    if found := [flag for flag in flags if flags[flag] == "missing" and (cells == flag).any()]:
+    if found := [flag for flag in flags if flags[flag] != "keep" and (cells == flag).any()]:
         warn(
             f"Column {cells.name!r} holds {listed(found)}, but flags= acts only on letters in a "
             "number's own cell, so the values beside them were kept. To leave their rows out, "

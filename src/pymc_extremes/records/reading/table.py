@@ -176,7 +176,7 @@ def read_table(
     flags : dict, optional
         What each letter after a number means, as in ``{"T": "keep", "M": "missing"}``, or the
         letters of each meaning, as in ``{"keep": ["T"], "missing": ["M", "N"]}``. The letters of a
-        column go into a new one, ``<name>_flag``.
+        column go into a new one, ``<name>_flag``. ``{"T": "zero"}`` reads a trace of rain as 0.
 
     Returns
     -------

@@ -149,6 +149,14 @@ def _decimal(digits: pd.Series, marks: set[str], shown: set[str], options: Optio
     )
 
 
+def _cure_for_zeros(wrong: pd.Series, options: Options) -> str:
+    """Words that mean zero would, as missing values, cost the years their coverage."""
+    if len(zeros := wrong[wrong.str.fullmatch(r"t|tr|trace|dry", case=False)].unique()):
+        flags = {**options.flags, **dict.fromkeys(zeros, "zero")}
+        return f"For a trace of rain or a dry river, pass flags={flags}. "
+    return ""
+
+
 def _cure(wrong: pd.Series, options: Options) -> str:
     """What to do about the cells of a column of numbers that are not numbers."""
     if len(letters := unexplained(wrong).dropna().unique()[:_MOST_NAMED]):
@@ -166,9 +174,10 @@ def _cure(wrong: pd.Series, options: Options) -> str:
 def _numbers(cells: pd.Series, digits: pd.Series, mark: str, options: Options) -> pd.Series:
     if (wrong := ~digits.str.fullmatch(_NUMBER[mark])).any():
         given = cells[digits.index]
+        cure = _cure_for_zeros(given[wrong], options) + _cure(given[wrong], options)
         raise ValueError(
             f"{_where(given, wrong)} is not a number like the others "
-            f"({counted(int(wrong.sum()), 'such cell')}). {_cure(given[wrong], options)} pass "
+            f"({counted(int(wrong.sum()), 'such cell')}). {cure} pass "
             f"text=[{cells.name!r}] to keep the column as text."
         )
     grouped = digits.str.contains(_OTHER[mark], regex=False)
@@ -238,7 +247,7 @@ def convert(cells: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, dict[s
         emptied = column if name in options.text else _emptied(column, options)
         if options.flags and not (names.is_label(name) or names.is_key(name)):
             bare, letters = split_flags(emptied, options.flags)
-            in_numbers = (letters.notna() & (letters != emptied)).any() or (bare != "").any()
+            in_numbers = ((emptied != "") & (letters != emptied)).any()
             if letters.notna().any() and in_numbers and _kind(bare, options) == "number":
                 emptied, flagged[f"{name}_flag"] = bare, letters
         kind = _kind(emptied, options)
