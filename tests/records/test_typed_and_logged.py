@@ -66,3 +66,22 @@ def test_a_word_for_zero_leaves_no_gap(word):
         read(text)
     table = read(text, flags={word: "zero"})
     assert table["rain"].tolist() == FLOW.mask(FLOW < 10, 0).tolist() and tops(table) == TOPS
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "date_format"),
+    [
+        ("timestamp", DAYS.as_unit("s").astype(int), "unix"),
+        ("date", DAYS.as_unit("ms").astype(int), "unix_ms"),
+        ("time", DAYS.as_unit("s").astype(int), "unix"),
+        ("AAAAMMJJ", DAYS.strftime("%Y%m%d"), "%Y%m%d"),
+        ("Zeit", DAYS.strftime("%Y%m%d000000"), "%Y%m%d%H%M%S"),
+        ("Time", DAYS.strftime("00:00 %d/%m/%Y"), "%H:%M %d/%m/%Y"),
+        ("Date", DAYS.shift(-1).strftime("%d%b%Y 2400"), "%d%b%Y %H%M"),
+    ],
+)
+def test_unusual_dates_ask_for_their_format(name, cells, date_format):
+    text = pd.DataFrame({name: cells, "q": FLOW.array}).to_csv(index=False)
+    with pytest.raises(ValueError, match="date_format="):
+        tops(read(text), column="q")
+    assert read(text, date_format=date_format)[name].tolist() == DAYS.tolist()

@@ -166,7 +166,8 @@ def read_table(
     dayfirst : bool, optional
         Whether 01/02/2024 is in February.
     date_format : str, optional
-        A `strptime` format, or ``"excel"`` or ``"excel1904"`` for serial numbers.
+        A `strptime` format, or ``"excel"`` or ``"excel1904"`` for serial numbers, or ``"unix"``
+        or ``"unix_ms"`` for seconds or milliseconds since 1970.
     missing : list of numbers or str, optional
         Codes that mean "no value". An empty list says that numbers such as -999 are data.
     text : list of str, optional

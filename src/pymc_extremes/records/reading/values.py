@@ -97,6 +97,8 @@ def _kind(cells: pd.Series, options: Options) -> str:
     if options.date_format is not None and not names.is_year(cells.name):
         # Measurements may fit a format such as "excel" by chance, but words do not.
         worded = not any(map(is_datum, sample)) and not names.is_label(cells.name)
+        packed = all(len(cell) >= 8 and looks_packed(cell) for cell in sample)
+        worded |= packed and len(set(sample)) > 1 and "%" in options.date_format
         if (worded or "time" in str(cells.name).lower()) and fits_format(
             sample, options.date_format
         ):
@@ -208,8 +210,18 @@ def _numbers(cells: pd.Series, digits: pd.Series, mark: str, options: Options) -
         warn(message, DataWarning)
     whole = bool((numbers % 1 == 0).all() and (numbers.abs() < 2**53).all())
     if names.is_date(cells.name) and whole and numbers.min() > 1e7:
+        packed = numbers.astype(np.int64).astype(str)
+        if (
+            numbers.min() > 1e8
+            and packed.iloc[:: len(packed) // 200 + 1].map(looks_packed).mean() < 0.5
+        ):
+            raise ValueError(
+                f"{_where(cells, numbers.notna())} looks like a count of time since 1970. Pass "
+                f'date_format="{"unix" if numbers.max() < 1e10 else "unix_ms"}", or '
+                f"text=[{cells.name!r}]."
+            )
         # A spreadsheet has dressed 19500131 up as a number, such as 19,500,131.
-        return parse_dates(numbers.astype(np.int64).astype(str))
+        return parse_dates(packed)
     if names.is_date(cells.name) and re.fullmatch(r"date\w*|datum", str(cells.name), re.IGNORECASE):
         serial = numbers > 3000
         if serial.any() and (numbers.max() < 80_000):

@@ -45,7 +45,11 @@ _PARTIAL = [
     rf"(?:{_UNKNOWN}[-/.](?:{_UNKNOWN}|0?\d|1[0-2])|(?:0?\d|1[0-2])[-/.]{_UNKNOWN})[-/.]\d{{4}}",
 ]
 _LEAST_SERIAL = 24  # smaller numbers in a column named "time" are hours or parts of a day
-_SERIAL_ORIGINS = {"excel": "1899-12-30", "excel1904": "1904-01-01"}
+# The origin of each kind of serial number, and its unit in seconds
+_SERIALS = {
+    **{"excel": ("1899-12-30", 86400), "excel1904": ("1904-01-01", 86400)},
+    **{"unix": ("1970-01-01", 1), "unix_ms": ("1970-01-01", 0.001)},
+}
 
 
 def looks_like_date(cell: str) -> bool:
@@ -66,12 +70,18 @@ def looks_packed(cell: str) -> bool:
 
 def fits_format(cells: list[str], date_format: str) -> bool:
     """Whether most of some cells are dates in the user's spelling."""
-    if date_format in _SERIAL_ORIGINS:
+    if date_format in _SERIALS:
         read = pd.to_numeric(pd.Series(cells).str.replace(",", "."), errors="coerce")
-        return bool((read > _LEAST_SERIAL).mean() > 0.5)
-    return bool(
-        pd.to_datetime(cells, format=date_format, errors="coerce", utc=True).notna().mean() > 0.5
-    )
+        return bool((read.abs() > _LEAST_SERIAL).mean() > 0.5)
+    return bool(_strptime(pd.Series(cells), date_format, utc=True).notna().mean() > 0.5)
+
+
+def _strptime(cells: pd.Series, date_format: str, utc: bool = False) -> pd.Series:
+    """Read dates by a format, in which a closing 24:00 or 2400 is the next midnight."""
+    early = cells.str.replace(r"(?<=[ T])24(:?00(?::?00)?)$", r"00\1", regex=True)
+    early = early if "%H" in date_format else cells
+    dates = pd.to_datetime(early, format=date_format, errors="coerce", utc=utc)
+    return dates.mask(early != cells, dates + pd.Timedelta(days=1))
 
 
 def years_of_partial_dates(cells: pd.Series) -> pd.Series:
@@ -130,11 +140,13 @@ def _split_years(cells: pd.Series) -> pd.Series | None:
 
 
 def _by_format(cells: pd.Series, date_format: str) -> pd.Series:
-    if date_format in _SERIAL_ORIGINS:
-        days = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
-        since = pd.to_timedelta((days * 86400).round(), unit="s")
-        return pd.Timestamp(_SERIAL_ORIGINS[date_format]) + since
-    dates = pd.to_datetime(cells, format=date_format, errors="coerce")
+    if date_format in _SERIALS:
+        origin, unit = _SERIALS[date_format]
+        seconds = pd.to_numeric(cells.str.replace(",", "."), errors="coerce") * float(unit)
+        # A number in the wrong unit lies thousands of years away.
+        seconds = seconds.round().where(seconds.abs() < 1e11).dropna().astype(np.int64)
+        return (pd.Timestamp(origin) + seconds.astype("timedelta64[s]")).reindex(cells.index)
+    dates = _strptime(cells, date_format)
     if "%y" in date_format:
         future = dates.dt.year > pd.Timestamp.now().year
         dates = dates.mask(future, dates - pd.DateOffset(years=100))

@@ -196,7 +196,8 @@ def _clock(times: pd.Index, per_year: float | None) -> Clock:
     if per_year is None:
         raise ValueError(
             "The series has no dates, so the length of a year is unknown. Index it by date, or "
-            "state how many values make a year, such as per_year=365."
+            "state how many values make a year, such as per_year=365. If its file has dates in an "
+            "unusual spelling, read it with date_format=."
         )
     # Whole numbers are positions, so rows that were removed still count as gaps.
     numbered = times.dtype.kind in "iu" and times.is_unique
