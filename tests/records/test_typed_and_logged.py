@@ -85,3 +85,29 @@ def test_unusual_dates_ask_for_their_format(name, cells, date_format):
     with pytest.raises(ValueError, match="date_format="):
         tops(read(text), column="q")
     assert read(text, date_format=date_format)[name].tolist() == DAYS.tolist()
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "# missing values are indicated by -777.000",
+        "The value for missing source data that cannot be computed: -777 ",
+        "#CUNITm3/s|*|RINVAL-777|*|",
+    ],
+)
+def test_a_code_that_the_heading_states(note):
+    table = read(f"{note}\nyear,q\n1990,1.5\n1991,-777\n1992,2.5\n1993,3.5")
+    assert table["q"].dropna().tolist() == [1.5, 2.5, 3.5]
+
+
+def test_the_units_of_a_campbell_logger():
+    head = '"TOA5","Site","CR1000"\n"TIMESTAMP","RECORD","Rain"\n"TS","RN","mm"\n"","","Tot"\n'
+    rows = "".join(f'"{day}",{n},{n / 2}\n' for n, day in enumerate(DAYS[:5]))
+    with pytest.warns(pe.DataWarning, match="Left out 1 line.*'Tot'"):
+        table = read(head + rows)
+    assert table.attrs["units"] == {"Rain": "mm"} and table["Rain"].sum() == 5
+
+
+def test_a_list_in_json_is_named():
+    with pytest.raises(ValueError, match="JSON"):
+        read(FLOW[:5].to_frame("q").to_json(orient="records", indent=1))

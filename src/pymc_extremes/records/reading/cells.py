@@ -85,5 +85,8 @@ def is_units(row: list[str]) -> bool:
     # USGS files follow the names with widths and types, such as 10d.
     if sum(re.fullmatch(r"\d+[sdn]", cell) is not None for cell in cells) > len(cells) / 2:
         return True
+    # Campbell's loggers give these as the units of the time stamp and the record number.
+    if cells[:2] == ["TS", "RN"]:
+        return True
     others = [cell for cell in cells if not _UNIT_CELL.fullmatch(cell)]
     return not others or (len(cells) > 3 and all(map(_WEAK_UNIT_CELL.fullmatch, others)))

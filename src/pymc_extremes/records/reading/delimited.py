@@ -187,7 +187,7 @@ def _head(lines: list[str], skip: int, without: Collection[int]) -> dict[int, st
 
 def _is_markup(filled: list[str]) -> bool:
     opening = re.match(
-        r'\s*(<[?!]|<(html|head|body|table)\b|\{\s*")', "\n".join(filled), re.IGNORECASE
+        r'\s*(<[?!]|<(html|head|body|table)\b|(\[\s*)?\{\s*")', "\n".join(filled), re.IGNORECASE
     )
     tagged = sum(line.rstrip().endswith(">") for line in filled) > len(filled) / 2
     return bool(opening) or (tagged and filled[0].lstrip().startswith("<"))

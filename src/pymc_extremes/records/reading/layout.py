@@ -153,7 +153,7 @@ def _units(heading: list[Row], labels: list[str]) -> dict[str, str]:
             units[label] = unit[1]
         timed = names.is_time(label) or label in parts
         for cell in below:
-            if not timed and not re.fullmatch(r"\W*|\d+[sdn]", cell):
+            if not timed and not re.fullmatch(r"\W*|\d+[sdn]|RN", cell):
                 units[label] = as_text(cell).strip("()[] ")
     return units
 

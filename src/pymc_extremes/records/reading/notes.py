@@ -37,11 +37,14 @@ _CODE = r"-\d+(?:\.\d+)?|99+\.[09]+|999+|\*{2,}"
 _MISSING = [
     re.compile(r"^\W*missing(?:[ _]values?)?(?:[ _]code)? *= *(99)\s*$", re.IGNORECASE),
     re.compile(
-        r"\b(?:missing|no[ _]?data|fehlwert)(?:[ _](?:values?|data|codes?|is|are|as))*"
+        r"\b(?:missing|no[ _]?data|fehlwert)(?:[ _](?:values?|data|codes?|is|are|as|by|with"
+        r"|indicated|marked|coded|denoted|represented|shown|given))*"
         rf"[\s:=,;\"']+({_CODE})(?![\d%]|\.\d| ?[^\W\d]|\s%)",
         re.IGNORECASE,
     ),
     re.compile(rf"(?<![\w.])({_CODE}) ?(?:=|is|means|indicates|for) ?'?missing", re.IGNORECASE),
+    re.compile(rf"\b(?:value|code) for missing\b[^:\d]*: *({_CODE})\s*$", re.IGNORECASE),
+    re.compile(rf"\bRINVAL({_CODE})(?![\d.])"),  # ZRXP
 ]
 
 
