@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -111,3 +112,14 @@ def test_the_units_of_a_campbell_logger():
 def test_a_list_in_json_is_named():
     with pytest.raises(ValueError, match="JSON"):
         read(FLOW[:5].to_frame("q").to_json(orient="records", indent=1))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sheet_with_a_title_and_formulas_that_were_never_calculated():
+    book = openpyxl.Workbook()
+    for row in [["Mill Bridge"], ["year", "q"], [1990, 1.5], [1991, "=2*B3"], [1992, 2.5]]:
+        book.active.append(row)
+    book.save(file := io.BytesIO())
+    with pytest.warns(pe.DataWarning, match="1 formula with no stored result.*B4"):
+        table = pe.read_table(io.BytesIO(file.getvalue()))
+    assert table["q"].dropna().tolist() == [1.5, 2.5]

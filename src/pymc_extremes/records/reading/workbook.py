@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -13,12 +14,16 @@ from pymc_extremes.limits import MOST_SPARSE_CELLS
 from pymc_extremes.messages import DataWarning, unknown, warn
 from pymc_extremes.records.reading.cells import Grid, is_datum
 from pymc_extremes.records.reading.sources import ZIP, check_size
-from pymc_extremes.records.wording import listed
+from pymc_extremes.records.wording import counted, listed
 
 type _Sheet = dict[int, Sequence[Any]]  # the rows that hold anything, by their numbers
 
 _XLS = b"\xd0\xcf\x11\xe0"
 _SAMPLE = 2000  # rows that show whether a sheet holds numbers
+# A formula that gives empty text has the type "str", and one never calculated has no value.
+_UNCALCULATED = re.compile(
+    rb'<c r="(\w+)"(?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 
 
 class _TooSparseError(ValueError):
@@ -94,6 +99,20 @@ def _sheets(content: bytes, max_mb: float) -> dict[str, _Sheet]:
         ) from error
 
 
+def _warn_of_formulas(content: bytes) -> None:
+    """A program that writes formulas leaves it to a spreadsheet to work them out."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+        cells = [cell for name in sheets for cell in _UNCALCULATED.findall(archive.read(name))]
+    if cells:
+        warn(
+            f"The workbook has {counted(len(cells), 'formula')} with no stored result, which "
+            f"count as empty cells: {listed(map(bytes.decode, cells), 4)}. Open it in a "
+            "spreadsheet and save it again.",
+            DataWarning,
+        )
+
+
 def _holds_data(sheet: _Sheet) -> bool:
     rows = islice(sheet.values(), _SAMPLE)
     return sum(any(is_datum(str(cell)) for cell in row) for row in rows) > 1
@@ -133,12 +152,15 @@ def split_workbook(
 ) -> Grid:
     """Return the cells of one sheet."""
     sheets = _sheets(content, max_mb)
+    if content.startswith(ZIP):
+        _warn_of_formulas(content)
     rows = sheets[name := _choose(sheets, sheet)]
     height, width = max(rows, default=0), max(map(len, rows.values()), default=0)
     filled = sum(len(row) - row.count(None) - row.count("") for row in rows.values())
     if height * width > max(MOST_SPARSE_CELLS, 100 * filled):
         raise ValueError(_too_sparse(name, height, width))
     texts = [[_cell_text(value, decimal or ".") for value in row] for row in rows.values()]
-    grid = pd.DataFrame(texts, index=list(rows), dtype=object).fillna("").astype(str)
+    padded = [row + [""] * (width - len(row)) for row in texts]
+    grid = pd.DataFrame(padded, index=list(rows), dtype=object).astype(str)
     skipped = grid.index <= skip
     return Grid(grid[~skipped], "", [" ".join(row) for row in grid[skipped].to_numpy()], {})
