@@ -123,3 +123,9 @@ def test_a_sheet_with_a_title_and_formulas_that_were_never_calculated():
     with pytest.warns(pe.DataWarning, match="1 formula with no stored result.*B4"):
         table = pe.read_table(io.BytesIO(file.getvalue()))
     assert table["q"].dropna().tolist() == [1.5, 2.5]
+
+
+def test_loading_a_folder_of_results_names_its_fit(tmp_path):
+    (tmp_path / "fit.nc").touch()
+    with pytest.raises(FileNotFoundError, match=r"is a folder.*fit\.nc"):
+        pe.load(tmp_path)

@@ -149,6 +149,8 @@ def damaged(path: Any, error: Exception) -> ValueError:
 def read(path: str | os.PathLike[str]) -> tuple[xr.DataTree, dict[str, Any], dict[str, np.ndarray]]:
     """Return what `write` was given, in the present format."""
     path = Path(path).expanduser()
+    if (inside := path / "fit.nc").is_file():
+        raise FileNotFoundError(f"{path} is a folder. Its fit is the file {inside}.")
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     try:
