@@ -111,7 +111,7 @@ def test_the_units_of_a_campbell_logger():
 
 def test_a_list_in_json_is_named():
     with pytest.raises(ValueError, match="JSON"):
-        read(FLOW[:5].to_frame("q").to_json(orient="records", indent=1))
+        read('[\n {\n  "q": 1.5\n },\n {\n  "q": 2.5\n }\n]')
 
 
 @pytest.mark.filterwarnings("error")

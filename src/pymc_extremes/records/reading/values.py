@@ -151,14 +151,6 @@ def _decimal(digits: pd.Series, marks: set[str], shown: set[str], options: Optio
     )
 
 
-def _cure_for_zeros(wrong: pd.Series, options: Options) -> str:
-    """Words that mean zero would, as missing values, cost the years their coverage."""
-    if len(zeros := wrong[wrong.str.fullmatch(r"t|tr|trace|dry", case=False)].unique()):
-        flags = {**options.flags, **dict.fromkeys(zeros, "zero")}
-        return f"For a trace of rain or a dry river, pass flags={flags}. "
-    return ""
-
-
 def _cure(wrong: pd.Series, options: Options) -> str:
     """What to do about the cells of a column of numbers that are not numbers."""
     if len(letters := unexplained(wrong).dropna().unique()[:_MOST_NAMED]):
@@ -176,7 +168,12 @@ def _cure(wrong: pd.Series, options: Options) -> str:
 def _numbers(cells: pd.Series, digits: pd.Series, mark: str, options: Options) -> pd.Series:
     if (wrong := ~digits.str.fullmatch(_NUMBER[mark])).any():
         given = cells[digits.index]
-        cure = _cure_for_zeros(given[wrong], options) + _cure(given[wrong], options)
+        cure = _cure(given[wrong], options)
+        # As missing values, these would leave gaps and cost the years their coverage.
+        if len(zeros := given[given.str.fullmatch("t|tr|trace|dry", case=False)].unique()):
+            flags = {**options.flags, **dict.fromkeys(zeros, "zero")}
+            other = cure[0].lower() + cure[1:]
+            cure = f"For a trace or a dry river, pass flags={flags}. Otherwise {other}"
         raise ValueError(
             f"{_where(given, wrong)} is not a number like the others "
             f"({counted(int(wrong.sum()), 'such cell')}). {cure} pass "
