@@ -54,9 +54,10 @@ def test_a_table_whose_values_mostly_lack_a_time_is_refused():
     assert tops(table.assign(year=table["year"].ffill())) == TOPS
 
 
-@pytest.mark.parametrize("corner", ["Station", ""])
-def test_years_name_columns(corner):
-    table = read(f"{corner},2001,2002,2003\nMill,1.5,2.5,3.5\nWeir,4.5,5.5,6.5\nFord,1,2,3")
+@pytest.mark.parametrize(("corner", "last"), [("Station", 2004), ("", 2004), ("Station", "Max")])
+def test_years_name_columns(corner, last):
+    rows = "Mill,1.5,2.5,3.5,3.5\nWeir,4.5,5.5,6.5,6.5\nFord,1,2,3,3"
+    table = read(f"{corner},2001,2002,2003,{last}\n{rows}")
     assert table["2002"].tolist() == [2.5, 5.5, 2]
 
 

@@ -140,15 +140,17 @@ class Shape:
 
     def _lists_years(self, row: Row) -> bool:
         """Whether the row's numbers are successive years, which name columns and are no data."""
-        cells = [row[c] for c in self.columns if row[c]]
+        cells = [row[c] for c in self.columns if is_datum(row[c])]
         if len(cells) < 3 or not re.fullmatch(r"(1[5-9]|2[01])\d\d", cells[0]):
             return False
         return cells == [str(int(cells[0]) + n) for n in range(len(cells))]
 
     def header(self) -> int | None:
         """Return the position of the line of names, if there is one."""
-        if [self._lists_years(row) for row in self.rows[self.run : self.run + 2]] == [True, False]:
-            return self.run
+        # With a word among them, as in "2001, 2002, 2003, Mean", the years lie above the run.
+        for n in (self.run, self.run - 1)[: self.run + 1]:
+            if list(map(self._lists_years, self.rows[n : n + 2])) == [True, False]:
+                return n
         above = [
             n
             for n, row in enumerate(self.rows[: self.run])
