@@ -76,6 +76,8 @@ class Fitted:
         if origin.by_hand is not None:
             own = () if origin.observations.latent else (origin.layout.name,)
             return Graphs(origin.by_hand, own, ()), None
+        if origin.graph is not None:
+            raise NoRefit("Bambi's draws are not those of its PyMC model")
         if origin.structure is None:
             raise NoRefit(
                 "a hand-written model is saved without its graph (build it again, and call "
