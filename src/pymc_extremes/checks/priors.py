@@ -141,7 +141,7 @@ class _Prior:
         adjusted = self.fitted.idata["posterior"]
         if self.fitted.posterior.sampled is None or self.name not in adjusted:
             return np.ones((len(self.values), 1))
-        wide = adjusted[self.name].std(("chain", "draw")).values.ravel()
+        wide = np.ravel(adjusted.to_dataset()[self.name].std(("chain", "draw")))
         return np.maximum(wide / self.values.std(axis=1), 1)[:, None]
 
     def _by_refit(self, guess: conflict.Released) -> _Verdict:
