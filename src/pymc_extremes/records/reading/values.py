@@ -208,10 +208,8 @@ def _numbers(cells: pd.Series, digits: pd.Series, mark: str, options: Options) -
     whole = bool((numbers % 1 == 0).all() and (numbers.abs() < 2**53).all())
     if names.is_date(cells.name) and whole and numbers.min() > 1e7:
         packed = numbers.astype(np.int64).astype(str)
-        if (
-            numbers.min() > 1e8
-            and packed.iloc[:: len(packed) // 200 + 1].map(looks_packed).mean() < 0.5
-        ):
+        real = pd.to_datetime(packed.str[:8], format="%Y%m%d", errors="coerce").notna()
+        if numbers.min() > 1e8 and real.mean() < 0.5:
             raise ValueError(
                 f"{_where(cells, numbers.notna())} looks like a count of time since 1970. Pass "
                 f'date_format="{"unix" if numbers.max() < 1e10 else "unix_ms"}", or '
