@@ -57,6 +57,19 @@ def _dates(table: pd.DataFrame) -> pd.DatetimeIndex | None:
     return times.tz_localize(None) if dated else None
 
 
+def _days_around(dates: pd.DatetimeIndex, years: float) -> pd.DatetimeIndex:
+    """The likeliest days of a record that is so long and has these peaks."""
+    first, last = dates.min().normalize(), dates.max().normalize()
+    spare = pd.Timedelta(days=max(0, round((years * _DAYS - (last - first).days) / 2)))
+    start, end = first - spare, last + spare
+    # A few days of a further year would need covariates that the user has no cause to have.
+    if years <= last.year - first.year + 1:
+        least, most = first.replace(month=1, day=1), last.replace(month=12, day=31)
+        shift = max(least, start) - start + min(most, end) - end
+        start, end = max(least, start + shift), min(most, end + shift)
+    return pd.date_range(start, end)
+
+
 def _spread(
     table: pd.DataFrame, years: float, listing: Listing | None, needed: bool, gate: Gate
 ) -> tuple[pd.DataFrame, pd.DataFrame, Watch | None]:
@@ -67,9 +80,7 @@ def _spread(
         if known and listing:
             watch = listing.watch(dates, years, start_month=10)
         else:
-            first, last = dates.min().normalize(), dates.max().normalize()
-            spare = pd.Timedelta(days=max(0, round((years * _DAYS - (last - first).days) / 2)))
-            watch = Watch.of_days(pd.date_range(first - spare, last + spare), years)
+            watch = Watch.of_days(_days_around(dates, years), years)
         calendar = watch.months.at(dates.as_unit("us").asi8)
         if year is not None and (year != calendar["year"]).any():  # the user counts other years
             watch = None
