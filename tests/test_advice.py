@@ -13,13 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
-from support import ROOT
+from support import ROOT, made_up
 
 import pymc_extremes as pe
 from pymc_extremes.cli import main
 from pymc_extremes.records import choose_series
+from pymc_extremes.storage.origin import Origin
 
 RNG = np.random.default_rng(3)
 DAYS = pd.date_range("1991", "2010-12-31")
@@ -42,7 +44,7 @@ class Case(NamedTuple):
     data: object
     cure: str
     right: object  # what the cured call gives, as `outcome` puts it
-    how: object = None  # keywords, or a function from the data to cured data
+    how: object = None  # keywords, or a function from the data to cured data, or to both
     given: dict = {}  # noqa: RUF012
 
 
@@ -72,8 +74,15 @@ def with_flows(value, count=1):
     )
 
 
+def case(call, data, text, right, /, how=None, **given):
+    """A case whose keywords provoke the message."""
+    return Case(call, data, text, right, how, given)
+
+
 def outcome(result):
     """The numbers of a table or an extraction, or the size of anything else."""
+    if isinstance(result, int | list):
+        return result
     if isinstance(result, pd.DataFrame):
         return result.select_dtypes(float).iloc[:, :1].dropna().to_numpy().ravel().tolist()
     if isinstance(result, pe.BlockMaxima):
@@ -190,6 +199,19 @@ READING = [
         "flags={'T': 'keep', 'M': 'missing'}",
         Q,
         given={"flags": "M"},
+    ),
+]
+STAMPS = (631152000, 631238400, 631324800, 631411200)
+SHEET = rows("year,q,flag", *(f"{q},ok" for q in Q), "9.5,M")
+READING += [
+    case(read, rows("year,q", *Q, "T"), "flags={'T': 'zero'}", [*Q, 0]),
+    case(read, dated(*STAMPS), 'date_format="unix"', Q),
+    case(read, dated(*(1000 * stamp for stamp in STAMPS)), 'date_format="unix_ms"', Q),
+    case(read, rows("a\nb\nc\nyear,q"), "such as 3", Q, {"skip": 3}, skip=[0, 1, 2]),
+    case(read, rows("a\nyear,q"), "from the top of the file", Q, {"header": 2}, skip=1, header=1),
+    case(read, rows("t,q"), "a different name", Q, {"names": ["year", "q"]}, names=["q", "q"]),
+    case(
+        read, YEARS.assign(PARAM=1).to_csv(), "{'PARAM': 1}", Q, {"select": {"PARAM": 1}}, select=1
     ),
 ]
 
@@ -395,6 +417,113 @@ EXTRACTION = [
         {"threshold": 150, "season": "JJA", "start_month": 6},
     ),
 ]
+ARRAY = DAILY.to_numpy()[:730]
+LONG = pd.concat([TABLE.assign(site=s) for s in "ab"])
+UNCOUNTED = {"per_year": None}
+MIXED = read("year,a (mm),b (in)\n1990,1.5,3.5\n1991,2.5,4.5")
+CAPPED = DAILY.clip(upper=170)
+WATER_TOPS = DAILY.groupby(DAYS.year + (DAYS.month > 9)).max().tolist()
+EXTRACTION += [
+    case(
+        maxima,
+        DAILY.array,
+        "start_month= needs dates",
+        WATER_TOPS,
+        lambda _: (DAILY, UNCOUNTED),
+        start_month=10,
+        min_coverage=0.2,
+        per_year=365,
+    ),
+    case(
+        peaks,
+        DAILY.array,
+        "season= needs dates",
+        20,
+        lambda _: (DAILY, UNCOUNTED),
+        threshold=130,
+        season="JJA",
+        per_year=365,
+    ),
+    case(
+        maxima,
+        pd.Series(ARRAY, pd.Index(np.arange(730) * 86400, name="year")),
+        "by position with per_year=",
+        TOPS[:2],
+        lambda s: (s.array, {"per_year": 365}),
+    ),
+    case(
+        pe.stack_durations,
+        MIXED,
+        "state it in units=",
+        [*Q[:2], 3.5 * 25.4, 4.5 * 25.4],
+        lambda t: (t.assign(**{"b (in)": 25.4 * t["b (in)"]}), {"units": "mm"}),
+        durations={"a (mm)": "1h", "b (in)": "1D"},
+    ),
+    case(maxima, DAILY, "choose from a DataFrame", TOPS, pd.Series.reset_index, column="flow"),
+    case(maxima, GRID, "chooses from a DataFrame", 40, {"column": None}, column="flow"),
+    case(maxima, np.c_[ARRAY, ARRAY], "Select one site", TOPS[:2], lambda a: a[:, 0], per_year=365),
+    case(maxima, DAILY, "none of them twice", TOPS, {"duration": ["1D"]}, duration=["1D", "24h"]),
+    case(
+        maxima,
+        DAILY,
+        "cannot go with block=",
+        SUMMER_TOPS,
+        {"block": "year"},
+        season="JJA",
+        block="month",
+    ),
+    case(
+        maxima,
+        GRID.where((GRID.cell == 0) | (GRID.time > DAYS[100])),
+        "min_coverage=",
+        40,
+        {"min_coverage": 0.7},
+    ),
+    case(
+        maxima,
+        DAILY.array,
+        "Index it by date",
+        WATER_TOPS,
+        lambda a: pd.Series(a, DAYS),
+        start_month=10,
+        min_coverage=0.2,
+    ),
+    case(peaks, GRID, "chooses from a DataFrame", 40, {"column": None}, threshold=150, column="q"),
+    case(peaks, DAILY, "column of a DataFrame", 40, lambda _: LONG, threshold=150, site="site"),
+    case(peaks, DAILY, "pe.Quantile(0.98)", 20, {"threshold": pe.Quantile(0.98)}, threshold=np.nan),
+    case(
+        peaks,
+        DAILY,
+        "cannot go with duration=",
+        20,
+        {"duration": None},
+        threshold=150,
+        cap=400,
+        duration=2,
+    ),
+    case(
+        peaks, SUMMERS, "no values in season=", 20, {"season": "JJA"}, threshold=130, season="DJF"
+    ),
+    case(
+        peaks,
+        DAILY.array,
+        "Index it by date",
+        20,
+        lambda a: pd.Series(a, DAYS),
+        threshold=130,
+        season="JJA",
+    ),
+    case(
+        peaks,
+        pd.Series(EVENTS.array),
+        "years_observed=",
+        20,
+        {"years_observed": 20},
+        threshold=150,
+        per_year=365,
+    ),
+    case(lambda s, **k: pe.Model(peaks(s, 150, **k), family="gpd"), CAPPED, "cap=170", len(EVENTS)),
+]
 
 STORMS = FLOODS[RNG.random(60) < 0.5]
 ALL_YEARS = STORMS.set_index("year").reindex(FLOODS["year"])
@@ -560,6 +689,312 @@ FITTING = [
         given={"family": "gpd", "threshold": 100, "years_observed": 20},
     ),
 ]
+MARKED = FLOODS.assign(historic=FLOODS.index == 0)
+FIRST = FLOODS["flow"][0]
+OLD = pe.Historical(200, (1901, 1950), {1920: 250})
+WARMTH = pd.DataFrame({"year": np.arange(1901, 2011), "warmth": RNG.normal(size=110)})
+LISTED = EVENTS.rename_axis("date").reset_index().assign(year=EVENTS.index.year).merge(WARMTH)
+GPD = {"family": "gpd", "threshold": 150, "years_observed": 20}
+OVER = peaks(DAILY, 150)
+RISING = peaks(DAILY + np.linspace(0, 60, len(DAYS)), 150)
+LOWS = maxima(DAILY + 50, minima=True)
+CURVE = pe.Quantile(0.98, "~ year")
+OVER_CURVE = peaks(DAILY, CURVE)
+EXTRACTED = {"threshold": None, "years_observed": None}
+IDF = pe.stack_durations(
+    FLOODS.assign(a=FLOODS["flow"], b=FLOODS["flow"] * 2, c=FLOODS["flow"] * 3).drop(
+        columns="flow"
+    ),
+    {"a": "1h", "b": "6h", "c": "1D"},
+).table
+BY_DURATION = {"formula": "value ~ duration(duration)", "multiplicative": True}
+COARSE = FLOODS.assign(flow=(FLOODS["flow"] / 40).round() * 40)
+FITTING += [
+    case(
+        pe.Model,
+        COARSE,
+        "rounding interval with bounds=",
+        60,
+        lambda t: t.assign(flow=np.nan, flow_lower=t["flow"] - 20, flow_upper=t["flow"] + 20),
+        **FLOW,
+    ),
+    case(pe.Model, FLOODS, "nothing to allow for", 60, {"cluster": None}, cluster="year"),
+    case(pe.Model, STATIONS, 'cluster="year"', 120, cluster=["year"], **FLOW),
+    case(
+        pe.Model,
+        MARKED,
+        "remove those rows",
+        110,
+        lambda t: t[1:],
+        historical=pe.Historical(200, 51),
+        **FLOW,
+    ),
+    case(
+        pe.Model,
+        FLOODS,
+        "floods={year: value}",
+        110,
+        {"historical": pe.Historical(100, (1901, 1951), {1951: FIRST})},
+        historical=pe.Historical(100, (1901, 1951), [FIRST]),
+    ),
+    case(
+        pe.Model,
+        FLOODS.merge(WARMTH),
+        "with covariates=",
+        110,
+        {"covariates": WARMTH},
+        formula="flow ~ warmth",
+        historical=OLD,
+    ),
+    case(
+        pe.Model,
+        FLOODS.rename(columns={"year": "t"}),
+        "pe.Historical(column=...)",
+        110,
+        {"historical": pe.Historical(200, (1901, 1950), column="t")},
+        formula="flow ~ t",
+        historical=OLD,
+    ),
+    case(
+        pe.Model,
+        OVER,
+        "years=(first, last) and floods={year: value}",
+        len(EVENTS),
+        {"historical": pe.Historical(240, (1901, 1950), {1920: 250})},
+        family="gpd",
+        scale="~ year",
+        historical=pe.Historical(240, 50, [250]),
+    ),
+    case(
+        pe.Model,
+        OVER,
+        "with covariates=",
+        len(EVENTS),
+        {"covariates": WARMTH},
+        family="gpd",
+        scale="~ warmth",
+        covariates=WARMTH[90:],
+        historical=OLD,
+    ),
+    case(
+        pe.Model,
+        EVENTS,
+        "pass the whole series to pe.peaks_over_threshold",
+        len(EVENTS),
+        lambda _: (OVER, EXTRACTED),
+        **GPD | {"years_observed": 10},
+        scale="~ year",
+    ),
+    case(
+        pe.Model,
+        LISTED,
+        "covariates= by year",
+        len(EVENTS),
+        {"covariates": WARMTH},
+        **GPD,
+        **FLOW,
+        rate="~ warmth",
+    ),
+    case(pe.Model, RISING, 'rate="~ year"', len(RISING.table), family="gpd", scale="~ year"),
+    case(pe.Model, RISING, 'rate="~ 1"', len(RISING.table), family="gpd", scale="~ year"),
+    case(pe.Model, RISING, 'family="pp"', len(RISING.table), family="gpd", scale="~ year"),
+    case(pe.Model, LOWS.table, "minima=True", 20, formula="value ~ 1"),
+    case(
+        pe.Model,
+        TABLE.assign(year=DAYS.year),
+        "pe.peaks_over_threshold(series, threshold)",
+        len(OVER_CURVE.table),
+        lambda _: (OVER_CURVE, EXTRACTED),
+        **GPD | {"threshold": CURVE},
+    ),
+    case(
+        peaks,
+        DAILY,
+        "s(x, k=15)",
+        20,
+        {"threshold": pe.Quantile(0.98, "~ s(year, k=15)")},
+        threshold=pe.Quantile(0.98, "~ s(year, df=15)"),
+    ),
+    case(
+        pe.Model,
+        IDF,
+        "Leave out depth=False",
+        180,
+        BY_DURATION,
+        formula="value ~ duration(duration, depth=False)",
+        multiplicative=True,
+    ),
+    case(pe.Model, IDF[IDF["duration"] < 24], 'priors={"theta": 0}', 120, **BY_DURATION),
+    case(pe.Model, IDF, "multiplicative=True", 180, formula=BY_DURATION["formula"]),
+    case(pe.Model, FLOODS, '"flow ~ 1"', 60, FLOW, formula="log(flow) ~ 1", family="lp3"),
+    case(pe.Model, FLOODS, "Give it one", 60, {"formula": "flow ~ year"}, multiplicative=True),
+    case(pe.Model, FLOODS, 'family="bgev"', 60, p_a=0.04),
+    case(pe.Model, FLOODS, 'parametrisation="quantile"', 60, p_q=0.4),
+    case(
+        pe.Model,
+        FLOODS,
+        "pm.Uniform",
+        60,
+        {"priors": {"xi": pm.Uniform.dist(-0.5, 0.5)}},
+        shape="~ year",
+        priors={"xi": pm.Normal.dist(0, 0.2)},
+    ),
+    case(
+        pe.Model,
+        OVER,
+        'priors={"rate": 3}',
+        len(EVENTS),
+        {"rate": None, "priors": {"rate": 3}},
+        family="gpd",
+        rate=3,
+    ),
+    case(
+        pe.Model,
+        LISTED,
+        "covariates= by year",
+        len(EVENTS),
+        {"covariates": WARMTH[90:]},
+        **GPD | {"family": "pp"},
+        formula="flow ~ warmth",
+    ),
+    case(pe.Model, OVER, 'family="gpd"', len(EVENTS), family="pp", rate="~ year"),
+]
+
+
+class ReadyError(Exception):
+    """A fit of many sites has got as far as sampling, with this many of them."""
+
+
+def sites(data, dim="year", **options):
+    def stop_maxima(array, *_, **__):
+        raise ReadyError(int(array.count()))
+
+    def stop_peaks(_, site, count, *__, **___):
+        raise ReadyError(sum(len(site(n).peaks.table) for n in range(count)))
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(ReadyError) as ready:
+        patch.setattr("pymc_extremes.sites.fitting.fit_all", stop_maxima)
+        patch.setattr("pymc_extremes.sites.peaks.spread", stop_peaks)
+        pe.fit_sites(data, dim, progressbar=False, **options)
+    return ready.value.args[0]
+
+
+NETWORK = STATIONS.set_index(["year", "station"]).to_xarray()
+AT_SITES, BOTH = peaks(LONG, 150, site="site"), 2 * len(EVENTS)
+TREND, LATER = {"formula": "flow ~ year"}, {"year": 2010}
+SITES = [
+    case(sites, AT_SITES, 'family="gpd"', BOTH),
+    case(
+        sites,
+        LONG,
+        "pe.peaks_over_threshold(data, threshold)",
+        BOTH,
+        lambda t: peaks(t, 150, site="site"),
+        family="gpd",
+    ),
+    case(sites, AT_SITES, 'dim="time"', BOTH, dim="date", family="gpd"),
+    case(
+        sites,
+        AT_SITES,
+        "Use formulas and newdata=",
+        BOTH,
+        {"covariate": None, "scale": "~ year", "newdata": LATER},
+        family="gpd",
+        covariate="year",
+    ),
+    case(sites, OVER, "a table with site=", BOTH, lambda _: AT_SITES, family="gpd"),
+    case(
+        sites,
+        NETWORK,
+        "Name the covariate in a formula",
+        120,
+        {"covariate": None},
+        covariate="year",
+        **TREND,
+    ),
+    case(sites, NETWORK, "Pass covariate=", 120, {"covariate": "year"}, at=2010),
+    case(sites, NETWORK, "not both", 120, {"at": None}, covariate="year", at=2010, newdata=LATER),
+    case(sites, NETWORK, "Pass formula=", 120, TREND, newdata=LATER),
+    case(sites, NETWORK, "Drop one", 120, {"value": None}, value="stage", **TREND),
+    case(sites, NETWORK.assign(stage=NETWORK["flow"] / 9), "value=", 120, {"value": "flow"}),
+    case(
+        sites,
+        STATIONS.assign(stage=1.5),
+        "site= and value=",
+        120,
+        {"site": "station", "value": "flow"},
+    ),
+    case(
+        sites,
+        STATIONS.pivot(index="year", columns="station", values="flow"),
+        "table.reset_index().melt(['year'], ",
+        120,
+        lambda t: t.reset_index().melt(["year"], ["a", "b"], "site"),
+    ),
+    case(
+        sites,
+        NETWORK.assign_coords(area=("station", [1.5, 2.5])),
+        "Leave it out",
+        120,
+        FLOW,
+        formula="flow ~ area",
+    ),
+]
+
+
+def unsampled(data, formula, **options):
+    """A fit whose every draw of every parameter is 0.2."""
+    model = pe.Model(data, formula, **options)
+    idata = made_up(**{v.name: np.full(40, 0.2) for v in model.pymc.unobserved_RVs})
+    return pe.Fit(Origin.of_model(model._model, idata, 0), idata)
+
+
+def levels(arguments, method="return_level_table", **options):
+    """How many rows a method gives."""
+    return len(getattr(unsampled(*arguments[:2], **arguments[2]), method)([100], **options))
+
+
+SEASONAL = MONTHLY.to_frame().assign(year=MONTHLY.index.year, wet=MONTHLY.index.month % 2 * 1.0)
+BY_MONTH = [SEASONAL, "flow ~ wet", {"blocks_per_year": 12}]
+CURVES = [IDF, "value ~ duration(duration)", {"multiplicative": True}]
+LEVELS = [
+    case(
+        levels,
+        [SEASONAL.assign(nao=RNG.normal(size=240)), "flow ~ nao", BY_MONTH[2]],
+        'leave that out of newdata and pass over="nao"',
+        1,
+        {"newdata": None, "over": "nao"},
+        newdata={"nao": 1},
+    ),
+    case(levels, BY_MONTH, 'over="wet"', 1),
+    case(
+        levels,
+        BY_MONTH,
+        "leave wet out of newdata",
+        1,
+        {"newdata": None},
+        newdata={"wet": np.linspace(0, 1, 24)},
+        over="wet",
+    ),
+    case(
+        levels,
+        (IDF, "value ~ 1", {"cluster": "year"}),
+        "multiplicative=True",
+        3,
+        lambda _: CURVES,
+        method="idf_table",
+        durations=[1, 6, 24],
+    ),
+    case(levels, CURVES, "Leave out at=", 3, {"at": None}, method="idf_table", at=LATER),
+    case(
+        levels,
+        (IDF, "value ~ duration(duration) + year", CURVES[2]),
+        "at={'year': ...}",
+        3,
+        {"at": LATER},
+        method="idf_table",
+    ),
+]
 # These only count what the user has asked for.
 ACKNOWLEDGEMENTS = r"Dropped \d+ of|Merged \d+ row|enter the fit as censored|\d+ low outliers?"
 
@@ -575,18 +1010,23 @@ def attempt(call, data, options):
     return result, [*error, *said]
 
 
-@pytest.mark.parametrize("case", [*READING, *EXTRACTION, *FITTING], ids=lambda case: case.cure)
+@pytest.mark.parametrize(
+    "case", [*READING, *EXTRACTION, *FITTING, *SITES, *LEVELS], ids=lambda case: case.cure
+)
 def test_the_cure_works(case):
     said = attempt(case.call, case.data, case.given)[1]
     assert any(case.cure in message for message in said), said
     how = eval(f"dict({case.cure})") if case.how is None else case.how
-    data, options = (how(case.data), {}) if callable(how) else (case.data, how)
+    cured = how(case.data) if callable(how) else (case.data, how)
+    data, options = cured if isinstance(cured, tuple) else (cured, {})
     result, said = attempt(case.call, data, case.given | options)
     assert not said and outcome(result) == pytest.approx(case.right)
 
 
 @pytest.mark.filterwarnings("ignore::pymc_extremes.DataWarning")
 def test_the_cures_for_agency_files():
+    with pytest.raises(ValueError, match="omit select="):
+        pe.read_table(PT, select={"site": 1})
     listed, floods = pe.read_table(PT), pe.read_table(RDB)
     with pytest.raises(ValueError, match='family="gpd"'):
         pe.Model(listed)
@@ -602,6 +1042,22 @@ def test_the_cures_for_agency_files():
         before = outcome(pe.Model(longer, "peak ~ 1"))
     history = pe.Historical(50_000, years=(1880, 1949))
     assert outcome(pe.Model(longer, "peak ~ 1", historical=history)) == before + 70
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run the command on some text. It ends with status 130 where it would start to sample."""
+
+    def stop(*_, **__):
+        raise KeyboardInterrupt
+
+    def run(text, flags):
+        (tmp_path / "a.csv").write_text(text)
+        status = main(["fit", str(tmp_path / "a.csv"), *shlex.split(flags)])
+        return status, "".join(capsys.readouterr())
+
+    monkeypatch.setattr(pe.Model, "fit", stop)
+    return run
 
 
 @pytest.mark.parametrize(
@@ -626,20 +1082,74 @@ def test_the_cures_for_agency_files():
             '--date-format "excel"',
         ),
         (with_flows(0, 9).to_csv(index=False), "", "--low-outliers mgbt"),
+        (FLOODS.to_csv(index=False), "--regional-skew 0 0.1", "--family lp3"),
+        (with_flows(np.nan).to_csv(index=False, na_rep="dry"), "", "--flags dry=zero"),
+        (
+            FLOODS.assign(date=STAMPS[0] + 31_557_600 * FLOODS.index).to_csv(index=False),
+            "",
+            '--date-format "unix"',
+        ),
     ],
     ids=lambda value: value if value.startswith("--") else "",
 )
-def test_the_command_s_advice_can_be_pasted(text, flags, cure, tmp_path, monkeypatch, capsys):
-    def stop(*_, **__):
-        raise KeyboardInterrupt
-
-    def run(more=""):
-        status = main(["fit", str(tmp_path / "a.csv"), *shlex.split(f"{flags} {more}")])
-        return status, "".join(capsys.readouterr())
-
-    monkeypatch.setattr(pe.Model, "fit", stop)
-    (tmp_path / "a.csv").write_text(text)
-    assert cure in run()[1]
-    status, said = run(cure)
+def test_the_command_s_advice_can_be_pasted(text, flags, cure, command):
+    assert cure in command(text, flags)[1]
+    status, said = command(text, f"{flags} {cure}")
     # Undated rows then need their count, which is the next case.
     assert cure not in said and (status == 130 or "--per-year" in said)
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "cure", "cured"),
+    [
+        (
+            FLOODS.rename(columns={"year": "n"}),
+            "--column flow --trend",
+            "--time",
+            "--column flow --trend --time n",
+        ),
+        (
+            TABLE,
+            "--threshold 190 --periods 1.1",
+            "longer --periods",
+            "--threshold 190 --periods 50",
+        ),
+        (
+            TABLE,
+            "--threshold 190 --periods 1.1",
+            "milder --threshold",
+            "--threshold 150 --periods 1.1",
+        ),
+        (FLOODS, "--family lp3 --logarithm log", "Leave out --logarithm", "--family lp3"),
+        (
+            FLOODS,
+            "--historical 200 1901 1950 250",
+            "YEAR=FLOW",
+            "--historical 200 1901 1950 1920=250",
+        ),
+        (
+            FLOODS,
+            "--historical 200 1901 1950 1920=210-250",
+            "YEAR=LOWER:UPPER",
+            "--historical 200 1901 1950 1920=210:250",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_the_command_s_advice_in_words(table, flags, cure, cured, command):
+    text = table.to_csv(index=False)
+    status, said = command(text, flags)
+    assert status == 2 and cure in said
+    assert command(text, cured)[0] == 130
+
+
+def test_the_cures_that_filter_or_reopen_a_file(tmp_path):
+    with pytest.warns(pe.DataWarning, match=r"table\[~table\['flag'\]") as said:
+        table = read(SHEET, flags={"M": "missing"})
+    assert outcome(eval(str(said[0].message).split("take ")[1][:-1], {"table": table})) == Q
+    xr.DataArray([Q, Q], dims=("cell", "n"), name="q").to_netcdf(
+        path := tmp_path / "a.nc", engine="scipy"
+    )
+    with pytest.raises(ValueError, match="Open it with xarray and pass a DataArray"):
+        pe.read_table(path)
+    assert outcome(maxima(xr.load_dataarray(path)[0], per_year=2)) == Q[1::2]
