@@ -130,3 +130,13 @@ def test_loading_a_folder_of_results_names_its_fit(tmp_path):
     (tmp_path / "fit.nc").touch()
     with pytest.raises(FileNotFoundError, match=r"is a folder.*fit\.nc"):
         pe.load(tmp_path)
+
+
+def test_several_values_under_each_year():
+    years = np.repeat([2001, 2002, 2003, 2004], 3)
+    typed = pd.DataFrame({"year": once(years), "q": FLOW.array[:12]})
+    with pytest.warns(pe.DataWarning, match="'year' are empty"):
+        assert read(typed.to_csv(index=False))["year"].tolist() == years.tolist()
+    # Here only every third year is labelled.
+    with pytest.warns(pe.DataWarning, match="has no 'year'"):
+        assert read(typed.assign(year=once(3 * years - 4000)).to_csv(index=False))["year"].hasnans

@@ -1,5 +1,6 @@
 """A table in no agency's format, read with what the text around it says."""
 
+import numpy as np
 import pandas as pd
 
 from pymc_extremes.messages import DataWarning, warn
@@ -33,22 +34,30 @@ def _warn_of_no_names(table: pd.DataFrame, first_line: int) -> None:
     )
 
 
+def _leaves_no_room(cells: pd.Series) -> bool:
+    """Whether most years are followed by more empty cells than there are years before the next."""
+    years = pd.to_numeric(cells.reset_index(drop=True), errors="coerce").dropna()
+    return len(years) > 2 and bool((np.diff(years.index) > np.abs(np.diff(years))).mean() > 0.5)
+
+
 def _filled_down(cells: pd.DataFrame) -> pd.DataFrame:
     """Repeat a year, month or date that is written once for its rows, as in merged cells."""
     parts = names.date_parts(cells.columns)
     timing = [name for name in cells if names.is_time(name) or name in parts.values()]
     given = cells[timing] != ""
     sparse = [name for name in timing if given[name].iloc[0] and given[name].mean() <= 0.5]
-    # Only a finer part of the time, which starts again and again, shows that the rows belong.
+    if not sparse:
+        return cells
+    # Only a finer part of the time, or a lack of room, shows that the rows belong.
     finer = [name for name in timing if given[name].mean() > 0.9]
-    if not sparse or not finer or cells[finer].duplicated().mean() < 1 / 3:
-        return cells
-    # Beside whole years or dates, an empty month or hour is unknown.
-    if all(names.is_year(name) or names.is_date(name) for name in finer):
-        return cells
     rows = given[finer].all(axis=1)
     filled = cells[timing].where(given).ffill()[rows]
-    if filled[sparse + finer].duplicated().any():
+    # Beside whole years or dates, an empty month or hour is unknown.
+    within = not all(names.is_year(name) or names.is_date(name) for name in finer)
+    restarts = within and cells[finer].duplicated().mean() >= 1 / 3
+    if not restarts or filled[sparse + finer].duplicated().any():
+        sparse = [name for name in sparse if names.is_year(name) and _leaves_no_room(cells[name])]
+    if not sparse:
         return cells
     warn(
         f"Most cells of {listed(map(repr, sparse))} are empty, so each was taken to repeat the "

@@ -114,8 +114,8 @@ def _check_dated(table: pd.DataFrame, date_format: str) -> None:
     if not any(map(is_year, table)):
         raise ValueError(
             f"No column has dates like date_format={date_format!r}. The first row holds "
-            f"{table.iloc[0].tolist()}. Correct the format, or give the column of dates the name "
-            "'date' with names=."
+            f"{list(map(str, table.iloc[0]))}. Correct the format, or give the column of "
+            "dates the name 'date' with names=."
         )
     _pass_over("dated by a column of years", date_format=date_format)
 
