@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pymc as pm
+import pandas as pd
 
 import pymc_extremes as pe
 from pymc_extremes.storage import netcdf
@@ -23,24 +23,31 @@ def fits():
     options = {"low_outliers": "mgbt", "floor": 0, "historical": history}
     yield "flood", pe.fit(peaks[:30], family="lp3", **options, **SIZE), None
 
-    rain = pe.datasets.load("idf_montreal").query("year < 1964 and duration_min in (10, 60, 1440)")
-    options = {"multiplicative": True, "cluster": "year"}
-    fit = pe.fit(rain, "intensity_mm_h ~ duration(duration_min)", **options, **SIZE)
-    yield "idf", fit, {"duration_min": [30]}
+    rng, days = np.random.default_rng(1), pd.date_range("2001", "2012-12-31")
+    sea = pd.Series(rng.exponential(size=len(days)) + 0.1 * (days.year - 2001), days, name="sea")
+    peaks = pe.peaks_over_threshold(sea, pe.Quantile(0.98, "~ year"))
+    yield "peaks", pe.fit(peaks, family="gpd", rate="~ year", **SIZE), {"year": [2010]}
 
-    values = np.r_[np.zeros(5), pe.datasets.load("portpirie")["sea_level_m"][:15]]
-    with pm.Model() as model:
-        dry = pm.Beta("dry", 1, 1)
-        law = pe.GEV.dist(pm.Normal("mu", 4, 0.5), pm.HalfNormal("sigma", 0.3), 0.1)
-        pm.Mixture("y", [dry, 1 - dry], [pm.DiracDelta.dist(0.0), law], observed=values)
-        yield "mixture", pe.Fit.from_pymc(model, pe.sample(**SIZE)), None
+    fremantle = pe.datasets.load("fremantle")
+    yield "smooth", pe.fit(fremantle, "sea_level_m ~ s(year, k=6)", **SIZE), {"year": [1950]}
+
+    flows = pe.datasets.load("sask")
+    rivals = {family: pe.fit(flows, family=family, **SIZE) for family in ("glo", "gno")}
+    yield "average", pe.average(rivals, weights={"glo": 0.3, "gno": 0.7}), None
+
+    sites = pd.DataFrame({"station": range(12), "area": np.geomspace(20, 2000, 12)})
+    maxima = sites.merge(pd.DataFrame({"year": range(2000, 2015)}), how="cross")
+    maxima["flow"] = maxima.pop("area") ** 0.8 * rng.gumbel(1, 0.25, len(maxima))
+    region = pe.fit_region(maxima, "flow ~ log(area)", sites=sites, **SIZE)
+    yield "region", region, {"station": [3], "area": [sites["area"][3]]}
 
 
 if __name__ == "__main__":
     FOLDER.mkdir()
     expected = {}
     for name, fit, newdata in fits():
-        fit.sample_prior_predictive(10)
+        if isinstance(fit, pe.Fit) and name != "region":
+            fit.sample_prior_predictive(10)  # or saving would add a thousand draws
         fit.save(FOLDER / f"{name}.nc")
         expected[name] = {
             "newdata": newdata,

@@ -21,12 +21,15 @@ from pymc_extremes.storage.migration import migrated
 NEW = {"year": [1950, 2030], "era": ["late", "early"], "flag/x": [True, False]}
 
 
-def assert_same(loaded, fit, newdata=None):
+def assert_same(loaded, fit, newdata=None, can_refit=True):
     xr.testing.assert_identical(
         loaded.return_levels([10, 100], newdata), fit.return_levels([10, 100], newdata)
     )
-    pd.testing.assert_frame_equal(loaded.check().table, fit.check().table)
-    pd.testing.assert_series_equal(loaded.check().pit, fit.check().pit, check_index_type=False)
+    ours, theirs = loaded.check(), fit.check()
+    pd.testing.assert_frame_equal(ours.table, theirs.table)
+    # Without its graph a fit cannot refit a row that sways it, and has to name that row.
+    same = [can_refit or str(label) not in " ".join(ours.notes) for label in ours.pit.index]
+    pd.testing.assert_series_equal(ours.pit[same], theirs.pit[same], check_index_type=False)
     assert (repr(loaded), loaded.priors, loaded.random_seed) == (
         repr(fit),
         fit.priors,
@@ -63,7 +66,7 @@ def test_a_hand_written_model_keeps_its_fitted_rows(tmp_path):
     fit.save(tmp_path / "fit.nc")
     assert "prior" not in idata.children
     loaded = pe.load(tmp_path / "fit.nc")
-    assert_same(loaded, fit)
+    assert_same(loaded, fit, can_refit=False)
     with pytest.raises(ValueError, match="fitted rows only"):
         loaded.return_levels(10, {"t": [50]})
     again = pe.Fit.from_pymc(model, loaded.idata)
@@ -71,7 +74,7 @@ def test_a_hand_written_model_keeps_its_fitted_rows(tmp_path):
         again.return_levels(10, {"t": [50]}), fit.return_levels(10, {"t": [50]})
     )
     loaded.save(tmp_path / "again.nc")
-    assert_same(pe.load(tmp_path / "again.nc"), fit)
+    assert_same(pe.load(tmp_path / "again.nc"), fit, can_refit=False)
 
 
 @pytest.mark.parametrize(
@@ -79,6 +82,7 @@ def test_a_hand_written_model_keeps_its_fitted_rows(tmp_path):
     [
         *((1, name) for name in ("formula", "peaks", "latent", "by_hand")),
         *((2, name) for name in ("flood", "idf", "mixture")),
+        *((3, name) for name in ("flood", "peaks", "smooth", "average", "region")),
     ],
 )
 def test_every_formats_files_still_open(version, name):
@@ -87,7 +91,8 @@ def test_every_formats_files_still_open(version, name):
     np.testing.assert_allclose(
         fit.return_level_table(100, expected["newdata"]), expected["table"], rtol=1e-9
     )
-    assert fit.check().p_values.between(0, 1).all()
+    if isinstance(fit, pe.Fit):
+        assert fit.check().p_values.between(0, 1).all()
 
 
 def test_an_earlier_format_keeps_its_scale_and_history_through_saving_again(tmp_path):
