@@ -331,7 +331,7 @@ class Lanes:
                 points = points.take(np.arange(count + -count % _VECTOR), axis=-1, mode="clip")
             out = np.empty((self._outputs, len(sites), points.shape[-1]), self._real)
             with np.errstate(over="ignore"):
-                points = np.require(points, self._real, "CW")
+                points = np.require(points, self._real, ("C", "W"))
             self._function(points, out, sites, numbers, *vectors)
             return out[..., :count]
 
