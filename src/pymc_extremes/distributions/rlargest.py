@@ -58,7 +58,7 @@ def _transform(op: RLargestRV, rv: Array) -> Transform:
 class RLargest(pm.Continuous):
     r"""Joint distribution of the r largest values of a block whose maximum is GEV.
 
-    .. math:: f(y_1, \dots, y_r) = e^{-t_r} \prod_i t_i^{1 + \xi} / \sigma, \qquad
+    .. math:: f(y_1, \ldots, y_r) = e^{-t_r} \prod_i t_i^{1 + \xi} / \sigma, \qquad
               t_i = \left(1 + \xi \frac{y_i - \mu}{\sigma}\right)^{-1/\xi}
 
     The last axis holds a block's values, largest first. Pad a block that has fewer than `r` at
