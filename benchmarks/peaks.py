@@ -1,6 +1,6 @@
 """Seasonal peaks: beside ismev and evgam on Fort Collins, their coverage, and their speed.
 
-Run: python benchmarks/peaks.py [peers] [speed] [coverage] [--records N]
+Run: python benchmarks/peaks.py [peers] [speed] [coverage] [--records N] [--models NAME ...]
 
 The times are CPU seconds. For other latent terms beside NUTS, see mixing.py.
 """
@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ import pymc_extremes as pe
 SEASON = "~ s(day_of_year, period=365.25)"
 EVGAM = "~ s(day_of_year, period=365.25, k=15)"
 DAYS = pd.date_range("1981", "2020-12-31")
+ANGLE = "(2 * np.pi * day_of_year / 365.25)"
+MODELS = {"smooth": SEASON, "harmonic": f"~ np.sin{ANGLE} + np.cos{ANGLE}", "plain": "~ 1"}
 PERIODS = [2, 10, 100]
 
 
@@ -115,24 +118,21 @@ def simulated(rng):
     return pd.Series(values, DAYS)[~lost], np.array(truth)
 
 
-def coverage(count):
-    """How often the 90% interval holds the true level, with seasons in the model and without."""
-    rows = []
-    for seed in range(count):
+def coverage(asked):
+    """How often the 90% interval holds the true level, by how the model describes the season."""
+    rows, count = [], asked.records
+    for seed, name in product(range(count), asked.models):
         series, truth = simulated(np.random.default_rng(seed))
-        options = {"random_seed": seed, "draws": 250}
+        formula = MODELS[name]
         with warnings.catch_warnings(record=True, action="always") as said:
-            storms = pe.peaks_over_threshold(series, pe.Quantile(0.98, SEASON), run=2)
-            fits = {"seasonal": seasonal_fit(storms, SEASON, **options)}
-            doubted = any(issubclass(w.category, pe.ConvergenceWarning) for w in said)
-            storms = pe.peaks_over_threshold(series, "98%", run=2)
-            fits["plain"] = pe.fit(storms, family="gpd", progressbar=False, **options)
-            for name, fit in fits.items():
-                # A draw's level is under the truth just if it gives the truth a longer period.
-                under = (fit.return_periods(truth).to_numpy() > PERIODS).mean(axis=(0, 1))
-                for period, share in zip(PERIODS, under.ravel(), strict=True):
-                    warned = doubted and name == "seasonal"
-                    rows.append((name, period, share > 0.95, share < 0.05, warned))
+            threshold = pe.Quantile(0.98, None if name == "plain" else SEASON)
+            storms = pe.peaks_over_threshold(series, threshold, run=2)
+            fit = seasonal_fit(storms, formula, random_seed=seed, draws=250)
+            # A draw's level is under the truth just if it gives the truth a longer period.
+            under = (fit.return_periods(truth).to_numpy() > PERIODS).mean(axis=(0, 1))
+        warned = any(issubclass(w.category, pe.ConvergenceWarning) for w in said)
+        for period, share in zip(PERIODS, under.ravel(), strict=True):
+            rows.append((name, period, share > 0.95, share < 0.05, warned))
     table = pd.DataFrame(rows, columns=["model", "period", "too low", "too high", "warned"])
     table = table.assign(covered=~(table["too low"] | table["too high"]))
     print(f"{count} records, in per cent; a standard error is {30 / np.sqrt(count):.1f}")
@@ -144,9 +144,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", choices=parts)
     parser.add_argument("--records", type=int, default=200)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     asked = parser.parse_args()
     for name in asked.parts or ["peers", "speed", "coverage"]:
-        parts[name](asked.records)
+        parts[name](asked)
 
 
 if __name__ == "__main__":
