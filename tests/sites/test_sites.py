@@ -165,7 +165,8 @@ def test_bad_requests_are_refused_before_any_fit(grid):
     for options, message in [
         ({"dim": "time"}, "Unknown dimension"),
         ({"periods": 1}, "greater than 1"),
-        ({"family": "gpd"}, "Choose from"),
+        ({"family": "rlargest"}, "Choose from"),
+        ({"family": "gpd"}, "pe.peaks_over_threshold"),
         ({"priors": {"sigam": 1}}, "Did you mean"),
         ({"covariate": [1, 2]}, "needs 40 values"),
         ({"covariate": pd.Series(1.0, [1980])}, "no value for year 1981"),
