@@ -81,7 +81,8 @@ class Fit(Levels, Plotting, Durations, Picklable):
             behind noisy measurements.
         blocks_per_year : float
         rate : float or str
-            For a GPD: peaks a year, or the name of the variable that holds it.
+            For a GPD: peaks a year, or the name of the variable that holds it. That may have a
+            value for each peak, site or year.
         minima : bool
             The model observes the negatives of minima; report levels with the sign restored.
         units : str, optional
