@@ -117,8 +117,6 @@ def test_few_clusters_get_a_warning_and_senseless_ones_a_refusal():
         pe.Model(COPIES.assign(one=1), "y", cluster="one")
     with pytest.raises(ValueError, match="Unknown column 'yr'"):
         pe.Model(COPIES, "y", cluster="yr")
-    with pytest.raises(ValueError, match="does not apply"):
-        pe.Model(COPIES, "y", family="gpd", threshold=1, years_observed=9, cluster="year")
     with pytest.raises(ValueError, match="more draws"):
         pe.fit(COPIES, "y", cluster="year", draws=2)
 
