@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg, spatial, stats
+from scipy import linalg, spatial, special, stats
 
 from pymc_extremes.regions.hyper import Marginal
 from pymc_extremes.regions.likelihood import Normals
@@ -94,13 +94,31 @@ def test_the_density_of_the_sds_and_the_length():
     np.testing.assert_allclose(np.diff(marginal.log_density(points)), np.diff(exact), 1e-8)
 
 
-@pytest.mark.parametrize("expected", [60, 400])
-def test_a_short_range_is_found_where_a_long_one_was_expected(expected):
-    marginal, _ = first_marginal(two_layers(600, 3))
+def expecting(expected, case):
+    """The first layer's marginal, under a prior about that length."""
+    marginal, _ = first_marginal(case)
     marginal.prior.hypers[:] = [
         *[Hyper("sd", 0.3, lambda x: -x / 0.3)] * 2,
         Hyper("length", expected, lambda x: stats.lognorm.logpdf(x, 1.25, 0, expected), True),
     ]
+    return marginal
+
+
+@pytest.mark.parametrize("expected", [60, 400])
+def test_a_short_range_is_found_where_a_long_one_was_expected(expected):
+    marginal = expecting(expected, two_layers(600, 3))
     truth = [(0.1 / 0.3) ** (1 / 3), (0.4 / 0.3) ** (1 / 3), np.log(3 / expected)]
     at_found, at_truth = marginal.log_density(np.array([marginal.mode(None), truth]))
     assert at_found > at_truth - 0.1
+
+
+def test_weighted_points_have_the_moments_of_quadrature():
+    marginal = expecting(12, two_layers(30, 20))
+    roots = np.linspace(0.05, 1.85, 19)
+    grid = np.stack(np.meshgrid(roots, roots, np.linspace(-5, 5, 15)), axis=-1).reshape(-1, 3)
+    weights, logs = special.softmax(marginal.log_density(grid)), np.log(marginal.values(grid))
+    found = marginal.weighted(marginal.mode(None), np.random.default_rng(0))
+    mean, own = weights @ logs, np.log(found.resampled(2000, np.random.default_rng(0)))
+    sd = np.sqrt(weights @ (logs - mean) ** 2)
+    np.testing.assert_allclose((own.mean(axis=0) - mean) / sd, 0, atol=0.1)
+    np.testing.assert_allclose(own.std(axis=0), sd, 0.1)

@@ -19,10 +19,10 @@ from pymc_extremes.regions.storms import Storms
 # A larger network's sets are thinned to so many. They leave little doubt, and what they leave is
 # carried, so the cost of this step stops growing.
 _MOST_SETS = 40
-_WORK, _FEWEST_POINTS, _MOST_POINTS = 8192, 256, 1024  # sets times points, and the range of points
+_WORK, _FEWEST_POINTS, _MOST_POINTS = 4096, 128, 512  # sets times a round's points; their range
 _INNER = 4  # points of the latent terms' sds for each costly one of the field's
 _TAIL = 5  # degrees of freedom of the proposal
-_ENOUGH, _MOST_ROUNDS = 0.4, 4  # the effective share of points at which the proposal is kept
+_ENOUGH, _MOST_ROUNDS = 1.0, 10  # effective points, over those of one round, at which to stop
 _STEP = 0.02  # of a second difference
 _FLAT = 0.2  # slope of the log-density, per sd, at which the search for its top ends
 _WIDEST = 1.5  # sd of a proposal's coordinate; no default prior is wider
@@ -170,22 +170,29 @@ class Marginal:
         return (vectors / np.maximum(np.abs(values), _WIDEST**-2)) @ vectors.T
 
     def weighted(self, mode: np.ndarray, rng: np.random.Generator) -> Weighted:
-        """Importance sampling, from a proposal that each round fits to the last one's points."""
+        """Importance sampling, from a proposal that each round fits to the points so far."""
         if not self.free:
             return Weighted(self.values(mode[None]), np.ones(1), np.inf)
         costly = sum(i < self.prior.spatial for i in self.free)
         inner = _INNER if 0 < costly < len(self.free) else 1
-        most = 2 ** int(np.log2(np.clip(_WORK / len(self.sets), _FEWEST_POINTS, _MOST_POINTS)))
+        count = 2 ** int(np.log2(np.clip(_WORK / len(self.sets), _FEWEST_POINTS, _MOST_POINTS)))
         centre, covariance = mode, self._covariance(mode)
+        points, density, proposals = np.empty((0, len(mode))), np.empty(0), []
         for attempt in range(_MOST_ROUNDS):
-            count = most if attempt else most // 2
-            cells = stats.qmc.Sobol(len(mode), seed=rng).random(count * inner)
-            cells[:, :costly] = cells[:count, :costly].repeat(inner, axis=0)
-            standard = special.stdtrit(_TAIL, cells.clip(1e-9, 1 - 1e-9))
-            points = centre + standard @ np.linalg.cholesky(covariance).T
-            log_weights = self.log_density(points) - stats.t.logpdf(standard, _TAIL).sum(axis=1)
-            weights = special.softmax(log_weights)
-            effective = 1 / np.sum(weights.reshape(count, inner).sum(axis=1) ** 2)
+            cells, root = stats.qmc.Sobol(len(mode), seed=rng), np.linalg.cholesky(covariance)
+            uniform = cells.random(count * inner).clip(1e-9, 1 - 1e-9)
+            uniform[:, :costly] = uniform[:count, :costly].repeat(inner, axis=0)
+            new = centre + special.stdtrit(_TAIL, uniform) @ root.T
+            points, density = np.vstack([points, new]), np.r_[density, self.log_density(new)]
+            # Every round's points count, as draws from the mixture of all the proposals.
+            proposals.append((centre, root))
+            each = [
+                stats.t.logpdf(np.linalg.solve(own, (points - at).T), _TAIL).sum(axis=0)
+                - np.log(own.diagonal()).sum()
+                for at, own in proposals
+            ]
+            weights = special.softmax(density - special.logsumexp(each, axis=0))
+            effective = 1 / np.sum(weights.reshape(-1, inner).sum(axis=1) ** 2)
             if attempt and effective >= _ENOUGH * count:
                 break
             # The last proposal counts as a few points, lest a single heavy one collapse the next.
