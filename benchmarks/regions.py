@@ -10,7 +10,10 @@ import json
 import resource
 import time
 import warnings
+from functools import partial
+from itertools import product
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -99,23 +102,24 @@ def lmoment_peers(maxima, sites, periods):
     }
 
 
-def pooled(maxima, sites, periods, families=("gev", "glo")):
-    """Levels by `fit_region`, as (site, period)."""
-    levels = {}
-    for family in families:
-        fit, _ = fitted_uk(maxima, sites, "FEH's terms", family=family, draws=250)
+def pooled(maxima, sites, periods):
+    """Predictive levels by `fit_region` with FEH's terms on every parameter, as (site, period)."""
+    options, levels = {"sites": sites, "scale": f"~ {FEH}", "shape": f"~ {FEH}", "draws": 250}, {}
+    fits = {
+        law: fitted(maxima, f"flow_m3s ~ {FEH}", family=law.lower(), **options)[0]
+        for law in ("GEV", "GLO")
+    }
+    for name, fit in (fits | {"both": pe.average(fits, weights={"GEV": 0.5, "GLO": 0.5})}).items():
         table = fit.return_level_table(periods, by="station")
-        for column in ("median", "predictive"):
-            own = table[column].unstack(0).sort_index().to_numpy()
-            levels[f"fit_region, {family.upper()}, {column}"] = own
+        levels[f"fit_region, {name}"] = table["predictive"].unstack(0).sort_index().to_numpy()
     return levels
 
 
-def gauged(splits=4, ours=pooled):
+def gauged(splits=4, ours=pooled, first=0):
     """Fit one year of each consecutive pair, the same at every station, and score the other."""
     (maxima, sites), periods, scores = uk(), np.array([100, 500]), []
     size = maxima.groupby("station")["flow_m3s"].transform("median")
-    for split, half in np.ndindex(splits, 2):
+    for split, half in product(range(first, first + splits), (0, 1)):
         coins = np.random.default_rng(split).integers(2, size=maxima["year"].max())
         is_seen = (maxima["year"] + coins[maxima["year"] // 2]) % 2 == half
         long = is_seen.groupby(maxima["station"]).transform("sum") >= 15
@@ -237,12 +241,12 @@ def nuts():
     sites, maxima, _ = network(15, 30, "none", rng)
     maxima = maxima[(maxima["station"] >= 3) | (maxima["year"] >= 1995)]
     laws = {
-        "median": (pm.LogNormal, 4, 2),
+        "median": (pm.LogNormal, 4, 0.7),
         "log_median_log(area)": (pm.Normal, 0.8, 0.5),
         "log_median_site_sd": (pm.HalfNormal, 0.3),
         "log_median_gp_sd": (pm.HalfNormal, 0.4),
         "log_median_gp_lengthscale": (pm.LogNormal, 3, 0.7),
-        "dispersion": (pm.LogNormal, -1.2, 1),
+        "dispersion": (pm.LogNormal, -1.2, 0.4),
         "log_dispersion_site_sd": (pm.HalfNormal, 0.3),
         "logit_xi_site_sd": (pm.HalfNormal, 0.15),
     }
@@ -275,9 +279,12 @@ def nuts():
         pm.Deterministic("level", mu + sigma * rare * pe.ops.exprel(xi * rare), dims="station")
         at, began = maxima["station"].to_numpy(), time.process_time()
         pe.GEV("flow", mu[at], sigma[at], xi[at], observed=maxima["flow"].to_numpy())
-        idata = pe.sample(sampler="nuts", target_accept=0.95, random_seed=1, progressbar=False)
+        idata = pm.sample(
+            tune=500, target_accept=0.95, chains=4, cores=1, random_seed=1, progressbar=False
+        )
     print(f"fit_region {seconds:.0f} s; NUTS {time.process_time() - began:.0f} s")
     print("Divergences:", idata["sample_stats"]["diverging"].sum().item())
+    print("Largest R-hat:", az.rhat(idata["posterior"].to_dataset()).max().to_dataarray().max().item())
     full, ours = idata["posterior"], fit.idata["posterior"]
     pairs = {name: (ours[name], full[name]) for name in [*laws, "xi"]}
     levels = fit.return_levels(100, by="station").squeeze()
@@ -295,7 +302,7 @@ def nuts():
     show("Ours less NUTS, in its sds", pd.DataFrame(rows, ["median", "5%", "95%", "sd ratio"]).T)
 
 
-def coverage(networks=80):
+def coverage(networks=60):
     """How often 90% intervals hold the truth, in networks of 40 gauges and 10 other places."""
     rows = []
     for kind in ("normal", "max-stable"):
@@ -350,12 +357,15 @@ def groups(stations=60):
     maxima, sites = uk()
     table = maxima.merge(sites.sample(stations, random_state=0).reset_index())
     formula = "flow_m3s ~ log(area_km2) + log(saar_mm) + log(farl) + bfihost + (1|station)"
-    began = time.process_time()
-    fit = pe.fit(table, formula, multiplicative=True, random_seed=1, progressbar=False)
-    print(fit, f"{time.process_time() - began:.0f} s", sep="\n")
+    model = pe.Model(table, formula, multiplicative=True)
+    for sampler in ("auto", "nuts"):
+        fit = model.fit(sampler=sampler, random_seed=1, progressbar=False)
+        worst = fit.summary().agg({"r_hat": "max", "ess_bulk": "min"}).round(3).to_dict()
+        print(f"{stations} stations by {fit.sampler}: {worst}", flush=True)
 
 
 STUDIES = {f.__name__: f for f in (grid, gauged, ungauged, colorado, swiss, nuts, coverage, groups)}
+STUDIES["gauged"] = partial(gauged, first=5)  # the models were chosen on splits 0 to 4
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
