@@ -284,7 +284,9 @@ def nuts():
         )
     print(f"fit_region {seconds:.0f} s; NUTS {time.process_time() - began:.0f} s")
     print("Divergences:", idata["sample_stats"]["diverging"].sum().item())
-    print("Largest R-hat:", az.rhat(idata["posterior"].to_dataset()).max().to_dataarray().max().item())
+    print(
+        "Largest R-hat:", az.rhat(idata["posterior"].to_dataset()).max().to_dataarray().max().item()
+    )
     full, ours = idata["posterior"], fit.idata["posterior"]
     pairs = {name: (ours[name], full[name]) for name in [*laws, "xi"]}
     levels = fit.return_levels(100, by="station").squeeze()
