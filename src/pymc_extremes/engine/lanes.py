@@ -88,7 +88,8 @@ class _Writer:
         if key not in self._made:
             stage = max([0, *(value.stage for value in inputs)])
             vectors = frozenset[str]().union(*(value.vectors for value in inputs))
-            alike = (v for v in inputs if (v.stage, bool(v.vectors)) == (stage, bool(vectors)))
+            # A loop over rows works out again whatever varies by row, also that of earlier stages.
+            alike = (v for v in inputs if (v.vectors if vectors else v.stage == stage))
             depth = slow + max([0, *(value.depth for value in alike)])
             name, inputs = f"v{len(self._made)}", tuple(inputs)
             self._made[key] = _Value(name, dtype, source, inputs, stage, vectors, True, slow, depth)
