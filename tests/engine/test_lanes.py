@@ -5,7 +5,7 @@ import pandas as pd
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from support import gev_sample
+from support import gev_sample, thorough
 
 import pymc_extremes as pe
 from pymc_extremes.engine.fingerprint import fingerprint
@@ -13,11 +13,16 @@ from pymc_extremes.engine.program import Program
 from pymc_extremes.inference.target import Target
 
 DATA = pd.DataFrame({"x": np.linspace(-1, 1, 45), "y": gev_sample(0.1, 45, 1)})
+MORE = [
+    thorough({"formula": "y ~ x"}),
+    thorough({"formula": "y ~ x", "multiplicative": True}),
+    thorough({"formula": "y ~ x", "scale": "~ x", "shape": "~ x", "family": "glo"}),
+]
 
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"formula": "y ~ x", "scale": "~ x"}, {"family": "lp3"}, {"low_outliers": 90}],
+    [{}, {"formula": "y ~ x", "scale": "~ x"}, {"family": "lp3"}, {"low_outliers": 90}, *MORE],
     ids=str,
 )
 def test_a_density_has_the_same_values_in_lanes(options):
