@@ -144,3 +144,16 @@ def test_bad_weights_are_refused(fits, weights):
 def test_fits_to_different_data_are_refused_whatever_the_weights(fits, values, options, words):
     with pytest.raises(ValueError, match=words):
         pe.average({"a": fits["gev"], "b": pe.fit(values, **options, **QUICK)}, [1, 1])
+
+
+def test_peaks_beside_a_point_process_share_its_meaning_of_a_period():
+    options = {"threshold": 65, "years_observed": 35, **QUICK}
+    fits = {k: pe.fit(pe.datasets.load("nidd_thresh"), family=k, **options) for k in ("gpd", "pp")}
+    expected = fits["gpd"].aep_table(0.5)["median"].item()
+    for weights in ([1, 1], [1, 0]):
+        average = pe.average(fits, weights)
+        medians = average.summary(2)["median"]
+        assert medians["gpd", 2] == pytest.approx(expected)
+        assert medians["average", 2] == pytest.approx(expected, rel=0.01)
+    drawn = [fit.return_levels_data([2, 10]).observed["period"] for fit in (average, fits["pp"])]
+    np.testing.assert_allclose(*drawn, rtol=0.02)

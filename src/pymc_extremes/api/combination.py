@@ -121,7 +121,10 @@ class Combination(Levels, LevelPlots, Durations, Picklable):
         """The record at its plotting periods; for causes, the largest of each year."""
         if isinstance(self._rule, Rivals):
             with results.said_already():
-                return self._lead.return_levels_data(None, newdata).observed
+                points = self._lead.return_levels_data(None, newdata).observed
+            if self._lead._posterior.shortest_period < self._posterior.shortest_period:
+                return points.assign(period=-1 / np.expm1(-1 / points["period"]))
+            return points
         maxima = pd.Series(dtype=float)
         if isinstance(self._rule, Causes) and all(share == 1 for share in self._rule.shares):
             fits = {name: single_fit(member)._posterior for name, member in self._members.items()}

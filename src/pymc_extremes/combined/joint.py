@@ -18,7 +18,7 @@ from pymc_extremes.levels.results import as_levels, years_shown
 from pymc_extremes.levels.seasons import whole_years
 from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table
 from pymc_extremes.records.tables import with_index
-from pymc_extremes.schemes.annual import Year
+from pymc_extremes.schemes.annual import ByProbability, Year
 
 
 def _no_one_law(*_: Any) -> NoReturn:
@@ -70,6 +70,8 @@ class Joint(Posterior):
 
     @property
     def shortest_period(self) -> float:
+        if isinstance(self.rule, Causes):
+            return 1.0
         return max(member.shortest_period for member in self.members.values())
 
     @classmethod
@@ -171,7 +173,10 @@ def _joined(
 
     def member(k: int, piece: slice) -> Year:
         rows: Any = places[names[k]][piece] if names[k] in places else slice(0, 1)
-        return own(names[k]).annual(rows)
+        year = own(names[k]).annual(rows)
+        # A period is the mean time between peaks only if it is so for every member.
+        alike = members[names[k]].shortest_period == joint.shortest_period
+        return year if alike else ByProbability(year)
 
     rows = Rows(_merged(frames), joint.family, _no_one_law)
     return JointEntries(posterior=joint, rows=rows, by=lead.by, member=member, lead=lead)

@@ -59,16 +59,11 @@ class Pooled(_Relayed):
     parts: Sequence[AtDraws]
     places: Sequence[np.ndarray]
 
-    def _convention(self) -> Year:
-        """A period is the mean time between peaks only if it is so for every part."""
-        years = [part.year for part in self.parts]
-        return min(years, key=lambda year: float(year.log_safe(2.0)))
-
     def log_safe(self, period: Array) -> Array:
-        return self._convention().log_safe(period)
+        return self.parts[0].year.log_safe(period)
 
     def frequency_of(self, log_safe: Array) -> Array:
-        return self._convention().frequency_of(log_safe)
+        return self.parts[0].year.frequency_of(log_safe)
 
     def _ask(self, question: _Question, argument: np.ndarray) -> np.ndarray:
         answers = [
