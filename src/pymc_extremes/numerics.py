@@ -74,8 +74,10 @@ def averaged_root(
 ) -> np.ndarray:
     """Where a falling `ratio` averages 1 over the draws; `roots` are where each draw's is 1."""
     lowest, low, middle, high, highest = quantiles(roots, [0, 0.25, 0.6, 0.75, 1])
+    with np.errstate(invalid="ignore"):  # both quartiles may be infinite
+        width = high - low
     return falling_root(
-        lambda x: np.log(ratio(x).mean(axis=0)), (lowest, highest), middle, high - low, tolerance
+        lambda x: np.log(ratio(x).mean(axis=0)), (lowest, highest), middle, width, tolerance
     )
 
 

@@ -143,3 +143,10 @@ def test_folsoms_seasons_are_not_independent():
         table = pe.largest_of(seasons).return_level_table([2, 10, 100])
     # The product of the seasons' log-Pearson III laws, fitted by moments.
     np.testing.assert_allclose(table["median"], [30252, 90434, 235087], rtol=0.03)
+
+
+def test_a_cause_too_rare_for_a_period_leaves_the_summary_of_the_others(fits):
+    both = pe.largest_of(fits, shares={"rain": 0.005})
+    medians = both.summary(2)["median"]
+    assert np.isnan(medians["rain", 2]) and "largest" in repr(both)
+    assert medians["largest", 2] == pytest.approx(medians["snow", 2], rel=0.01)

@@ -15,6 +15,7 @@ from pymc_extremes.combined.rules import Rivals
 from pymc_extremes.combined.years import Largest
 from pymc_extremes.levels import results
 from pymc_extremes.levels.entries import By, Entries
+from pymc_extremes.levels.short import NoLevelError
 from pymc_extremes.messages import ExtremesWarning
 from pymc_extremes.numerics import quantiles
 from pymc_extremes.plots.data.curves import PlotData, grid_of_periods, level_curve
@@ -63,7 +64,10 @@ def member_table(
             shown = results.years_shown(joint, newdata, by, over)
             weights = _chances(shown, as_periods(periods)).mean(axis=0).reshape(-1, len(whole))
         for k, name in enumerate(joint.members):
-            own = results.return_level_table(joint.only(k), periods, newdata, prob, by, over)
+            try:
+                own = results.return_level_table(joint.only(k), periods, newdata, prob, by, over)
+            except NoLevelError:  # a rare cause or a high threshold, though the whole has a level
+                own = whole * np.nan
             tables[name] = own.assign(weight=weights[k])
     table = pd.concat({**tables, joint.rule.name: whole.assign(weight=1.0)}, names=["member"])
     table = table[["weight", *whole]]

@@ -9,6 +9,10 @@ from pymc_extremes.schemes.annual import Year
 _ROUNDING = 1e-12  # of a threshold that has been through a logarithm and back
 
 
+class NoLevelError(ValueError):
+    """None of the levels that were asked for exists."""
+
+
 def known_frequency(year: Year, level: np.ndarray) -> np.ndarray:
     """One over a level's period, or NaN short of the threshold."""
     lowest = year.lowest
@@ -29,7 +33,7 @@ def note_short_levels(shares: np.ndarray, periods: np.ndarray, nothing: bool) ->
     longest = periods[shares.any(axis=1)].max()
     cure = "Use longer periods, or a milder threshold."
     if nothing:
-        raise ValueError(
+        raise NoLevelError(
             f"The {longest:.4g}-year level lies below the threshold, where the model says "
             f"nothing. {cure}"
         )
