@@ -150,3 +150,13 @@ def test_a_cause_too_rare_for_a_period_leaves_the_summary_of_the_others(fits):
     medians = both.summary(2)["median"]
     assert np.isnan(medians["rain", 2]) and "largest" in repr(both)
     assert medians["largest", 2] == pytest.approx(medians["snow", 2], rel=0.01)
+
+
+def test_floods_in_both_records_are_found_but_rounding_is_not(fits):
+    whole = pe.fit(RECORD.assign(flow=RECORD[["snow", "rain"]].max(axis=1)), "flow", **QUICK)
+    count = (RECORD["rain"] > RECORD["snow"]).sum()
+    with pytest.warns(pe.ModelWarning, match=f"same value in {count} years"):
+        pe.largest_of({"rain": fits["rain"], "year": whole})
+    coarse = RECORD.assign(**{k: gev_sample(0, 60, seed=n).round(-1) for n, k in enumerate("ab")})
+    assert (coarse["a"] == coarse["b"]).sum() > 2
+    assert "No sign" in repr(pe.largest_of({k: pe.fit(coarse, k, **QUICK) for k in "ab"}))

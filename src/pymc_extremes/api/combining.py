@@ -123,7 +123,8 @@ def largest_of(
     Warns
     -----
     ModelWarning
-        If two causes are large in the same years, or one lacks many years and has no share.
+        If two causes are large in the same years or hold the same floods, or one lacks many years
+        and has no share.
 
     Examples
     --------

@@ -15,6 +15,7 @@ from pymc_extremes.records.admitted.observations import Observations
 
 _FEWEST_PAIRS = 10  # below which a rank correlation says nothing
 _FALSE_ALARMS = 0.01  # for all the pairs of causes together
+_COINCIDENCE = 1e-4  # the chance below which equal values are the same floods
 _NEARLY_ALL = 0.8  # of the years; a gauge seldom misses more
 
 
@@ -133,6 +134,19 @@ def _pairing(members: list[Posterior]) -> bool | None:
     return False if alike and all(member.scheme.has_blocks for member in members) else None
 
 
+def _shared_floods(members: list[Posterior], dated: bool) -> int:
+    """The number of years in which two records have one value, or 0 if rounding explains it."""
+    from scipy.stats import poisson
+
+    own = [_by_year(member, member.observations.largest, dated) for member in members]
+    first, second = pd.concat(own, axis=1).dropna().to_numpy().T
+    if not (count := int(np.sum(first == second))):
+        return 0
+    # Pairs of different years show how often values agree by chance. One more keeps that above 0.
+    by_chance = (np.sum(first[:, None] == second) - count + 1) / max(len(first) - 1, 1)
+    return count if count > 2 and poisson.sf(count - 1, by_chance) < _COINCIDENCE else 0
+
+
 def independence(members: Mapping[str, Posterior]) -> tuple[list[str], list[str]]:
     """What each pair of records says of its independence, and the findings against it."""
     from scipy.stats import spearmanr
@@ -142,6 +156,13 @@ def independence(members: Mapping[str, Posterior]) -> tuple[list[str], list[str]
     for pair in pairs:
         names, both = " and ".join(map(repr, pair)), pd.DataFrame()
         if (dated := _pairing([members[name] for name in pair])) is not None:
+            if count := _shared_floods([members[name] for name in pair], dated):
+                doubts.append(
+                    f"{names} have the same value in {count} {'years' if dated else 'rows'}, so "
+                    "those floods count twice and levels are too extreme. Fit each cause to its "
+                    "own floods alone: a record of the whole year already holds every cause."
+                )
+                continue
             own = [_by_year(members[name], rarity[name], dated) for name in pair]
             both = pd.concat(own, axis=1).dropna()
         if len(both) < _FEWEST_PAIRS or (both.nunique() < 2).any():
