@@ -166,3 +166,12 @@ def test_long_records_stay_on_the_batched_path():
     rain, levels = pe.datasets.load("rain"), [16.35, 16.95, 18.95, 40.15]
     choice = pe.choose_threshold(rain, levels, run=1, per_year=365, random_seed=1)
     assert {fit.sampler for fit in choice._fits} == {"importance"}
+
+
+def test_candidates_may_be_quantiles_and_bare_fractions_get_that_advice():
+    rain = pd.Series(np.random.default_rng(1).exponential(8, 3650))
+    with pytest.warns(pe.DataWarning, match='write "95%"'):
+        pe.peaks_over_threshold(rain, 0.95, per_year=100)
+    pe.peaks_over_threshold(rain / 25, 0.95, per_year=100)  # a sound threshold stays quiet
+    choice = pe.choose_threshold(rain, ["95%", pe.Quantile(0.98)], per_year=100, random_seed=1)
+    np.testing.assert_allclose(choice.table["threshold"], rain.quantile([0.95, 0.98]))

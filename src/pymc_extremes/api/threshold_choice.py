@@ -159,8 +159,9 @@ def choose_threshold(
     data : Series, 1-D array, DataArray, DataFrame or Peaks
         One series, or a list of its peaks.
     thresholds : int or array_like, default 20
-        The candidates, or their number. They are then evenly spaced in their count of peaks: from
-        about 8 a year, or all of a list (at most 1,000), down to a tenth of that (at least 15).
+        The candidates, as numbers or quantiles such as ``"98%"``; or how many there are. They are
+        then evenly spaced in their count of peaks: from about 8 a year, or all of a list (at most
+        1,000), down to a tenth of that (at least 15).
     run : int or str, optional
         Parts the storms, as in `peaks_over_threshold`. They are formed at the mildest candidate.
     years_observed : float, optional

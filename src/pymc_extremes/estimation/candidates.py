@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from pymc_extremes.messages import ExtremesWarning
+from pymc_extremes.model.quantile import Quantile
 from pymc_extremes.records import Peaks, peaks_over_threshold
 from pymc_extremes.records.admitted.observations import Observations
+from pymc_extremes.records.extraction.cuts import as_probability
 from pymc_extremes.records.extraction.thresholds import as_thresholds
 from pymc_extremes.records.gate import admit_series
 from pymc_extremes.records.listed import lists_peaks
@@ -80,6 +82,17 @@ def _spread(pool: np.ndarray, count: int) -> np.ndarray:
     return levels[(pool > levels[:, None]).sum(axis=1) >= _FEWEST]
 
 
+def _in_units(data: Any, threshold: Any, options: Mapping[str, Any]) -> Any:
+    """A candidate as a number, if it is given as a quantile."""
+    if not isinstance(threshold, Quantile) and as_probability(threshold) is None:
+        return threshold
+    if isinstance(data, Peaks):
+        raise ValueError("Quantiles need the series itself. For peaks, give thresholds as numbers.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ExtremesWarning)  # the last extraction gives them
+        return _check_one_series(peaks_over_threshold(data, threshold, **options)).threshold
+
+
 def candidates(data: Any, thresholds: Any, options: Mapping[str, Any]) -> tuple[Peaks, np.ndarray]:
     """The peaks, and the oriented candidates from the mildest up.
 
@@ -94,7 +107,8 @@ def candidates(data: Any, thresholds: Any, options: Mapping[str, Any]) -> tuple[
     if isinstance(thresholds, Integral):
         levels = _spread(_pool(data, options), max(int(thresholds), 0))
     else:
-        levels = np.unique(sign * as_thresholds(thresholds))
+        given = np.atleast_1d(np.asarray(thresholds, dtype=object))
+        levels = np.unique(sign * as_thresholds([_in_units(data, u, options) for u in given]))
     if len(levels) < 2:
         raise ValueError("thresholds must give two or more candidates: their number, or a list.")
     peaks = (

@@ -113,6 +113,20 @@ def _without_gaps(line: Timeline, months: Months) -> np.ndarray:
     return months.observed(replace(line, step=None, span=(line.span[0], last)))
 
 
+def _meant_as_quantile(threshold: Any, sign: int, share: float) -> list[Finding]:
+    """A number such as 0.95 that a large `share` of the values pass, and far more than 5%."""
+    if not isinstance(threshold, float | np.floating):
+        return []
+    tail = 1 - threshold if sign > 0 else threshold
+    if not (0 < tail < 0.21 and share > max(0.25, 2 * tail)):
+        return []
+    message = (
+        f"The threshold {threshold:g} is taken in the data's units, and {share:.0%} of the values "
+        f'pass it. For a quantile, write "{100 * threshold:g}%".'
+    )
+    return [Finding("threshold too mild", message, advisory=True)]
+
+
 @dataclass(frozen=True)
 class Storms:
     """The arguments of an extraction that say what to take from each series."""
@@ -243,6 +257,8 @@ class Storms:
                     "length of the record as years_observed=."
                 )
                 findings.append(Finding("all beyond", message))
+            else:
+                findings += _meant_as_quantile(self.threshold, self.sign, len(beyond) / len(start))
 
         calendar = watch.months.at(ticks)
         bounds = self._bounds(site, line, beyond, peaks, firsts)
