@@ -28,7 +28,9 @@ _FAMILIES = (
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise argparse.ArgumentError(None, f"{message}. See {self.prog} --help.")
+        # The command's parser hands its error on to the program's, which must not add to it.
+        pointer = "" if message.endswith("--help.") else f". See {self.prog} --help."
+        raise argparse.ArgumentError(None, message + pointer)
 
 
 def _whole_or_text(text: str) -> int | str:
@@ -132,8 +134,8 @@ _GROUPS = {
     "reading an ambiguous file": READING,
 }
 _SEVERAL: dict[str, dict[str, Any]] = {
-    "missing": {"nargs": "*"},
-    "text": {"nargs": "*"},
+    "missing": {"nargs": "*", "action": "extend"},
+    "text": {"nargs": "*", "action": "extend"},
     "names": {"nargs": "+"},
     "flags": {"nargs": "+", "action": "extend"},
     "select": {"nargs": "+", "action": "extend"},
@@ -146,14 +148,10 @@ def flag(name: str) -> str:
 
 
 def _families(text: str) -> list[str]:
-    names = list(dict.fromkeys(text.split(",")))
+    names = text.split(",")
     for name in (name for name in names if name not in _FAMILIES):
         choices = ", ".join(_FAMILIES)
         raise argparse.ArgumentTypeError(f"invalid choice: {name!r} (choose from {choices})")
-    if len({(name in PEAK_FAMILIES, name == "rlargest") for name in names}) > 1:
-        raise argparse.ArgumentTypeError(
-            f"{' and '.join(names)} describe different data, so they cannot be averaged"
-        )
     return names
 
 
@@ -191,17 +189,19 @@ def build_parser() -> argparse.ArgumentParser:
         "--family",
         dest="families",
         type=_families,
+        action="extend",
         metavar="NAME [NAME ...]",
         help=f"of {' '.join(_FAMILIES)}; several are averaged (gev; gpd with --threshold; "
         "rlargest with --r)",
     )
     add("--logarithm", choices=("log", "log10"), help="fit the law to the values' logarithm")
     either = fit.add_mutually_exclusive_group().add_argument
-    either("--periods", nargs="+", type=float, default=[2, 10, 50, 100], help="(2 10 50 100 years)")
+    either("--periods", nargs="+", type=float, action="extend", help="(2 10 50 100 years)")
     either(
         "--aep",
         nargs="*",
         type=float,
+        action="extend",
         help="tabulate and plot by annual exceedance probability, such as 0.01 (0.5 to 0.002)",
     )
     add("--prob", type=float, default=0.95, help="the probability of the intervals (0.95)")
@@ -211,7 +211,14 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="a linear trend in the location, or a GPD's rate and scale",
     )
-    add("--at", nargs="+", type=float, metavar="YEAR", help="years for a trend's levels (the last)")
+    add(
+        "--at",
+        nargs="+",
+        type=float,
+        action="extend",
+        metavar="YEAR",
+        help="years for a trend's levels (the last)",
+    )
     add("--seed", type=int, help="to repeat a run")
     add("--draws", type=int, default=1000, help="in each of 4 chains (1000)")
     add("--out", metavar="DIR", type=Path, help="write the table, the plots and the fit here")
@@ -253,7 +260,13 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def check_options(args: argparse.Namespace) -> None:
     """Refuse what is wrong whatever the file holds."""
-    args.family = args.families and args.families[0]  # all of them take the same kind of data
+    args.families = list(dict.fromkeys(args.families or ()))
+    if len({(name in PEAK_FAMILIES, name == "rlargest") for name in args.families}) > 1:
+        raise ValueError(
+            f"{' and '.join(args.families)} describe different data, so they cannot be averaged."
+        )
+    args.family = next(iter(args.families), None)
+    args.periods = args.periods or [2, 10, 50, 100]
     if args.aep is not None:
         args.aep = args.aep or _USUAL_AEP
         if not all(0 < aep < 1 for aep in args.aep):
