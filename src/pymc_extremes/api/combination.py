@@ -165,7 +165,7 @@ class Combination(Levels, LevelPlots, Durations, Picklable):
         if isinstance(self._rule, Rivals):
             labels = {name: f"{name}, weight {weight:.2f}" for name, weight in self.weights.items()}
         labels = {f"median_{k}": v for k, v in labels.items() if f"median_{k}" in data.model}
-        corner = self._posterior.observations.scale.either("upper left", "upper right")
+        corner = self._posterior.observations.scale.either("upper left", "best")
         member_curves(ax, data.model, labels, corner)
         return ax
 
