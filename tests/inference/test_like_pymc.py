@@ -152,3 +152,16 @@ def test_find_map_says_when_there_is_no_maximum():
         pe.GEV("y", mu, 5.0, 0.1, observed=Y.reshape(10, 3))
         with pytest.warns(pe.ConvergenceWarning, match="no clear maximum"):
             pe.find_MAP()
+
+
+def test_find_map_with_flat_priors_in_large_units_is_quiet_and_starts_a_sampler():
+    with pm.Model():
+        mu = pm.Flat("mu")
+        pm.Deterministic("twice", 2 * mu)
+        pe.GEV("y", mu, pm.HalfFlat("sigma"), 0.0, observed=1e6 * Y)
+        found = pe.find_MAP()
+        draws = pe.sample(initvals=found, random_seed=1)["posterior"]
+        with pytest.raises(ValueError, match="Unknown free variable 'twice'"):
+            pe.sample(initvals={"twice": 1.0})
+    assert_allclose([found["mu"], found["sigma"]], 1e6 * np.array(stats.gumbel_r.fit(Y)), rtol=1e-4)
+    assert abs(draws["mu"].mean() - found["mu"]) < draws["mu"].std()

@@ -85,6 +85,10 @@ def read_initvals(model: Any, initvals: Any, chains: int | None) -> list[dict[st
         raise TypeError("initvals must be a dict of values by name, or a list of such dicts.")
     by_name = [{getattr(k, "name", k): v for k, v in (values or {}).items()} for values in given]
     for values in by_name:
+        # A whole point, as from find_MAP, also holds what follows from its free variables.
+        if all(rv.name in values for rv in model.free_RVs):
+            for derived in model.deterministics:
+                values.pop(derived.name, None)
         check_names("free variable", values, [*model.free_RVs, *model.value_vars])
     return by_name if any(by_name) else []
 

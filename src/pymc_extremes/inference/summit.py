@@ -57,6 +57,16 @@ def _by_gradient(target: Target, height: Array, density: Density) -> tuple[np.nd
     return x, bool(np.abs(function(x)[1] * scales).max() < _LEVEL)
 
 
+def _has_run_off(density: Density, x: np.ndarray) -> bool:
+    """Whether the density stays level to one side, as where a variable has gone to its bound."""
+    scales = axis_scales(replace(density, start=x))
+    wide = (scales > _FARTHEST * density.scales) & (np.abs(x) > 10)
+    # A flat prior has no scale, so in large units a sound maximum is wide too. It falls both ways.
+    steps = 4 * np.diag(scales)[wide]
+    heights = density.logp(x + np.vstack([0 * x, steps, -steps]))
+    return bool((heights[1:] > heights[0] - _LEVEL).any())
+
+
 def find_MAP(
     *, model: Any = None, initvals: Any = None, progressbar: Any = False, **kwargs: Any
 ) -> Any:
@@ -117,9 +127,7 @@ def find_MAP(
     x, found = _by_newton(target, density) if target.size <= _MOST_FOR_NEWTON else (None, False)
     if x is None or not found:
         x, found = _by_gradient(target, height, density)
-    # A transformed variable that runs off to its bound leaves the density flat.
-    flat = axis_scales(replace(density, start=x)) > _FARTHEST * density.scales
-    if not found or flat[np.abs(x) > 10].any():
+    if not found or _has_run_off(density, x):
         warn(
             "The search found no clear maximum, so this point is not to be trusted. The density "
             "may rise without end, as it does where a scale of random effects falls to 0 or xi is "
