@@ -128,3 +128,11 @@ def test_it_is_a_status_of_sites(options):
     with pytest.warns(pe.DataWarning, match="1 prior overrules data.*pe.fit names a prior"):
         sites = pe.fit_sites(maxima, "year", 10, random_seed=1, **options)
     assert list(sites["status"].values) == ["ok", "ok", "prior overrules data"]
+
+
+def test_the_check_says_that_a_rejected_prior_may_cause_its_other_findings():
+    data = pd.DataFrame({"year": 1940 + np.arange(80), "y": record(0.1) + 1.5 * np.arange(80)})
+    narrow = {"mu_year": pm.Normal.dist(0, 0.02)}
+    fit, message = warned(pe.fit, data, "y ~ year", priors=narrow, random_seed=1)
+    assert "may itself cause the other findings" in fit.check().message
+    assert pe.fit(data, "y ~ year", priors=cure(message), random_seed=1).check().ok

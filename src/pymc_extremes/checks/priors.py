@@ -18,7 +18,7 @@ from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.posterior.draws import Posterior
 from pymc_extremes.storage.origin import Origin
 
-_OPENING = "The data reject the prior on"
+_NAME, _OPENING = "the priors", "The data reject the prior on"
 _WORTH_A_REFIT = 2  # times the alarm, since the draws alone give the p-value only roughly
 _DOMINATED = 0.3  # if the data's share of the precision is less, the draws cannot show a conflict
 _HEAVY = 3.0  # the largest tail index that is advised, unless the data ask for more
@@ -272,4 +272,14 @@ def rejected(evidence: Evidence) -> Iterator[Outcome]:
     """The same as a check. What was found at the fit holds even if its model is gone."""
     said = (line for line in evidence.fitted.origin.description if line.startswith(_OPENING))
     if (finding := next(said, None) or _overruling(evidence.fitted)) is not None:
-        yield Outcome("the priors", finding)
+        yield Outcome(_NAME, finding)
+
+
+def as_a_cause(outcomes: list[Outcome]) -> list[Outcome]:
+    """A prior that holds the fit away from the data fails other tests, whose cures do not help."""
+    failed = {outcome.name for outcome in outcomes if outcome.finding}
+    note = (
+        "The rejected prior may itself cause the other findings. Mend it before you change the "
+        "family, or add a term that the model has already."
+    )
+    return [Outcome("", note=note)] if failed > {_NAME} else []

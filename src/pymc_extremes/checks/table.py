@@ -34,6 +34,7 @@ def check(fitted: Fitted, rng: np.random.Generator, time: Any = None) -> Check:
     """Compare the record with records drawn from the posterior."""
     evidence = Evidence(fitted, rng, time, assumptions.statistics)
     outcomes = [outcome for run in CHECKS for outcome in run(evidence)]
+    outcomes += priors.as_a_cause(outcomes)
     shown = {o.name: o.draws for o in outcomes if o.draws is not None}
     return Check(
         _as_table(evidence.tail),
