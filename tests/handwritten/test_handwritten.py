@@ -453,3 +453,11 @@ def test_gaps_and_rounding_keep_the_safe_start_and_the_posterior():
         assert fit.sampler == "metropolis"
         medians.append(fit.summary()["median"] / ([4, 4, 0.1]))
     assert_allclose(medians[1:], [medians[0]] * 2, atol=0.25)
+
+
+def test_data_that_were_whole_numbers_take_fractions():
+    fit = fit_with(lambda b: b * ((x := pm.Data("x", K)) - x.mean()))
+    assert_allclose(levels(fit, {"x": [0.5, 2]}), level_at(B * ([0.5, 2] - K.mean())))
+    shifted = fit_with(lambda b: effects()[pm.Data("k", K + 1) - 1])
+    with pytest.raises(ValueError, match="k must hold whole numbers"):
+        shifted.return_levels(100, {"k": [1.5]})

@@ -84,14 +84,17 @@ class Places:
         shape = fitted.shape[len(leaf.axes) :]
         values = np.array(column(self._table, name).tolist())
         usable = values.dtype.kind in "iufb" and bool(np.isfinite(values).all())
-        if usable and fitted.dtype.kind != "f":
-            usable = np.array_equal(values, values.astype(fitted.dtype))
+        dtype = fitted.dtype
+        if usable and dtype.kind != "f" and not np.array_equal(values, values.astype(dtype)):
+            # A height that was recorded in whole metres can still be 152.4, but an index cannot.
+            usable = all(axis.index is not leaf for axis in self._row.axes)
+            dtype = np.dtype(float)
         if not usable or values.shape[1:] != shape:
             raise ValueError(
                 f"newdata's {name} must hold finite {fitted.dtype} values of shape {shape}, as "
                 "its pm.Data does."
             )
-        return self._on_grid(values.astype(fitted.dtype))
+        return self._on_grid(values.astype(dtype))
 
     def _values(self, leaf: Leaf) -> np.ndarray:
         """What each row takes from a leaf that is not random."""

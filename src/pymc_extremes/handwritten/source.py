@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pytensor.graph import ancestors
+import pytensor
+from pytensor.graph import ancestors, clone_replace
 
 from pymc_extremes.engine.program import Program
 from pymc_extremes.families import Family
@@ -96,6 +97,26 @@ class GraphSource(StoredSource):
     def _program(self) -> Program:
         return Program([leaf.part for leaf in self._random], self._law.row.outputs, batched=True)
 
+    def _program_for(self, data: Mapping[Leaf, np.ndarray]) -> Program:
+        """The graph of one row, made anew if data that were whole numbers now have fractions."""
+        wider = {
+            leaf.part: pytensor.shared(
+                leaf.part.get_value().astype(float), leaf.part.name, shape=leaf.part.type.shape
+            )
+            for leaf, values in data.items()
+            if values.dtype.kind == "f" and not leaf.part.dtype.startswith("float")
+        }
+        if not wider:
+            return self._program
+        try:
+            outputs = clone_replace(self._law.row.outputs, wider, rebuild_strict=False)
+        except (TypeError, IndexError) as error:
+            names = " and ".join(str(leaf.whole.name) for leaf in data if leaf.part in wider)
+            raise ValueError(
+                f"newdata's {names} must hold whole numbers, which the model counts or indexes by."
+            ) from error
+        return Program([leaf.part for leaf in self._random], outputs, batched=True)
+
     def select(self, table: pd.DataFrame | None) -> tuple[pd.DataFrame, Selector]:
         if table is None:
             return super().select(None)
@@ -113,6 +134,7 @@ class GraphSource(StoredSource):
             return super().select(None)
         frame = places.frame()
         data = {leaf: places.flat(values) for leaf, values in places.data.items()}
+        program = self._program_for(data)
         axes = {axis for leaf in self._random for axis in leaf.axes}
         positions = {axis: places.flat(places.position(axis)) for axis in axes}
 
@@ -127,7 +149,7 @@ class GraphSource(StoredSource):
                     if axis is not None and values.shape[k] > 1:
                         values = values.take([positions[axis][i]], axis=k)
                 inputs.append(values)
-            return self._one_row(given, inputs, frame.index[i])
+            return self._one_row(program, given, inputs, frame.index[i])
 
         def selector(rows: Any) -> tuple[np.ndarray, ...]:
             columns = [at(i) for i in np.arange(len(frame))[rows]]
@@ -136,11 +158,15 @@ class GraphSource(StoredSource):
         return frame, selector
 
     def _one_row(
-        self, data: Mapping[str, np.ndarray], inputs: list[np.ndarray], label: object
+        self,
+        program: Program,
+        data: Mapping[str, np.ndarray],
+        inputs: list[np.ndarray],
+        label: object,
     ) -> np.ndarray:
         """The parameters as (parameter, draw), if they make a law in every draw."""
         try:
-            results = self._program.bind(data)(*inputs)
+            results = program.bind(data)(*inputs)
         except IndexError as error:
             raise ValueError(
                 f"At row {label} of newdata, the model looks up an entry that it does not have. "
