@@ -94,3 +94,13 @@ def test_a_rate_that_no_row_can_find_is_refused_with_a_cure():
     with model:
         pm.Deterministic("peak_rate", rate[SITE])
     assert_allclose(levels(read(model, "peak_rate", rate=RATES)), right(RATES[:, SITE]))
+
+
+def test_a_rate_may_be_the_variable_itself():
+    with pm.Model() as model:
+        a, s, xi = parameters()
+        pe.GPD("y", 30, s, xi, observed=Y)
+    assert_allclose(levels(read(model, a)), right(A[:, None]))
+    for wrong in (2 * a, A):
+        with pytest.raises(ValueError, match="name a variable"):
+            read(model, wrong)

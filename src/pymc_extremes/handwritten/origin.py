@@ -19,7 +19,7 @@ from pymc_extremes.families.composite import is_valid, leaves
 from pymc_extremes.families.derived import Truncated
 from pymc_extremes.families.law import Law
 from pymc_extremes.families.mixture import PointMass, just_below, point_mass
-from pymc_extremes.handwritten import bambi, reading
+from pymc_extremes.handwritten import bambi, rates, reading
 from pymc_extremes.handwritten.isolated import Draws
 from pymc_extremes.handwritten.provenance import Untestable, objection, signs_of_foreign_draws
 from pymc_extremes.handwritten.snapshot import (
@@ -223,6 +223,7 @@ def read_model(
     else:
         subject = named_subject(model, named[0], named[1] if named[1:] else observed, var_name)
     kind = _kind(subject, blocks_per_year, rate)
+    rate = rates.as_number_or_name(original, rate)
     draws = flatten(idata["posterior"], {})
     bounds = reading.read_bounds(model, subject, draws)
     graph = reading.read_law(model, subject, bounds[0].shape, draws, rate)

@@ -1,8 +1,10 @@
 """The rate of a hand-written model's peaks: one number, or a variable that has many."""
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
-from pytensor.graph import ancestors
+from pytensor.graph import Variable, ancestors
 
 from pymc_extremes.handwritten.axes import Axis, Marks, OneRow
 from pymc_extremes.handwritten.isolated import Draws
@@ -11,6 +13,19 @@ from pymc_extremes.messages import unknown
 from pymc_extremes.ops.math import Array
 
 POSITIVE = "rate must be a positive number of peaks a year, or name a variable that holds it."
+
+
+def as_number_or_name(model: pm.Model, rate: Any) -> float | str | None:
+    """A variable of the model stands for its name."""
+    if rate is None or isinstance(rate, str):
+        return rate
+    if not isinstance(rate, Variable):
+        if np.ndim(rate):
+            raise ValueError(POSITIVE)
+        return rate
+    if model.named_vars.get(rate.name) is not rate:
+        raise ValueError(f"{POSITIVE} To name an expression, wrap it in pm.Deterministic.")
+    return rate.name
 
 
 def varying(model: pm.Model, rate: float | str | None, draws: Draws) -> Array | None:
