@@ -30,6 +30,7 @@ from pymc_extremes.handwritten.snapshot import (
 )
 from pymc_extremes.handwritten.source import GraphSource, LawGraph
 from pymc_extremes.handwritten.subject import Subject, check_named, choose_subject, named_subject
+from pymc_extremes.handwritten.timing import with_years
 from pymc_extremes.inference.reporting.trace import dim_names, health_of
 from pymc_extremes.messages import ConvergenceWarning, ModelWarning, unknown, warn
 from pymc_extremes.model.level_priors import potentials_with_data
@@ -222,8 +223,8 @@ def read_model(
         subject = choose_subject(model, var_name)
     else:
         subject = named_subject(model, named[0], named[1] if named[1:] else observed, var_name)
-    kind = _kind(subject, blocks_per_year, rate)
     rate = rates.as_number_or_name(original, rate)
+    kind = _kind(subject, blocks_per_year, rate)
     draws = flatten(idata["posterior"], {})
     bounds = reading.read_bounds(model, subject, draws)
     graph = reading.read_law(model, subject, bounds[0].shape, draws, rate)
@@ -275,6 +276,7 @@ def read_model(
         _warn_of_density_at_point_mass(posterior, at_mass)
     if rate is None:
         _warn_of_separate_hurdle(model, observations)
+        observations = with_years(observations, posterior.source.varies)
     else:
         parts = [(k, own) for k, own in fitted.components() if not isinstance(k, PointMass)]
         starts = [Law(family, tuple(own)).quantile(0.0, 1.0).max() for family, own in parts]

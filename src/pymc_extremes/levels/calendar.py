@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_extremes.records.admitted.observations import Observations
-from pymc_extremes.records.groups import grouped
+from pymc_extremes.records.groups import ROUNDING, grouped
+from pymc_extremes.records.names import is_year
 from pymc_extremes.records.tables import with_index
 from pymc_extremes.schemes import Scheme
 
 # Where rows have no year, gaps may move a season's mean number of blocks this far from a whole one.
 _NEARLY_WHOLE = 0.2
+_TREND_SHARE = 0.01  # of a steady trend's variance lies within years, if there are ten
+_FEWEST_TURNS = 10
 _RECURRING = 3  # peaks for each value, on average, if the values are seasons and no measurements
 
 
@@ -44,6 +47,22 @@ def _years(record: Observations, fitted: pd.DataFrame, apart: Collection[str]) -
     return grouped(pd.DataFrame({"a": grouped(fitted, lasting)[1], "b": year}), ["a", "b"])[1]
 
 
+def _cut_into_years(dated: np.ndarray, full: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each run of a year's blocks, and each row's run."""
+    position = pd.Series(dated).groupby(dated).cumcount().to_numpy()
+    return grouped(pd.DataFrame({"a": dated, "b": position // full}), ["a", "b"])
+
+
+def moves_within_years(record: Observations, values: np.ndarray, along: Collection[str]) -> bool:
+    """Whether any of some (case, block) values changes within years, more than a trend would."""
+    fitted = with_index(record.frame).iloc[record.rows_of(slice(None))]
+    place = _years(replace(record, year=None), fitted, {*along, *filter(is_year, fitted)})
+    year = _cut_into_years(_years(record, fitted, along), int(np.ceil(record.blocks_per_year)))[1]
+    cells = pd.DataFrame((values - values[:, :1]).T)
+    within, overall = ((cells - cells.groupby(k).transform("mean")).var() for k in (year, place))
+    return bool((within > _TREND_SHARE * overall + ROUNDING**2 * cells.var()).any())
+
+
 def _counts(year: np.ndarray, value: np.ndarray) -> np.ndarray:
     counts = np.zeros((year.max() + 1, value.max() + 1))
     np.add.at(counts, (year, value), 1)
@@ -56,6 +75,12 @@ def _undated_seasons(value: np.ndarray, per_year: float) -> np.ndarray | None:
     blocks = np.maximum(mean.round(), 1)
     is_whole = len(blocks) == per_year or np.abs(mean - blocks).max() < _NEARLY_WHOLE
     return blocks if is_whole and blocks.sum() == round(per_year) else None
+
+
+def _comes_round(value: np.ndarray) -> bool:
+    """Whether the values follow each other in a fixed turn, as seasons do and no index does."""
+    count = value.max() + 1
+    return len(value) >= _FEWEST_TURNS * count and bool((value[count:] == value[:-count]).all())
 
 
 def calendar_of(
@@ -78,14 +103,15 @@ def calendar_of(
         return Calendar(values, shares, fitted.iloc[:1], len(value) >= _RECURRING * len(first))
 
     dated, full = _years(record, fitted, {*names, *along}), int(np.ceil(per_year))
-    position = pd.Series(dated).groupby(dated).cumcount().to_numpy()
-    starts, year = grouped(pd.DataFrame({"a": dated, "b": position // full}), ["a", "b"])
+    starts, year = _cut_into_years(dated, full)
     counts = _counts(year, value)
     blocks: np.ndarray | None = counts.max(axis=0)  # gaps only lessen a year's count
     if counts.max(axis=0).sum() > full:
         blocks = None
         if record.year is None:
             blocks = _undated_seasons(value, per_year)
+            if blocks is None and _comes_round(value):
+                blocks = np.ones(len(first))
         elif (usual := np.median(_counts(dated, value), axis=0).round()).all():
             # Several unnamed places share each year, or the years have more blocks than was said.
             blocks = _undated_seasons(value, per_year) if len(first) <= full else usual

@@ -5,14 +5,16 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.levels.calendar import calendar_of
+from pymc_extremes.levels.calendar import calendar_of, moves_within_years
 from pymc_extremes.messages import ModelWarning, warn
+from pymc_extremes.posterior.draws import FormulaSource, Posterior
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.groups import distinct
 from pymc_extremes.schemes import Scheme
 
 _SEASONAL_VARIANCE = 0.1  # the share within years; a trend in time has far less
 _MOST_OF_A_YEAR = 0.75
+_SOME_DRAWS = 10
 _FAR = 2.0  # widths of the fitted range; a projection to the end of a design life is usually less
 NOTABLE = 0.025  # the share of draws that reaches into a 95% interval
 
@@ -70,6 +72,21 @@ def warn_of_seasons(
         f'return_periods or change; or pass per="block" to design_life_level.{note}',
         ModelWarning,
     )
+
+
+def warn_of_seasons_in(posterior: Posterior) -> None:
+    """The same for a fit. A hand-written model also has dimensions that merely label its rows."""
+    scheme, record = posterior.scheme, posterior.observations
+    if not (changing := seasonal(scheme, record)):
+        return
+    if scheme.has_blocks and not isinstance(posterior.source, FormulaSource):
+        if not posterior.source.varies:
+            return
+        law = posterior.thinned(_SOME_DRAWS).rows().law(record.rows_of(slice(None)))
+        varying = [v for v in map(np.atleast_2d, law.values) if v.shape[1] > 1]
+        if not any(moves_within_years(record, values, changing) for values in varying):
+            return
+    warn_of_seasons(scheme, record)
 
 
 def is_far(fitted: np.ndarray, new: np.ndarray) -> np.ndarray:

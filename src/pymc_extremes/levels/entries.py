@@ -113,6 +113,12 @@ def as_names(by: By, keyword: str = "by") -> list[str]:
 
 def _refuse_unknown(names: list[str], choices: list[str]) -> None:
     for name in (name for name in names if name not in choices):
+        if not choices:
+            raise ValueError(
+                f"by and over cannot use {name}, since the model's rows have no columns. A matrix "
+                "or a plain array gives none. Put each covariate in a pm.Data of one dimension, or "
+                "give the observations dims with coordinates, such as year and month."
+            )
         raise ValueError(
             f"{unknown('name in by or over', name, dict.fromkeys(choices))} To label results by "
             "a column that the model does not use, put it in newdata."

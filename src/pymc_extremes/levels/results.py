@@ -36,7 +36,7 @@ def years_shown(posterior: Posterior, newdata: Any, by: By = None, over: By = No
     elif over is not None:
         return whole_years(posterior, newdata, by, over)
     shown = entries(posterior, newdata, by)
-    cautions.warn_of_seasons(posterior.scheme, posterior.observations)
+    cautions.warn_of_seasons_in(posterior)
     return shown
 
 

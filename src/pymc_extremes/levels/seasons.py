@@ -27,6 +27,15 @@ def _without_stamps(posterior: Posterior, table: pd.DataFrame, keep: list[str]) 
     return table
 
 
+def _other_names(fitted: pd.DataFrame, parts: list[str], settled_by_parts: set[str]) -> list[str]:
+    """The columns that tell the same few classes apart, as an index and its labels do."""
+    count = len(grouped(fitted, parts)[0])
+    if 3 * count > len(fitted) or any(fitted[k].dtype.kind == "f" for k in parts):
+        return []
+    labels = (k for k in settled_by_parts if fitted[k].dtype.kind != "f")
+    return [name for name in labels if fitted[name].nunique() == count]
+
+
 def _given_shares(
     posterior: Posterior, calendar: Calendar | None, seasons: pd.DataFrame, counts: np.ndarray
 ) -> np.ndarray:
@@ -121,7 +130,7 @@ def whole_years(posterior: Posterior, newdata: Any, by: By, over: By) -> Entries
             )
         # Values that are all different settle every column, so only what moves with them counts.
         if not has_rate(scheme) or record.year is not None:
-            own = {*parts, *seasonal}
+            own = {*parts, *seasonal, *_other_names(fitted, parts, own)}
         own -= (given - set(parts) if left_out else set()) | set(labels)
         if left_out and len(own) > len(parts):
             parts = [name for name in fitted if name in own]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_extremes.levels.cautions import warn_of_seasons
+from pymc_extremes.levels.cautions import warn_of_seasons_in
 from pymc_extremes.levels.entries import By, Entries, determined_by, entries
 from pymc_extremes.levels.peaks import left_to_the_year
 from pymc_extremes.levels.results import years_shown
@@ -145,7 +145,7 @@ def level_curves(
         shown = list(years.items())
     else:
         shown = [(one.text, one.annual) for one in references(posterior, newdata)]
-        warn_of_seasons(posterior.scheme, data)
+        warn_of_seasons_in(posterior)
         grid = period_grid(posterior, [year for _, year in shown], periods)
         if not (posterior.alike or posterior.source.varies):  # peaks with history
             observed = counted_peaks(posterior, data.threshold)
@@ -257,7 +257,7 @@ def covariate_curves(
         shown, grid, held = _through_seasons(posterior, grid, held, set(at), labelled[x])
     else:
         shown, held = _along(posterior, grid, held, {x, *at}, dimensions)
-        warn_of_seasons(posterior.scheme, data)
+        warn_of_seasons_in(posterior)
     bands, lowest = np.empty((len(periods), len(grid), len(BAND))), np.empty(len(grid))
     for piece, annual in shown.annual_laws():
         lowest[piece] = np.median(np.atleast_2d(annual.lowest), axis=0)
