@@ -160,3 +160,14 @@ def test_floods_in_both_records_are_found_but_rounding_is_not(fits):
     coarse = RECORD.assign(**{k: gev_sample(0, 60, seed=n).round(-1) for n, k in enumerate("ab")})
     assert (coarse["a"] == coarse["b"]).sum() > 2
     assert "No sign" in repr(pe.largest_of({k: pe.fit(coarse, k, **QUICK) for k in "ab"}))
+
+
+def test_causes_that_act_too_seldom_say_so(fits):
+    both = pe.largest_of(fits, shares={"snow": 0.3, "rain": 0.3})  # one acts in 51% of the years
+    with pytest.warns(pe.ModelWarning, match="too seldom to have a 1.9-year"):
+        assert both.return_level_table([1.9, 2])["median"].isna().tolist() == [True, False]
+    with pytest.raises(ValueError, match="too seldom"):
+        both.return_levels(1.9)
+    with pytest.raises(ValueError, match="too seldom"):
+        both.design_life_level(1, 0.52)
+    assert np.isfinite(both.design_life_level(1, 0.5)).all()

@@ -79,7 +79,7 @@ def change(
         )
     if short.any():
         rarity = along if levels is None else np.nanmin(1 / second.frequency(after), axis=0)
-        note_short_levels(short.mean(axis=0)[:, None], rarity, nothing=False)
+        note_short_levels(shown, short.mean(axis=0)[:, None], rarity, nothing=False)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         results = {
             "level_before": (sign * (before + (after - reached)), units),

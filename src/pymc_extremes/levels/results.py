@@ -63,7 +63,7 @@ def _levels(shown: Entries, periods: np.ndarray) -> np.ndarray:
     sign = shown.posterior.observations.sign
     levels = _each(shown, lambda annual, period: sign * annual.level(period), periods)
     short = np.isnan(levels)
-    note_short_levels(short.mean(axis=0), periods, nothing=bool(short.all()))
+    note_short_levels(shown, short.mean(axis=0), periods, nothing=bool(short.all()))
     return levels
 
 
@@ -145,7 +145,7 @@ def _table(shown: Entries, along: pd.Index, prob: float) -> pd.DataFrame:
                 table[i, piece] = np.column_stack([median, mean, lower, upper, predictive])
                 negative = max(negative, (sign * levels < 0).mean(axis=0).max())
             done.append(piece.stop / len(shown))
-    note_short_levels(short, periods, nothing=bool(np.isnan(table[..., 0]).all()))
+    note_short_levels(shown, short, periods, nothing=bool(np.isnan(table[..., 0]).all()))
     cautions.warn_if_negative(shown.posterior.scheme, record, negative)
     result = pd.DataFrame(table.reshape(-1, len(COLUMNS)), _table_index(along, shown), COLUMNS)
     result.attrs = {"prob": prob, "units": record.units}
@@ -245,6 +245,10 @@ def design_life_level(
         total = sum(annual.log_staying_below(x[:, None]).sum(axis=1) for annual in laws)
         return np.divide(total, sum(v.shape[1] for v in alone))
 
+    if np.isneginf(high).any():
+        raise ValueError(
+            "In some draws the causes act too seldom for that risk. Use a smaller one."
+        )
     level = level_between(log_safe_year, aim, low, high)
     if np.isfinite(least) and (log_safe_year(low) > aim)[low == least].any():
         raise ValueError(

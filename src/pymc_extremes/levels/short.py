@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymc_extremes.levels.entries import Entries
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.numerics import interval
 from pymc_extremes.schemes.annual import Year
@@ -26,11 +27,22 @@ def known_interval(levels: np.ndarray, sign: int, prob: float) -> np.ndarray:
     return np.where(short.any(axis=0) & (sign * band == -np.inf), np.nan, band)
 
 
-def note_short_levels(shares: np.ndarray, periods: np.ndarray, nothing: bool) -> None:
+def note_short_levels(
+    shown: Entries, shares: np.ndarray, periods: np.ndarray, nothing: bool
+) -> None:
     """`shares` of the draws are short, as (period, entry). If `nothing` is left, refuse."""
     if not shares.any():
         return
     longest = periods[shares.any(axis=1)].max()
+    if np.isneginf(shown.annual(slice(0, 1)).lowest).all():  # no threshold, so the causes are rare
+        message = (
+            f"In {100 * shares.max():.3g}% of the draws, the causes act too seldom to have a "
+            f"{longest:.4g}-year level. Use longer periods, or add a cause that acts every year."
+        )
+        if nothing:
+            raise NoLevelError(message)
+        warn(f"{message} Whatever depends on that level is NaN.", ModelWarning)
+        return
     cure = "Use longer periods, or a milder threshold."
     if nothing:
         raise NoLevelError(
