@@ -181,7 +181,7 @@ def _tail_acceptance(sweeps: Sweeps, effects: int) -> float:
 
 def _as_chains(values: np.ndarray, chains: int, draws: int) -> np.ndarray:
     """Walkers end to end, so that a chain's autocorrelation shows any that stood still."""
-    rows = values.reshape(chains, -1, *values.shape[2:])
+    rows = values.reshape(chains, len(values) // chains * values.shape[1], *values.shape[2:])
     return rows[:, np.arange(draws) * rows.shape[1] // draws]
 
 
