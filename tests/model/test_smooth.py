@@ -142,3 +142,19 @@ def test_smooths_are_recovered_drawn_and_saved(tmp_path):
     assert width[4] > 3 * width[3]
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(pe.load(tmp_path / "fit.nc").return_level_table(10, new), table)
+
+
+def test_a_cycle_keeps_its_first_wave_however_hard_it_is_penalised():
+    angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
+    wave = 0.6 * np.cos(angle - 1)
+    data = pd.DataFrame({"angle": angle, "y": gev_sample(0, 240, 1, 50 + wave, 3)})
+    options = {"random_seed": 1, "progressbar": False}
+    formula = f"y ~ s(angle, period={2 * np.pi})"
+    smooth = pe.fit(data, formula, priors={"mu_s_angle_sd": 1e-3}, **options)
+    harmonic = pe.fit(data, "y ~ np.sin(angle) + np.cos(angle)", **options)
+    new = {"angle": angle[::40]}
+    ours, theirs = (fit.return_level_table(2, new) for fit in (smooth, harmonic))
+    width = theirs["upper"] - theirs["lower"]
+    assert np.ptp(theirs["median"]) > 0.5 * width.mean()
+    assert (abs(ours["median"] - theirs["median"]) < 0.1 * width).all()
+    np.testing.assert_allclose(ours["upper"] - ours["lower"], width, rtol=0.2)

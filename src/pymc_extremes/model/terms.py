@@ -64,8 +64,12 @@ class TermBuilder:
     def _sd(self, latent: Latent, information: np.ndarray) -> Array:
         default = pc_sd(_LATENT_SD_LIMIT[self.predictor.link] * self._unit)
         on_effects = latent.information_on_effects(information)
-        transform = None if on_effects is None else sd_transform(on_effects)
-        return self.book.make(latent.hyperparameters[0], default, POSITIVE, for_log=transform)
+        transform = None if on_effects is None else sd_transform(on_effects[latent.unpenalised :])
+        sd = self.book.make(latent.hyperparameters[0], default, POSITIVE, for_log=transform)
+        if on_effects is None or not latent.unpenalised:
+            return sd
+        spared = np.arange(len(on_effects)) < latent.unpenalised
+        return pt.where(spared, _SLOPE_SD[self.predictor.link] * self._unit, sd)
 
     def _linked_values(self, structure: Structure) -> np.ndarray | None:
         """The values on the scale that the terms add to, if they show those terms directly."""

@@ -23,6 +23,7 @@ class Latent(ABC):
     max_columns: ClassVar[int] = 1
     is_mean_free: ClassVar[bool] = False  # it averages zero over the fitted rows by construction
     line: str | None = None  # the plain term that is drawn as a part of this one
+    unpenalised: int = 0  # how many of the first independent effects have a slope's prior
 
     def __init__(self, name: str, frame: pd.DataFrame) -> None:
         self.name, self.columns, self.dim = name, list(frame.columns), f"{name}_at"

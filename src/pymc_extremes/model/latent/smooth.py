@@ -23,6 +23,8 @@ class Smooth(Latent):
     """Cubic B-splines whose coefficients are a second-order walk, scaled as the walks are.
 
     It averages zero over the fitted rows. An open one leaves its straight line to a plain slope.
+    A cyclic one spares its one wave a cycle likewise: shrinking that lowers the worst season, which
+    decides the year's level.
     """
 
     usage = "s(x), s(x, k=15) or s(x, period=365.25), or for a surface gp(x, y)"
@@ -47,6 +49,7 @@ class Smooth(Latent):
         (self._label,), self._fitted = self._design.names, self._design.matrix[:, 0]
         self._spline = Spline.over(self._fitted, k, period)
         self.line = None if self._spline.cyclic else self._label
+        self.unpenalised = 2 * self._spline.cyclic
         self.points = pd.DataFrame({self._label: np.linspace(*self._spline.span, _POINTS)})
         self.cells = self._spline.locate(self._fitted)[0][:, 0]
 
