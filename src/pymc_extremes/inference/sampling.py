@@ -155,9 +155,10 @@ def sample(
         For each chain.
     chains : int, default 4
     random_seed : int, sequence of int or Generator, optional
-    sampler : {"auto", "nuts", "metropolis"}
+    sampler : {"auto", "nuts", "metropolis", "laplace"}
         "auto" tries independence Metropolis, which needs no compiler, on a model of up to 12
-        parameters or with several modes. It uses NUTS if a check fails or a NUTS option is given.
+        parameters or with several modes, and "laplace" on a larger one of scalars and normal
+        effects. It uses NUTS for the rest, if a check fails, or if a NUTS option is given.
     progressbar : bool or str
         Shown while NUTS runs.
     model : pymc.Model, optional
