@@ -306,3 +306,10 @@ def test_the_swiss_growth_curve_is_lmomrfas():
     np.testing.assert_allclose(found, [2.25767, 2.658684, 3.094506], 0.12)
     assert found[1] == pytest.approx(2.658684, rel=0.03)
     assert 343 in fit.check().discordant
+
+
+def test_a_stray_negative_value_does_not_change_the_model_in_silence():
+    coded = FEW.assign(flow=(FEW["flow"] / 20).mask(FEW.index == 125, -1))  # no outlier in size
+    with pytest.warns(pe.DataWarning, match=r"-1 in 3 1986.*additive.*missing=\[-1\]"):
+        pe.fit_region(coded, **QUICK)
+    assert "\nmedian ~" in repr(pe.fit_region(coded, multiplicative=False, **QUICK))

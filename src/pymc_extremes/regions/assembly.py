@@ -20,6 +20,7 @@ from pymc_extremes.regions.structure import Region, RegionSpec
 
 _FEWEST_SITES = 3  # two say nothing of how sites differ
 _FEWEST_CLUSTERS = 8  # years from which shared errors can be told
+_FEW_NEGATIVE = 0.05  # a share of the values that should not choose the model unannounced
 
 
 def _check_family(family: str, priors: Mapping[str, Any]) -> float | None:
@@ -77,12 +78,23 @@ def _is_multiplicative(record: Observations, asked: bool | None) -> bool:
     values = record.scale.to_user(record.middle[np.isfinite(record.middle)])
     if record.scale.logarithm:
         return True
-    if asked and (values < 0).any():
+    if not (negative := values < 0).any():
+        return asked is None or bool(asked)
+    where = record.labels[np.isfinite(record.middle)][values.argmin()]
+    least = f"{record.name} is {values.min():g} in {where}"
+    if asked:
         raise ValueError(
-            f"multiplicative=True needs a quantity that cannot be negative, but {record.name} is "
-            f"{values.min():g} in {record.labels[np.isfinite(record.middle)][values.argmin()]}."
+            f"multiplicative=True needs a quantity that cannot be negative, but {least}."
         )
-    return bool((values >= 0).all() if asked is None else asked)
+    if asked is None and negative.mean() < _FEW_NEGATIVE:
+        warn(
+            f"{least}. With {negative.sum():,} of {len(values):,} values negative, the model is "
+            "additive, which misjudges flows or rain at sites of unlike size. Correct them, or "
+            f"pass missing=[{values.min():g}] if that is a code. If they are real, as for "
+            "temperatures, pass multiplicative=False.",
+            DataWarning,
+        )
+    return False
 
 
 def assemble(
