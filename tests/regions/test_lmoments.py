@@ -52,3 +52,15 @@ def test_too_few_values_are_named(uneven):
         pe.lmoments([1.5, 2.5, 4.0])
     with pytest.warns(pe.DataWarning, match="station c"):
         pe.lmoments(uneven.iloc[2:])
+
+
+def test_sites_are_not_pooled_in_silence(uneven):
+    dated = uneven.assign(year=1980 + uneven.groupby("station").cumcount())
+    series = dated.set_index(["station", "year"])["flow"]
+    pd.testing.assert_frame_equal(pe.lmoments(series), pe.lmoments(uneven))
+    assert pe.lmoments(series.loc[["a"]])["n"] == 40
+    with pytest.warns(pe.DataWarning, match="site='burn'"):
+        pe.lmoments(series.rename_axis(["burn", "year"]))
+    assert list(pe.lmoments(series.rename_axis(["burn", "year"]), site="burn")["n"]) == [40, 17, 5]
+    with pytest.raises(ValueError, match="melt"):
+        pe.lmoments(series.unstack("station"))

@@ -45,10 +45,26 @@ def table_of(samples: np.ndarray, index: pd.Index) -> pd.DataFrame:
 
 
 def _is_network(data: Any) -> bool:
-    if isinstance(data, pd.DataFrame):
-        table = tables.with_index(data)
+    if isinstance(data, pd.DataFrame | pd.Series):
+        table = tables.with_index(tables.as_table(data)[0])
         return any(names.is_key(name) and table[name].nunique() > 1 for name in table)
     return len(getattr(data, "dims", ())) > 1
+
+
+def _note_pooled(table: pd.DataFrame, value: str) -> None:
+    """Warn if some column makes several records of one with repeated years."""
+    table, years = tables.with_index(table), tables.years_of(table)
+    if years is None or not pd.Index(years).has_duplicates:
+        return
+    for name in (name for name in table if name != value and not names.is_time(name)):
+        are_records = table[name].nunique() * formulas.FEWEST <= len(table)
+        if are_records and not pd.MultiIndex.from_arrays([years, table[name]]).has_duplicates:
+            warn(
+                f"Years repeat, told apart by {name!r}, and all are taken as one record. For the "
+                f"L-moments of each, pass site={name!r}.",
+                DataWarning,
+            )
+            return
 
 
 def lmoments(
@@ -91,7 +107,11 @@ def lmoments(
     else:
         table, default = tables.as_table(values)
         if (value := value or default) is None:
-            raise ValueError(f"Name the column with value=, from: {listed(table)}.")
+            raise ValueError(
+                f"Name the column with value=, from: {listed(table)}. A table with a column for "
+                "each site needs DataFrame.melt first."
+            )
+        _note_pooled(table, value)
         column = tables.column(table, value)
         codes, index = np.zeros(len(column), dtype=int), pd.Index([value])
     numbers = gate.column(column)
@@ -100,7 +120,8 @@ def lmoments(
     if (undefined := result["t4"].isna()).any():
         why = f"L-moment ratios need {formulas.FEWEST} or more values that are not all equal"
         if undefined.all():
-            raise ValueError(f"{why}. Use a longer record.")
+            cure = f"No {index.name} has them" if is_network else "Use a longer record"
+            raise ValueError(f"{why}. {cure}.")
         warn(f"{why}, so some are NaN at {index.name} {listed(index[undefined])}.", DataWarning)
     return result if is_network else result.iloc[0]
 
