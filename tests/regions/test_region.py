@@ -313,3 +313,12 @@ def test_a_stray_negative_value_does_not_change_the_model_in_silence():
     with pytest.warns(pe.DataWarning, match=r"-1 in 3 1986.*additive.*missing=\[-1\]"):
         pe.fit_region(coded, **QUICK)
     assert "\nmedian ~" in repr(pe.fit_region(coded, multiplicative=False, **QUICK))
+
+
+@pytest.mark.parametrize("minima", [False, True])
+def test_cross_validation_allows_for_the_error_of_a_short_record(minima):
+    values = np.random.default_rng(0).gumbel(50, 10, (60, len(YEARS)))
+    table = long_table(200 - values if minima else values).query("year > 2005")
+    fit = pe.fit_region(table, minima=minima, **QUICK)
+    # Within three binomial standard errors. The levels' own intervals hold far fewer.
+    assert fit.cross_validate(5, prob=0.8).attrs["coverage"] == pytest.approx(0.8, abs=0.16)

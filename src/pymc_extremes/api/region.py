@@ -98,8 +98,9 @@ class RegionFit(Fit):
             that is too short; the predicted ``median, lower, upper, predictive``; the median's
             ``error``, as a log ratio if the model is multiplicative; and how many values
             ``exceeded`` the predictive level. ``attrs`` has the ``rmse``, its exponential
-            ``error_factor``, the intervals' ``coverage``, and the ``exceedance_ratio`` of that
-            count to the expected one.
+            ``error_factor``, the ``exceedance_ratio`` of that count to the expected one, and the
+            ``coverage``: the share of sites whose ``observed`` is within its interval, once that
+            is widened by the sampling error of so short a record. It should be near `prob`.
         """
         return cross_validate(self._region, self._posterior, self._left_out, period, prob)
 
