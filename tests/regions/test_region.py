@@ -210,6 +210,9 @@ def test_a_trend_a_smooth_and_a_term_in_the_scale():
     levels, truth = fit.return_levels(20, new), law(new["height"], new["year"]).isf(0.05)
     assert np.abs(standard_errors(levels, truth)).max() < 3
     np.testing.assert_allclose(levels.median(["chain", "draw"])[0], truth, 0.1)
+    for when in (None, {"year": [1981, 2020]}):
+        with pytest.raises(ValueError, match=r"as in \{'year': 2020"):
+            fit.map_data(100, when)
 
 
 def test_a_grid_is_its_long_table():
@@ -322,3 +325,11 @@ def test_cross_validation_allows_for_the_error_of_a_short_record(minima):
     fit = pe.fit_region(table, minima=minima, **QUICK)
     # Within three binomial standard errors. The levels' own intervals hold far fewer.
     assert fit.cross_validate(5, prob=0.8).attrs["coverage"] == pytest.approx(0.8, abs=0.16)
+
+
+def test_a_grid_of_new_places_is_its_table(fit):
+    grid = xr.DataArray([[90, np.nan], [150, 200]], {"x": [40, 60], "y": [30, 70]}, name="area")
+    whole = grid.fillna(120).to_dataset()
+    levels = fit.return_level_table(100, whole, by=["x", "y"])
+    np.testing.assert_allclose(levels, fit.return_level_table(100, whole.to_dataframe()))
+    assert len(fit.map_data(100, grid)) == 3

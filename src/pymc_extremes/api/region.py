@@ -21,10 +21,11 @@ from pymc_extremes.model.priors import check_priors
 from pymc_extremes.numerics import as_seed
 from pymc_extremes.plots.data import agreement, curves
 from pymc_extremes.plots.data.curves import PlotData
-from pymc_extremes.posterior.draws import Posterior
+from pymc_extremes.posterior.draws import Posterior, as_new_table
 from pymc_extremes.records.admitted.historical import Historical
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.gate import Missing
+from pymc_extremes.records.tables import with_index
 from pymc_extremes.regions import checks, inference
 from pymc_extremes.regions.assembly import assemble
 from pymc_extremes.regions.checks import RegionCheck
@@ -138,6 +139,17 @@ class RegionFit(Fit):
             )
         if np.ndim(period):
             raise TypeError("A map shows one period, such as 100.")
+        if isinstance(newdata, xr.Dataset | xr.DataArray):
+            newdata = as_new_table(newdata).dropna()  # masked cells
+        if timed := self._region.timed:
+            given = pd.DataFrame() if newdata is None else with_index(as_new_table(newdata))
+            several = len(given) > 1 and not {*given} & {*self._region.sites}
+            if several or not {*timed} <= {*given}:
+                example = record.frame[timed].iloc[-1].to_dict()
+                raise ValueError(
+                    f"The levels change with {' and '.join(timed)}, and a map shows one time. "
+                    f"Say which in newdata, as in {example}."
+                )
         shown = years_shown(self._posterior, newdata, spec.site)
         places, degrees = shown.rows.frame, in_degrees(spec.coordinates)
         assert places is not None
@@ -172,12 +184,9 @@ class RegionFit(Fit):
         """
         from pymc_extremes.plots.regions import level_maps
 
-        if isinstance(newdata, xr.Dataset | xr.DataArray):
-            newdata = newdata.to_dataframe().dropna().reset_index()
         table, region = self.map_data(period, newdata, prob), self._region
-        return level_maps(
-            table, None if table.index.isin(region.labels).all() else region.sites, ax
-        )
+        gauges = None if table.index.isin(region.labels).all() else region.sites
+        return level_maps(table, gauges, ax)
 
     def _at_gauge(self, newdata: Any) -> Posterior:
         """The posterior with one gauge's values alone, if `newdata` is that gauge."""

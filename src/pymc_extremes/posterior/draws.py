@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pymc_extremes.families import Family
 from pymc_extremes.families.composite import Composite
@@ -158,7 +159,11 @@ class Rows:
 
 
 def as_new_table(newdata: Any) -> pd.DataFrame:
-    """New covariates as a table: a DataFrame, a mapping of columns, or one row."""
+    """New covariates as a table: a DataFrame, a mapping of columns, a grid, or one row."""
+    if isinstance(newdata, xr.DataArray) and newdata.name is not None:
+        newdata = newdata.to_dataset()
+    if isinstance(newdata, xr.Dataset) and newdata.dims:
+        newdata = newdata.to_dataframe().reset_index()
     newdata = as_pandas(newdata)
     if isinstance(newdata, pd.Series):
         is_row = newdata.index.inferred_type == "string"

@@ -55,7 +55,7 @@ class RegionSource:
         if dimensions and set(dimensions) <= set(table):
             cells = pd.MultiIndex.from_frame(region.sites[dimensions])
             gauges = cells.get_indexer(pd.MultiIndex.from_frame(table[dimensions]))
-        own = [name for name in region.sites if name in table]
+        own = [table[name] for name in region.sites if name in table]  # also levels of the index
         places = table.groupby(own, sort=False, dropna=False).ngroup() if own else [0] * len(table)
         fresh = np.array([f"new {number}" for number in places], dtype=object)
         return np.where(gauges < 0, fresh, region.labels.to_numpy(object)[gauges]), gauges
