@@ -333,3 +333,14 @@ def test_a_grid_of_new_places_is_its_table(fit):
     levels = fit.return_level_table(100, whole, by=["x", "y"])
     np.testing.assert_allclose(levels, fit.return_level_table(100, whole.to_dataframe()))
     assert len(fit.map_data(100, grid)) == 3
+
+
+@pytest.mark.parametrize(("seam", "least"), [(180, -180), (0, 0)])
+def test_a_map_is_whole_across_the_seam_of_its_longitudes(seam, least):
+    east = seam + np.linspace(-4, 5, 10)
+    sites = SITES[:10].assign(lon=(east - least) % 360 + least, lat=SITES["y"] / 20)
+    fit = pe.fit_region(FEW, "flow ~ gp(lat, lon)", sites=sites, **QUICK)
+    np.testing.assert_allclose(fit.plot_map(100).axes[0].collections[0].get_offsets()[:, 0], east)
+    gauges = fit.plot_map(100, {"lon": [seam + 1], "lat": [2]}).axes[0].collections[1]
+    np.testing.assert_allclose(gauges.get_offsets()[:, 0], east)
+    np.testing.assert_allclose(fit.latent_data().index.get_level_values(0), east)

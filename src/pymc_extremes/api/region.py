@@ -30,7 +30,7 @@ from pymc_extremes.regions import checks, inference
 from pymc_extremes.regions.assembly import assemble
 from pymc_extremes.regions.checks import RegionCheck
 from pymc_extremes.regions.effects import latent_effect
-from pymc_extremes.regions.network import in_degrees
+from pymc_extremes.regions.network import in_degrees, in_one_piece
 from pymc_extremes.regions.origin import LEFT_OUT, RegionOrigin, arranged
 from pymc_extremes.regions.source import RegionSource
 from pymc_extremes.regions.structure import Region
@@ -185,8 +185,11 @@ class RegionFit(Fit):
         from pymc_extremes.plots.regions import level_maps
 
         table, region = self.map_data(period, newdata, prob), self._region
-        gauges = None if table.index.isin(region.labels).all() else region.sites
-        return level_maps(table, gauges, ax)
+        names = table.attrs["coordinates"]
+        table[names] = in_one_piece(table[names])
+        if table.index.isin(region.labels).all():
+            return level_maps(table, None, ax)
+        return level_maps(table, in_one_piece(region.sites[names], table), ax)
 
     def _at_gauge(self, newdata: Any) -> Posterior:
         """The posterior with one gauge's values alone, if `newdata` is that gauge."""

@@ -11,6 +11,7 @@ from pymc_extremes.model.latent.group import Group
 from pymc_extremes.model.predictor import Predictor
 from pymc_extremes.numerics import interval
 from pymc_extremes.plots.data.curves import BAND
+from pymc_extremes.regions.network import in_degrees, in_one_piece
 from pymc_extremes.regions.structure import Region
 
 
@@ -23,7 +24,8 @@ def latent_effect(
     for layer in region.layers:
         predictor = layer.predictor
         if layer.smoothness:
-            terms[layer.field_name] = predictor, None, sites[region.spec.coordinates]
+            names = in_degrees(region.spec.coordinates) or region.spec.coordinates
+            terms[layer.field_name] = predictor, None, in_one_piece(sites[names])
         terms |= {latent.name: (predictor, latent, latent.points) for latent in predictor.latents}
         terms[layer.site_name] = predictor, None, sites[[region.spec.site]]
     if (name := next(iter(terms)) if name is None else name) not in terms:

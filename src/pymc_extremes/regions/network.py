@@ -51,6 +51,20 @@ def in_degrees(names: Sequence[str]) -> list[str]:
     return _pair(names, _LONGITUDE, _LATITUDE) if len(names) == 2 else []
 
 
+def in_one_piece(places: pd.DataFrame, beside: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Places whose longitudes, if any, do not jump by 360 degrees, or away from those `beside`."""
+    if not (names := in_degrees(list(places))):
+        return places
+    east = places[names[0]]
+    if beside is not None:
+        middle = (beside[names[0]].min() + beside[names[0]].max()) / 2
+        east = east - 360 * np.round((east - middle) / 360)
+    elif (gaps := np.diff(ordered := np.sort(east))).max(initial=0) > 180:
+        west = ordered[gaps.argmax() + 1]
+        east = east + 360 * (east < west) - 360 * (west > 180)
+    return places.assign(**{names[0]: east})
+
+
 def as_points(coordinates: pd.DataFrame) -> np.ndarray:
     """Points whose straight distances are the sites'; in kilometres, for degrees on the globe."""
     for name in (name for name, cells in coordinates.items() if cells.dtype.kind not in "iuf"):
