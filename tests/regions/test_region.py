@@ -344,3 +344,13 @@ def test_a_map_is_whole_across_the_seam_of_its_longitudes(seam, least):
     gauges = fit.plot_map(100, {"lon": [seam + 1], "lat": [2]}).axes[0].collections[1]
     np.testing.assert_allclose(gauges.get_offsets()[:, 0], east)
     np.testing.assert_allclose(fit.latent_data().index.get_level_values(0), east)
+
+
+@pytest.mark.parametrize(("cluster", "label"), [("year", "year 1986"), ("winter", "winter w1986")])
+def test_a_comparison_names_the_cluster_that_sways_it(cluster, label, tmp_path):
+    table = FEW.assign(winter="w" + FEW["year"].astype(str))
+    table["flow"] *= np.where(table["year"] == 1986, 3, 1)
+    fit = pe.fit_region(table, "flow", cluster=cluster, **QUICK)
+    fit.save(tmp_path / "region.nc")
+    with pytest.warns(pe.ConvergenceWarning, match=f"{label}[,;].*a region has no PyMC model"):
+        pe.compare({"a": fit, "b": pe.load(tmp_path / "region.nc")})

@@ -79,10 +79,7 @@ class Fitted:
         if origin.graph is not None:
             raise NoRefit("Bambi's draws are not those of its PyMC model")
         if origin.structure is None:
-            raise NoRefit(
-                "a hand-written model is saved without its graph (build it again, and call "
-                "pe.Fit.from_pymc(model, fit.idata))"
-            )
+            raise NoRefit(origin.without_model)
         assembled = origin.assembled
         if (built := assembled.like if assembled else restored(origin)) is None:
             raise NoRefit("its priors could not be rebuilt from the file (fit the data again)")

@@ -71,7 +71,9 @@ def _clustered(
             DataWarning,
         )
         return record
-    return replace(record, cluster=np.nan_to_num(labels), cluster_name=cluster)
+    # As messages will name them.
+    labels = np.nan_to_num(labels).astype(int) if cluster == "year" else cells.astype(str)
+    return replace(record, cluster=labels, cluster_name=cluster)
 
 
 def _is_multiplicative(record: Observations, asked: bool | None) -> bool:

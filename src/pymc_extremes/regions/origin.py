@@ -27,6 +27,8 @@ def _fingerprint(region: Region) -> list[float]:
 class RegionOrigin(Origin):
     """A regional fit apart from its draws."""
 
+    without_model = "a region has no PyMC model (fit.cross_validate() leaves out whole sites)"
+
     region: Region
     effective: dict[str, float] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)

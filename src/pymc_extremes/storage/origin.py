@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,12 @@ UNADJUSTED = "unadjusted_posterior"  # with clusters, the group of the sampler's
 @dataclass(frozen=True)
 class Origin:
     """A fit apart from its draws."""
+
+    # Why there can be no refit, if there is neither a structure nor a graph.
+    without_model: ClassVar[str] = (
+        "a hand-written model is saved without its graph (build it again, and call "
+        "pe.Fit.from_pymc(model, fit.idata))"
+    )
 
     kind: str  # as ``family=`` spells it
     observations: Observations
