@@ -187,7 +187,7 @@ def test_the_check_sees_unlike_spreads_and_a_wrong_law():
         ({"minima": True, "family": "lp3"}, stats.lognorm(0.4, 0, 80)),
         ({}, stats.genextreme(0.2, -3, 2)),
     ],
-    ids=str,
+    ids=lambda value: str(value) if isinstance(value, dict) else "law",
 )
 def test_each_law_and_sign_finds_scipys_level(options, law):
     table = long_table(law.ppf(np.random.default_rng(1).random((12, len(YEARS)))))
