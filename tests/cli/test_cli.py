@@ -234,10 +234,11 @@ def test_several_families_are_averaged_even_before_the_file(run, tmp_path):
     assert "cannot be averaged" in run(PORT, "--family", "gev", "gpd")[2]
 
 
-def test_a_repeated_flag_adds_to_its_list_and_help_is_named_once(run):
+def test_a_repeated_flag_overrides_aloud_and_help_is_named_once(run):
     flags = "--family gev --family glo --periods 10 --periods 37 --draws 500"
-    status, out, _ = run(PORT, *flags.split())
-    assert status == 0 and "Check of gev" in out and "Check of glo" in out
+    status, out, said = run(PORT, *flags.split())
+    assert status == 0 and "GLO" in out and "GEV" not in out
+    assert "only the last --family" in said and "only the last --periods" in said
     table = out.split("credible intervals:\n")[1].split("\n\n")[0]
-    assert [line.split()[0] for line in table.splitlines()] == ["period", "10", "37"]
+    assert [line.split()[0] for line in table.splitlines()] == ["period", "37"]
     assert run(PORT, "--family", "weibull")[2].count("--help") == 1

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -31,6 +32,19 @@ class _Parser(argparse.ArgumentParser):
         # The command's parser hands its error on to the program's, which must not add to it.
         pointer = "" if message.endswith("--help.") else f". See {self.prog} --help."
         raise argparse.ArgumentError(None, message + pointer)
+
+
+class _Last(argparse.Action):
+    """A list that a repeat replaces, as scripts that override their own defaults expect."""
+
+    def __call__(self, parser: Any, args: Any, values: Any, option: str | None = None) -> None:
+        if getattr(args, self.dest) is not None:
+            print(
+                f"pymc-extremes: only the last {option} counts. To use all the values, list them "
+                f"after one {option}.",
+                file=sys.stderr,
+            )
+        setattr(args, self.dest, values)
 
 
 def _whole_or_text(text: str) -> int | str:
@@ -134,8 +148,8 @@ _GROUPS = {
     "reading an ambiguous file": READING,
 }
 _SEVERAL: dict[str, dict[str, Any]] = {
-    "missing": {"nargs": "*", "action": "extend"},
-    "text": {"nargs": "*", "action": "extend"},
+    "missing": {"nargs": "*", "action": _Last},
+    "text": {"nargs": "*", "action": _Last},
     "names": {"nargs": "+"},
     "flags": {"nargs": "+", "action": "extend"},
     "select": {"nargs": "+", "action": "extend"},
@@ -189,19 +203,19 @@ def build_parser() -> argparse.ArgumentParser:
         "--family",
         dest="families",
         type=_families,
-        action="extend",
+        action=_Last,
         metavar="NAME [NAME ...]",
         help=f"of {' '.join(_FAMILIES)}; several are averaged (gev; gpd with --threshold; "
         "rlargest with --r)",
     )
     add("--logarithm", choices=("log", "log10"), help="fit the law to the values' logarithm")
     either = fit.add_mutually_exclusive_group().add_argument
-    either("--periods", nargs="+", type=float, action="extend", help="(2 10 50 100 years)")
+    either("--periods", nargs="+", type=float, action=_Last, help="(2 10 50 100 years)")
     either(
         "--aep",
         nargs="*",
         type=float,
-        action="extend",
+        action=_Last,
         help="tabulate and plot by annual exceedance probability, such as 0.01 (0.5 to 0.002)",
     )
     add("--prob", type=float, default=0.95, help="the probability of the intervals (0.95)")
@@ -215,7 +229,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--at",
         nargs="+",
         type=float,
-        action="extend",
+        action=_Last,
         metavar="YEAR",
         help="years for a trend's levels (the last)",
     )
