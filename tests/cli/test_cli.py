@@ -138,7 +138,7 @@ def test_bounds_in_the_file_enter_the_fit(run, tmp_path):
         (["peaks.csv"], "with --threshold and --years-observed"),
         (["coded.csv"], "--missing -9999"),
         (["daily.csv", "--threshold", 9000], "threshold 9000: the maximum is"),
-        (["daily.csv", "--threshold", 200], "short of the threshold"),
+        (["daily.csv", "--threshold", 200, "--periods", 2, 5], "short of the threshold"),
         (["daily.csv", "--threshold", 90, "--block", "year"], "not both"),
         ([RAIN], "numbered by day"),
         ([RAIN, "--threshold", 30], "--per-year 365"),
@@ -242,3 +242,11 @@ def test_a_repeated_flag_overrides_aloud_and_help_is_named_once(run):
     table = out.split("credible intervals:\n")[1].split("\n\n")[0]
     assert [line.split()[0] for line in table.splitlines()] == ["period", "37"]
     assert run(PORT, "--family", "weibull")[2].count("--help") == 1
+
+
+def test_peaks_of_one_season_and_a_period_short_of_their_threshold(run, files):
+    status, out, _ = run("daily.csv", "--threshold", 150, "--season", "JJA", "--out", "out")
+    summer = files[files.index.month.isin([6, 7, 8])]
+    assert status == 0 and f"{(summer > 150).sum()} peaks beyond 150 in 30 years" in out
+    assert (summer > 150).sum() < 30 / 2 and "short of the threshold" in out
+    assert pd.read_csv("out/levels.csv")["median"].isna().tolist() == [True, False, False, False]

@@ -84,12 +84,13 @@ def read_models(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     data: Any
     column = "value"
     if args.threshold is not None:
-        data = pe.peaks_over_threshold(table, **given(args, *PEAKS), **common)
+        data = pe.peaks_over_threshold(table, **given(args, *PEAKS, "season"), **common)
         if isinstance(args.threshold, str):
             report.say(f"--threshold {args.threshold} is {data.threshold:.6g}.")
-        if min(args.periods) * data.rate <= 1 and "gpd" in args.families and not args.trend:
+        # If any level is left, the others are NaN with a note, as in the library.
+        if max(args.periods) * data.rate <= 1 and "gpd" in args.families and not args.trend:
             raise ValueError(
-                f"Peaks come once in {1 / data.rate:.3g} years, so the {min(args.periods):g}-year "
+                f"Peaks come once in {1 / data.rate:.3g} years, so the {max(args.periods):g}-year "
                 "level is short of the threshold. Use longer --periods, or a milder --threshold."
             )
     elif given(args, "block", "season"):

@@ -286,7 +286,7 @@ def check_options(args: argparse.Namespace) -> None:
         if not all(0 < aep < 1 for aep in args.aep):
             raise ValueError("--aep takes probabilities between 0 and 1: 1% is 0.01.")
         args.periods = [1 / aep for aep in args.aep]
-    blocks, peaks = bool(given(args, "block", "season")), args.threshold is not None
+    peaks = args.threshold is not None
     shortest = 0 if args.families == ["gpd"] or (peaks and not args.families) else 1
     for period in (period for period in args.periods if not shortest < period < math.inf):
         least = "1 year" if shortest else "0"
@@ -301,7 +301,7 @@ def check_options(args: argparse.Namespace) -> None:
         "--at needs --trend, and finite years.": (
             args.at and not (args.trend and all(map(math.isfinite, args.at)))
         ),
-        "Choose blocks or --threshold, not both.": blocks and peaks,
+        "Choose --block or --threshold, not both.": args.block is not None and peaks,
         "--flags takes one meaning for each letter.": len(dict(args.flags or ()))
         < len(args.flags or ()),
         "--select takes one value for each column.": (
@@ -314,7 +314,8 @@ def check_options(args: argparse.Namespace) -> None:
 
 def choose_family(args: argparse.Namespace) -> None:
     """Choose the family, and refuse flags that do not suit it. A file may supply the threshold."""
-    blocks, peaks = bool(given(args, "block", "season")), args.threshold is not None
+    peaks = args.threshold is not None
+    blocks = bool(given(args, "block", "season")) and not peaks
     args.family = args.family or ("gpd" if peaks else "rlargest" if (args.r or 1) > 1 else "gev")
     args.families = args.families or [args.family]
     faults = {

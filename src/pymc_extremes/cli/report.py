@@ -26,6 +26,7 @@ _PHRASES = {
     r'Add ("[^"]+") to rate=': r"Work in Python and add \1 to the formula of the rate",
     r'add "year" to the formula|pass scale="~ year"': "pass --trend",
     r'(add "[^"]+" to the formula|pass scale="[^"]+")': r"work in Python and \1",
+    r"\bminima=True": "--minima",
     r"historical= does": "--historical does",
     r" See \.dropped\.": "",
     r'pass cluster="year"': 'work in Python with cluster="year"',
