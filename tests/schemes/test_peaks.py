@@ -312,3 +312,30 @@ def test_a_rate_with_a_trend_and_a_season_is_a_poisson_regression():
     level = mle.return_level(10, {"year": 2000}).item()
     passing = stats.genpareto.sf(level, mle.params["xi"], 4, mle.params["sigma"])
     assert passing * np.exp(found[1:]) @ [90.25, 92, 92, 91] / 365.25 == pytest.approx(0.1, 1e-3)
+
+
+def test_months_pick_a_part_of_the_year_in_a_model_of_seasons(by_season):
+    def frequency(**part):
+        return 1 / by_season.return_periods(5, part, over=list(part))
+
+    assert_allclose(frequency(month=[12, 1, 2]), frequency(season="DJF"))
+    assert_allclose(frequency(month=6), frequency(season="JJA") * 30 / 92, rtol=1e-3)
+    with pytest.raises(ValueError, match="by month or by season"):
+        frequency(day_of_year=range(152, 244))
+    with pytest.raises(ValueError, match="never observed"):
+        frequency(month=[12, 13])
+    with pytest.warns(pe.ModelWarning, match="no month, so the result is of the whole year"):
+        by_season.return_level_table(100, {"month": 6})
+
+
+@pytest.mark.parametrize(
+    "part", [{"month": [5, 6, 7]}, {"season": "JJA"}, {"day_of_year": range(152, 244)}]
+)
+def test_with_one_rate_a_part_of_the_year_has_its_share_of_the_peaks(part):
+    peaks = pe.peaks_over_threshold(noise(2, np.where(DAYS.month == 7, 0.01, 1)), 5)
+    fitted = pe.fit(peaks, family="gpd", scale=f"~ {WAVE}", priors={"rate": 2}, **QUICK)
+    ((name, values),) = part.items()
+    share = peaks.table[name].isin(np.atleast_1d(values)).mean()
+    assert_allclose(1 / fitted.return_periods(5, part, over=name), 2 * share)
+    with pytest.raises(ValueError, match="No peak fell"):
+        fitted.return_level_table(100, {"month": 7}, over="month")

@@ -10,11 +10,11 @@ import pandas as pd
 from pymc_extremes.levels import cautions
 from pymc_extremes.levels.entries import By, Entries, as_names, note_extrapolation, settled
 from pymc_extremes.levels.seasons import whole_years
-from pymc_extremes.messages import unknown
+from pymc_extremes.messages import ModelWarning, unknown, warn
 from pymc_extremes.posterior.draws import Posterior, Rows, as_new_table, slices
 from pymc_extremes.records.groups import grouped, matched
 from pymc_extremes.records.tables import with_index
-from pymc_extremes.records.time.watch import TIME_OF_YEAR
+from pymc_extremes.records.time.watch import TIME_OF_YEAR, season_of
 
 # Four years of days. A covariate such as the tide has far more values, and is then thinned.
 _MOST_PARTS, _KEPT_PARTS, _PILOT_DRAWS = 1500, 1000, 20
@@ -40,14 +40,43 @@ def timed(posterior: Posterior) -> set[str]:
     return {*time.cells, *(thresholds.columns if thresholds else ())} & set(time.frame)
 
 
-def _fitted(posterior: Posterior, names: Collection[str]) -> pd.DataFrame:
+def _fitted(posterior: Posterior, names: Collection[str], of_peaks: bool = False) -> pd.DataFrame:
     """The observed time if it knows some columns, or else the peaks, with a ``_share`` each."""
     record, time = posterior.observations, posterior.observations.exposure
     assert time is not None
-    if set(names) <= set(time.frame):
-        return time.frame.assign(_share=time.share)[time.gauged]
-    peaks = record.frame.iloc[record.rows_of(slice(None))]
+
+    def dated(rows: pd.DataFrame, months: np.ndarray | None) -> pd.DataFrame:
+        known = {} if months is None else {"month": months, "season": season_of(months)}
+        return rows.assign(**{k: v for k, v in known.items() if k in {*names} - {*record.frame}})
+
+    stretches = dated(time.frame, time.month)
+    if set(names) <= set(stretches) and not of_peaks:
+        return stretches.assign(_share=time.share)[time.gauged]
+    peaks = dated(record.frame.iloc[record.rows_of(slice(None))], time.month_of_peak)
     return peaks.assign(_share=1.0 if time.worth is None else time.worth)[record.gauged]
+
+
+def _borrowed(posterior: Posterior, newdata: Any, is_summed: bool) -> list[str]:
+    """The word by which `newdata` picks a part of the year, if the model has only other words."""
+    record, time, given = posterior.observations, posterior.observations.exposure, _given(newdata)
+    assert time is not None
+    words: list[str] = [name for name in ("day_of_year", "month", "season") if name in given]
+    if not words or time.month is None or given & {*time.seasonal, *TIME_OF_YEAR} & {*record.frame}:
+        return []
+    if not is_summed:
+        if time.seasonal:
+            warn(
+                f"The model has no {words[0]}, so the result is of the whole year. For a part of "
+                'it, give its months in newdata and pass over="month".',
+                ModelWarning,
+            )
+        return []
+    if words[0] == "day_of_year":
+        raise ValueError(
+            "The model has no day_of_year, so it cannot tell days apart. Give the part of the "
+            "year by month or by season in newdata."
+        )
+    return words[:1]
 
 
 def _years(posterior: Posterior, newdata: Any, labels: list[str], parts: list[str]) -> pd.DataFrame:
@@ -105,7 +134,8 @@ def _in_parts(posterior: Posterior, years: pd.DataFrame, parts: list[str]) -> pd
     """The row of each part of each entry's year, with its share of that year."""
     time = posterior.observations.exposure
     assert time is not None
-    fitted, given = _fitted(posterior, parts), [name for name in parts if name in years]
+    fitted = _fitted(posterior, parts, of_peaks=bool(parts) and not set(parts) & timed(posterior))
+    given = [name for name in parts if name in years]
     # A site's year is made of its own values, unless they are the same everywhere.
     sites = [name for name in time.sites if name in years and name in fitted and name not in parts]
     sites = [] if set(parts) <= set(TIME_OF_YEAR) else sites
@@ -114,7 +144,18 @@ def _in_parts(posterior: Posterior, years: pd.DataFrame, parts: list[str]) -> pd
     place = grouped(table, [*sites, *(name for name in time.sites if name in parts)])[1]
     table["_share"] /= np.bincount(place, table["_share"])[place]
     keys = [*sites, *given]
-    if ((found := matched(years, table, keys)) < 0).any():
+    found = matched(years, table, keys)
+    if (found < 0).any() and set(given) <= set(TIME_OF_YEAR):
+        # Where the peaks make up the year, a day that was watched and had none adds nothing.
+        watched = _fitted(posterior, keys)
+        kept = (found >= 0) | (matched(years, watched, keys) < 0)
+        if years["_entry"][kept].nunique() < years["_entry"].nunique():
+            raise ValueError(
+                "No peak fell in that part of the year, so its share of them is unknown. Take a "
+                "longer part, or let the rate follow the season."
+            )
+        years, found = years[kept], found[kept]
+    if (found < 0).any():
         raise ValueError(
             f"newdata has a value of {' and '.join(keys)} that was never observed, so its share "
             "of the year is unknown. Use fitted values, or leave what over= names out of newdata."
@@ -161,19 +202,22 @@ def years_of_peaks(posterior: Posterior, newdata: Any, by: By, over: By) -> Entr
     # Any word for the time of year stands for all that the model has.
     words = [name for name in named if name in TIME_OF_YEAR and time.month is not None]
     parts = [name for name in named if name not in words or name in record.frame]
-    if words or set(parts) & set(time.seasonal):
+    if is_summed := bool(words or set(parts) & set(time.seasonal)):
         parts += [name for name in time.seasonal if name not in labels]
+    borrowed = _borrowed(posterior, newdata, is_summed)
     parts = list(dict.fromkeys([*parts, *left_to_the_year(posterior, newdata, by)]))
-    if not set(parts) & timed(posterior):
+    by_day = "day_of_year" in {*parts} & {*time.seasonal} & _given(newdata)
+    if not (borrowed or by_day or set(parts) & timed(posterior)):
         is_plain = not parts and not (words and cautions.seasonal(posterior.scheme, record))
         return None if is_plain else whole_years(posterior, newdata, by, parts or over)
     for name in (name for name in parts if name not in record.frame):
         raise unknown("name in over", name, record.frame.columns)
 
+    is_sample, parts = not set(parts) <= set(time.frame), [*parts, *borrowed]
     years = _years(posterior, newdata, labels, parts)
     table = _in_parts(posterior, years, parts)
     rows, places, shares = _entries(posterior, table)
-    if not set(parts) <= set(time.frame):
+    if is_sample and set(parts) & timed(posterior):
         rows = _at_mean_rate(posterior, rows, table, years, parts)
     if newdata is not None:
         note_extrapolation(posterior, rows)
