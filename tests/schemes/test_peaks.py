@@ -339,3 +339,18 @@ def test_with_one_rate_a_part_of_the_year_has_its_share_of_the_peaks(part):
     assert_allclose(1 / fitted.return_periods(5, part, over=name), 2 * share)
     with pytest.raises(ValueError, match="No peak fell"):
         fitted.return_level_table(100, {"month": 7}, over="month")
+
+
+def test_sites_that_share_a_rate_are_warned_of_if_their_counts_differ():
+    def peaks(shift):
+        table = pd.DataFrame({"a": noise(1), "b": noise(2) + shift})
+        return pe.peaks_over_threshold(table, 5, column=["a", "b"])
+
+    for family, cure in (("gpd", 'rate="~ C'), ("pp", "to the formula")):
+        pe.Model(peaks(0), family=family)
+        with pytest.warns(pe.ModelWarning, match=f"one rate.*{cure}"):
+            pe.Model(peaks(1), family=family)
+    with pytest.warns(pe.ModelWarning, match="one rate.*to rate="):
+        pe.Model(peaks(1), family="gpd", rate="~ year")
+    for rate in ("~ 1", "~ C(station)"):
+        pe.Model(peaks(1), family="gpd", rate=rate)

@@ -16,7 +16,10 @@ from pymc_extremes.ops.math import Array, is_symbolic
 from pymc_extremes.records import BlockMaxima, Peaks, peaks_over_threshold, tables
 from pymc_extremes.records.admitted.lists import listed_peaks
 from pymc_extremes.records.admitted.observations import Observations
-from pymc_extremes.records.admitted.peak_trends import warn_of_trend_in_counts
+from pymc_extremes.records.admitted.peak_trends import (
+    warn_of_sites_in_counts,
+    warn_of_trend_in_counts,
+)
 from pymc_extremes.records.admitted.peaks import read_peaks
 from pymc_extremes.records.admitted.request import Request
 from pymc_extremes.records.columns import is_dated
@@ -117,6 +120,11 @@ class PeaksScheme(Scheme):
         record = read_peaks(peaks, request, gate, by_time="rate" not in self.roles)
         if request.rate_columns is None:
             warn_of_trend_in_counts(record)
+            warn_of_sites_in_counts(peaks, record, 'Pass rate="~ {}"')
+        elif "rate" not in self.roles:
+            warn_of_sites_in_counts(peaks, record, 'Add "{}" to the formula')
+        elif request.rate_columns:  # rate="~ 1" says that one rate is meant
+            warn_of_sites_in_counts(peaks, record, 'Add "{}" to rate=')
         return record
 
     def check_formulas(self, formulas: Mapping[str, str], quantiles: bool) -> None:

@@ -1,4 +1,4 @@
-"""Notice a model whose peaks may grow over the years, but not become more frequent."""
+"""Notice a model whose peaks have one rate, although their numbers change with year or site."""
 
 import numpy as np
 import pandas as pd
@@ -7,9 +7,11 @@ from scipy import special
 from pymc_extremes.messages import ModelWarning, warn
 from pymc_extremes.records.admitted.observations import Observations
 from pymc_extremes.records.admitted.stretches import explained
+from pymc_extremes.records.results import Peaks
 
 _BETWEEN_YEARS = 0.9  # the share of a covariate's variance, if it describes years and not storms
 _ALARM, _FEWEST_YEARS = 0.01, 5
+_SITE_ALARM, _SITE_SPREAD = 0.001, 0.2  # a p-value, and the rates' deviation over their mean
 
 
 def _by_year(record: Observations, year: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,3 +62,23 @@ def warn_of_trend_in_counts(record: Observations) -> None:
                 ModelWarning,
             )
             return
+
+
+def warn_of_sites_in_counts(peaks: Peaks, record: Observations, cure: str) -> None:
+    """Test the sites' counts against their observed times, if nothing lets their rates differ."""
+    time, sites = record.exposure, list(peaks.sites)
+    if not sites or time is None or set(time.cells) - {"year", *time.seasonal}:
+        return
+    totals = peaks.exposure.groupby(sites, observed=True)[["count", "years"]].sum()
+    counts, years = totals[totals["years"] > 0].to_numpy(float).T
+    expected, free = years * counts.sum() / years.sum(), len(counts) - 1
+    misfit = ((counts - expected) ** 2 / expected).sum()
+    is_large = misfit - free > _SITE_SPREAD**2 * counts.sum()
+    if free and is_large and special.chdtrc(free, misfit) < _SITE_ALARM:
+        rates, terms = counts / years, ":".join(f"C({name})" for name in sites)
+        warn(
+            f"The sites have from {rates.min():.2g} to {rates.max():.2g} peaks a year, but the "
+            "model gives them one rate, so its levels hold for no one site. "
+            f"{cure.format(terms)}, or fit each on its own with pe.fit_sites.",
+            ModelWarning,
+        )
