@@ -354,3 +354,8 @@ def test_sites_that_share_a_rate_are_warned_of_if_their_counts_differ():
         pe.Model(peaks(1), family="gpd", rate="~ year")
     for rate in ("~ 1", "~ C(station)"):
         pe.Model(peaks(1), family="gpd", rate=rate)
+
+
+def test_a_few_peaks_at_the_top_of_the_gauge_are_noticed():
+    with pytest.warns(pe.DataWarning, match="cap=7.5"):
+        pe.Model(pe.peaks_over_threshold(noise(7).round(1).clip(upper=7.5), 3.95), family="gpd")

@@ -73,6 +73,11 @@ def piled_up(record: Extremes) -> Iterator[Finding]:
     second, most = np.sort(counts)[-2:]
     # Rounded peaks are commonest beside their threshold, and rightly so.
     at_an_end = of_blocks and total > _MANY_ROWS and counts[[0, -1]].max() > _LARGE_SHARE * total
+    is_pile = most >= max(_PILE, _PILE_SHARE * total) and most > _ABOVE_THE_NEXT * second
+    # A gauge's limit holds a small share of many peaks, but far more than the values beside it.
+    inward = np.arange(len(counts))[:: -record.sign]
+    top, beside = counts[inward[0]], counts[inward[1:4]].max()
+    is_cap = not of_blocks and top >= _PILE and top > _ABOVE_THE_NEXT * beside
     if of_blocks and distinct[0] == 0 and counts[0] > 1:
         yield _zeros(counts[0], record)
     elif total >= _SHORT_ROWS and counts @ (counts - 1) > _TIED_PAIRS * total * (total - 1):
@@ -83,8 +88,9 @@ def piled_up(record: Extremes) -> Iterator[Finding]:
             f"and {most} equal {distinct[counts.argmax()]:g}. That says little about a tail. Use "
             f"values with more digits{cure}.",
         )
-    elif at_an_end or (most >= max(_PILE, _PILE_SHARE * total) and most > _ABOVE_THE_NEXT * second):
-        value = distinct[counts.argmax()]
+    elif at_an_end or is_pile or is_cap:
+        place = inward[0] if is_cap else counts.argmax()
+        value, most = distinct[place], counts[place]
         cure = " If it is a detection limit, pass those rows as bounds=."
         if not of_blocks:
             cure = f" If the gauge reads no further, extract the peaks with cap={value:g}."
