@@ -359,3 +359,10 @@ def test_sites_that_share_a_rate_are_warned_of_if_their_counts_differ():
 def test_a_few_peaks_at_the_top_of_the_gauge_are_noticed():
     with pytest.warns(pe.DataWarning, match="cap=7.5"):
         pe.Model(pe.peaks_over_threshold(noise(7).round(1).clip(upper=7.5), 3.95), family="gpd")
+
+
+def test_a_peak_that_barely_passes_its_threshold_is_no_outlier():
+    series = noise(3)
+    series.iloc[100] = 5 + 1e-8
+    fitted = pe.fit(pe.peaks_over_threshold(series, 5), family="gpd", **QUICK)
+    assert "so mild" not in fitted.check().message

@@ -88,7 +88,8 @@ def outliers(evidence: Evidence) -> Iterator[Outcome]:
             f"room for such events, and its levels may be too mild. "
             f"{sentence(advice.great_event())}",
         )
-    if (rows := np.flatnonzero(milder < limit)).size:
+    # Peaks are commonest beside their threshold, so none can be too near it.
+    if not np.isfinite(record.threshold) and (rows := np.flatnonzero(milder < limit)).size:
         finding = _unlikely(evidence, rows, milder, "mild")
         if advice.takes("low_outliers") and record.sign > 0 and record.exact[rows].all():
             above = record.largest[record.largest > record.largest[rows].max()]
