@@ -366,3 +366,8 @@ def test_a_peak_that_barely_passes_its_threshold_is_no_outlier():
     series.iloc[100] = 5 + 1e-8
     fitted = pe.fit(pe.peaks_over_threshold(series, 5), family="gpd", **QUICK)
     assert "so mild" not in fitted.check().message
+
+
+def test_the_peaks_of_the_whole_year_are_not_drawn_against_one_season(by_season):
+    assert by_season.return_levels_data(newdata={"season": "JJA"}, over="season")[1].empty
+    assert len(by_season.return_levels_data(over="season")[1])

@@ -123,7 +123,7 @@ def _whole_years(
     observed = pd.DataFrame({"period": [], "level": []})
     if frame is None and posterior.observations.exposure is None:
         observed = yearly_maxima(posterior)
-    elif frame is None:
+    elif frame is None and (newdata is None or over is None):  # or else it is a part of the year
         observed = counted_peaks(posterior, float(np.max(years[""].lowest)))
     return years, grid, observed
 
