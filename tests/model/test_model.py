@@ -198,7 +198,9 @@ def test_priors_act_in_the_users_units_and_are_printed(fremantle):
         "heavy tail",
     ):
         assert text in repr(model)
-    fit = model.fit(random_seed=1)
+    # The sea rose by 0.002 a year, thousands of this prior's widths from 0.01.
+    with pytest.warns(pe.ModelWarning, match=r"mu_year would be about 0\.00[12].*dist\(0\.00[12]"):
+        fit = model.fit(random_seed=1)
     np.testing.assert_allclose(
         fit.summary().loc[["mu_year", "mu_soi", "xi"], "median"], [0.01, 0.01, 0], atol=1e-6
     )
@@ -216,7 +218,8 @@ def test_the_default_tail_priors(sea_levels):
         sea_levels, family="ggev", priors={"delta": 0.1, "xi": pe.PCTail.dist(5, 0, 0.4)}
     )
     assert ggev.priors["tail_index"] == "PCTail(5, 0, 0.4)"
-    (xi,) = draws_of(ggev.fit(random_seed=1), "xi")
+    with pytest.warns(pe.ModelWarning, match="reject the prior on tail_index"):  # it is bounded
+        (xi,) = draws_of(ggev.fit(random_seed=1), "xi")
     assert 0 < xi.min() < xi.max() < 0.04
 
 

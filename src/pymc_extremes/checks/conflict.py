@@ -76,7 +76,8 @@ class Released:
         return np.minimum(beyond, 1 - beyond)
 
     def quantile(self, probability: float) -> np.ndarray:
-        after = (self.below < probability).sum(axis=-1, keepdims=True).clip(1, _GRID.size - 1)
+        last = self.points.shape[-1] - 1
+        after = (self.below < probability).sum(axis=-1, keepdims=True).clip(1, last)
         (a, b), (low, high) = (
             [np.take_along_axis(v, i, axis=-1)[..., 0] for i in (after - 1, after)]
             for v in (self.points, self.below)

@@ -22,6 +22,7 @@ _NAME, _OPENING = "the priors", "The data reject the prior on"
 _WORTH_A_REFIT = 2  # times the alarm, since the draws alone give the p-value only roughly
 _DOMINATED = 0.3  # if the data's share of the precision is less, the draws cannot show a conflict
 _HEAVY = 3.0  # the largest tail index that is advised, unless the data ask for more
+_REFIT_POINTS = 100  # at which a refit's distribution is read
 _MOST_ROWS = 32  # at which the level is looked at
 
 
@@ -161,12 +162,19 @@ class _Prior:
         back = fitted.weights_back(again, again.log_prior)
         values = again.variables[self.name].reshape(len(weights), -1).T
         mean = values @ weights[:, None]
-        pairs = zip(mean + self._stretch * (values - mean), guess.points, strict=True)
+        values = mean + self._stretch * (values - mean)
+        # The grid was laid around the first fit, and a very narrow prior leaves the refit off it.
+        points = np.hstack(
+            [guess.points, np.linspace(values.min(1), values.max(1), _REFIT_POINTS).T]
+        )
+        prior, order = np.pad(guess.prior, [(0, 0), (0, _REFIT_POINTS)]), points.argsort()
+        points, prior = (np.take_along_axis(v, order, axis=1) for v in (points, prior))
+        pairs = zip(values, points, strict=True)
         below = np.array([_weighted_below(own, weights, at) for own, at in pairs])
         levels = [_weighted_median(row, weights) for row in self._levels(again.posterior)[0]]
         usual, typical = np.median(self.levels, axis=-1)
         return _Verdict(
-            replace(guess, below=below),
+            replace(guess, points=points, prior=prior, below=below),
             conflict.log_heights(np.array(levels), typical, usual),
             (weights - back) @ again.log_likelihood,
             refitted=True,
