@@ -124,8 +124,10 @@ def test_latent_terms_are_recovered_saved_and_predicted(tmp_path):
     data["y"] = gev_sample(0.1, 320, 1, 50 + np.tile(wave, 8), 5 * np.exp(np.repeat(log_scale, 40)))
     model = pe.Model(data, "y ~ rw2(t)", scale="~ group(site)")
     assert model.priors["mu_rw2_t_sd"].startswith("Exponential")
-    fit = model.fit(random_seed=1, progressbar=False)
+    fit = model.fit(2000, random_seed=1, progressbar=False)
     assert fit.sampler == "laplace"
+    # The warning comes at 400, and another processor's draws must stay far from it.
+    assert fit.summary()["ess_bulk"].min() > 1000
     truth = stats.genextreme.isf(
         0.1, -0.1, 50 + np.tile(wave, 8), 5 * np.exp(np.repeat(log_scale, 40))
     )
