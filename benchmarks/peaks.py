@@ -17,6 +17,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import psutil
 from scipy import optimize, stats
 
 import pymc_extremes as pe
@@ -87,17 +88,18 @@ def speed(_):
 
 
 def timed(_):
-    peaks, began = pe.peaks_over_threshold(fort_collins("daily"), 0.395), 0.0
+    began = psutil.Process().create_time()
+    peaks = pe.peaks_over_threshold(fort_collins("daily"), 0.395)
     for name, seed in (("first, with the imports", 1), ("further", 2), ("further", 3)):
         fit = seasonal_fit(peaks, random_seed=seed)
-        fitted = time.process_time()
+        fitted = time.time()
         fit.return_level_table([10, 100])
-        ended, summary = time.process_time(), fit.summary()
+        ended, summary = time.time(), fit.summary()
         print(
             f"{name}: fit {fitted - began:.1f} s, levels {ended - fitted:.1f} s; {fit.sampler}, "
             f"ESS {summary['ess_bulk'].min():.0f}, R-hat {summary['r_hat'].max():.3f}"
         )
-        began = time.process_time()
+        began = time.time()
 
 
 def simulated(rng):
