@@ -18,8 +18,8 @@ _MARGIN = 0.2  # the share by which the added variance is raised
 _POOLING = 0.25  # of the way, a small factor moves toward the mean factor of the scalar parameters
 _FEWEST_DEGREES = 4.0  # of the Student-t tails that stand for the estimate's own error
 _FEWEST_BEHIND = 5.0  # clusters that must inform a coordinate before it is narrowed
-_LEAST_VARIANCE = 0.05
-_DECIDED_BY_DATA = 0.5
+_LEAST_VARIANCE = 0.05  # of the unadjusted one; the estimate can fall below zero
+_DECIDED_BY_DATA = 0.5  # the data's share of a coordinate, from which it gets those tails in full
 
 
 def _power(matrix: np.ndarray, exponent: float, floor: float) -> np.ndarray:
