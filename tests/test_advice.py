@@ -957,6 +957,11 @@ def levels(arguments, method="return_level_table", **options):
 SEASONAL = MONTHLY.to_frame().assign(year=MONTHLY.index.year, wet=MONTHLY.index.month % 2 * 1.0)
 BY_MONTH = [SEASONAL, "flow ~ wet", {"blocks_per_year": 12}]
 CURVES = [IDF, "value ~ duration(duration)", {"multiplicative": True}]
+BY_STATION = [STATIONS, "log(flow) ~ station + year", {"cluster": "year"}]
+BY_PART = [peaks(DAILY, 150), "~ 1", {"family": "gpd", "rate": "~ season"}]
+MONSOON = {"newdata": {"season": "monsoon"}, "over": "season"}
+UNEQUAL = pd.concat([TABLE.assign(site="a"), TABLE.assign(site="b", flow=1.2 * TABLE["flow"])])
+BY_WETNESS = GPD | {"scale": "~ wet"}
 LEVELS = [
     case(
         levels,
@@ -993,6 +998,42 @@ LEVELS = [
         3,
         {"at": LATER},
         method="idf_table",
+    ),
+    case(
+        levels,
+        BY_STATION,
+        "use by=['station', 'year']",
+        120,
+        {"by": ["station", "year"]},
+        by="station",
+    ),
+    case(levels, BY_STATION, "Hold that at one value", 2, {"newdata": LATER}, by="station"),
+    case(levels, BY_PART, "Use fitted values", 1, {"newdata": {"season": "JJA"}}, **MONSOON),
+    case(levels, BY_PART, "leave what over= names out", 1, {"newdata": None}, **MONSOON),
+    case(
+        levels,
+        [EVENTS.to_frame().assign(wet=EVENTS.index.month % 2 * 1.0), "flow ~ 1", BY_WETNESS],
+        "at its fitted values",
+        1,
+        {"newdata": {"wet": 1.0}},
+        newdata={"wet": 0.5},
+        over="wet",
+    ),
+    case(
+        levels,
+        [SEASONAL[["flow"]].assign(k=np.arange(240.0) % 12).reset_index(drop=True), "flow ~ k", {}],
+        "fit with blocks_per_year=12",
+        1,
+        lambda given: [*given[:2], {"blocks_per_year": 12}],
+        over="k",
+    ),
+    case(
+        levels,
+        [peaks(UNEQUAL, pe.Quantile(0.98), site="site"), "~ 1", {"family": "gpd", "rate": "~ 1"}],
+        "Give it in newdata",
+        1,
+        {"newdata": {"site": "new", "threshold": 160}},
+        newdata={"site": "new"},
     ),
 ]
 # These only count what the user has asked for.
@@ -1153,3 +1194,36 @@ def test_the_cures_that_filter_or_reopen_a_file(tmp_path):
     with pytest.raises(ValueError, match="Open it with xarray and pass a DataArray"):
         pe.read_table(path)
     assert outcome(maxima(xr.load_dataarray(path)[0], per_year=2)) == Q[1::2]
+
+
+def test_the_cures_for_mixed_units_and_for_heights_of_another_day():
+    head, *_ = API.read_text().splitlines()
+
+    def file(*rows):
+        line = "0,0,p,s,USGS-01234567,{},{},{},{}-03-0{},{},{},3,{},,,,2026-01-05T10:00:00+00:00"
+        cells = ((*what, year, day, year, year, day) for *what, year, day in rows)
+        return "\n".join([head, *(line.format(*own) for own in cells)])
+
+    mixed = file(("00060", "ft^3/s", 800, 1990, 1), ("00060", "m^3/s", 30, 1991, 1))
+    with pytest.raises(ValueError, match="unit_of_measure with select="):
+        read(mixed)
+    assert read(mixed, select={"unit_of_measure": "m^3/s"})["peak"].tolist() == [30]
+    apart = file(("00060", "ft^3/s", 800, 1990, 1), ("00065", "ft", 12.5, 1990, 2))
+    with pytest.warns(pe.DataWarning, match="parameter_code 00065 with select="):
+        read(apart)
+    assert outcome(read(apart, select={"parameter_code": "00065"})) == [12.5]
+
+
+def test_the_cure_for_a_listed_year_without_a_value():
+    table, period = FLOODS.assign(flow=FLOODS["flow"].mask(FLOODS["year"] < 1953)), (1900, 1952)
+    with pytest.warns(pe.DataWarning, match="list any that did in floods="):
+        pe.Model(table, historical=pe.Historical(200, years=period))
+    history = pe.Historical(200, years=period, floods={1951: 250, 1952: 230})
+    assert outcome(pe.Model(table, historical=history)) == 58 + 53
+
+
+def test_the_cure_when_no_site_has_enough_peaks():
+    options = {"family": "gpd", "periods": 10, "progressbar": False, "random_seed": 1}
+    with pytest.raises(ValueError, match="milder threshold"):
+        pe.fit_sites(peaks(LONG, np.sort(DAILY)[-2], site="site"), "time", **options)
+    assert (pe.fit_sites(AT_SITES, "time", **options)["status"] == "ok").all()
